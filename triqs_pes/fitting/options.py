@@ -1,0 +1,64 @@
+"""The options that every entry point shares."""
+
+from dataclasses import dataclass, fields
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, suggestion
+
+CHOICES = {
+    "kind": ("auto", "green", "self_energy", "hybridization", "susceptibility"),
+    "spectrum": ("auto", "discrete", "continuous"),
+    "solver": ("tuned", "cvxpy"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    kind: str = "auto"
+    spectrum: str = "auto"
+    error: Any = None
+    norm: Any = None
+    diagonal: bool = False
+    project: bool = True
+    max_poles: int | None = None
+    solver: str = "tuned"
+    start: Any = None
+
+    @property
+    def pole_option(self) -> str | None:
+        """An option that only a discrete spectrum can honour."""
+        if self.max_poles is not None:
+            return "max_poles"
+        return "project=False" if not self.project else "solver='cvxpy'" if self.solver == "cvxpy" else None
+
+
+def parse_options(given: dict[str, Any], unused: tuple[str, ...] = ()) -> Options:
+    """Check keyword arguments. None stands for an option's default."""
+    known = [field.name for field in fields(Options) if field.name not in unused]
+    for name in given:
+        if name not in known:
+            raise InputError(f"there is no option {name!r} here; {suggestion(name, known)}")
+    options = Options(**{name: value for name, value in given.items() if value is not None})
+    for name, choices in CHOICES.items():
+        check_choice(name, getattr(options, name), choices)
+    for name in ("diagonal", "project"):
+        if not isinstance(getattr(options, name), bool | np.bool_):
+            raise InputError(f"{name} is {getattr(options, name)!r}; pass True or False")
+    if options.max_poles is not None:
+        check_count("max_poles", options.max_poles)
+    if options.spectrum == "continuous" and options.pole_option:
+        raise InputError(f"{options.pole_option} fits poles, so it excludes spectrum='continuous'; drop one")
+    return options
+
+
+def check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
+    if not (isinstance(value, str) and value in choices):
+        raise InputError(f"{name} cannot be {value!r}; {suggestion(value, choices)}")
+
+
+def check_count(name: str, value: Any, least: int = 1) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} is {value!r}; pass a whole number of at least {least}")

@@ -1,0 +1,148 @@
+"""The public functions on arrays: the whole method, and each of its three steps alone."""
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+from ..numerics.axes import log_grid
+from ..numerics.compression import System
+from ..numerics.estimation import aaa_poles
+from ..numerics.hermitian import Array
+from ..numerics.spectrum import Measure
+from ..results.fit import Fit
+from .constraints import Settled
+from .driver import Step, announce, fit_data
+from .options import Options, check_count, parse_options
+from .poles import BEST_MASSES, reaching
+from .spectra import relax_poles
+from .validation import finite, frequency_axis, make_samples, numeric
+
+MAX_GRID_ENTRIES = 20_000_000  # grid points times the fourth power of the block size, or times 100
+NOT_FOR_PROJECTION = ("spectrum", "project", "max_poles", "start")
+
+
+def fit_array(iw: ArrayLike, data: ArrayLike, *, statistic: str = "fermion", **options: Any) -> Fit:
+    """Fit a causal function to ``data`` at the purely imaginary points ``iw``.
+
+    The points may be uniform or sparse, on one half-axis or both, in any order. ``data`` is
+    ``(n,)`` or ``(n, d, d)``, or ``(n, d)`` with ``diagonal=True``. See :ref:`options`.
+    """
+    return announce(fit_data(frequency_axis(iw, statistic), numeric("data", data), parse_options(options)))
+
+
+def project_array(
+    iw: ArrayLike,
+    data: ArrayLike,
+    *,
+    statistic: str = "fermion",
+    cutoff: float | None = None,
+    grid: int | ArrayLike | None = None,
+    **options: Any,
+) -> Fit:
+    """Step 1: the causal function on a real grid that is closest to the data.
+
+    ``grid`` is a number of uniform points from ``-cutoff`` to ``cutoff``, or the points
+    themselves. By default both come from the data. Call the result on ``iw`` for the projected data.
+    """
+    parsed = parse_options(options, NOT_FOR_PROJECTION)
+    return announce(
+        fit_data(frequency_axis(iw, statistic), numeric("data", data), parsed, projection(cutoff, grid))
+    )
+
+
+def projection(cutoff: float | None = None, grid: Any = None) -> Step:
+    if cutoff is not None and not (isinstance(cutoff, Real) and 0 < cutoff < np.inf):
+        raise InputError(f"cutoff is {cutoff!r}; pass a positive energy")
+    if np.ndim(grid):
+        grid = np.unique(_real_points("grid", grid))
+    elif grid is not None:
+        check_count("grid", grid, least=2)
+
+    def project(settled: Settled, options: Options, start: list[Measure]) -> Measure:
+        problem, axis = settled.problem, settled.problem.axis
+        reach = problem.cutoff if cutoff is None else cutoff
+        if grid is None:
+            poles = np.concatenate(
+                [log_grid(axis.lowest, reach, 12), *(atoms.poles for atoms in settled.atoms)]
+            )
+            poles = poles[np.abs(poles) <= reach * (1 + 1e-12)]
+        else:
+            count = len(grid) if np.ndim(grid) else grid
+            if count * max(problem.size**4, 100) > MAX_GRID_ENTRIES:
+                raise InputError(
+                    f"a grid of {count} points is too large for this block; pass fewer, or diagonal=True"
+                )
+            poles = grid if np.ndim(grid) else np.linspace(-reach, reach, grid)
+        poles = np.union1d(poles, np.zeros(int(axis.boson)))
+        settled.problem = reaching(problem, poles)
+        settled.reasons.append(f"projection onto {len(poles)} points from {poles[0]:.3g} to {poles[-1]:.3g}")
+        return Measure.sharp(poles, BEST_MASSES[options.solver](System(settled.problem), poles))
+
+    return project
+
+
+def estimate_poles(
+    iw: ArrayLike,
+    data: ArrayLike,
+    *,
+    statistic: str = "fermion",
+    trace: bool = False,
+    eps_p: float | None = None,
+    max_poles: int | None = None,
+    lawson: int = 0,
+    tolerance: float = 1e-13,
+) -> Array:
+    """Step 2: the real poles that AAA finds in each diagonal entry, or in the trace.
+
+    ``eps_p`` is the largest imaginary part of a pole that is kept; by default, half of the pole's
+    distance from the lowest frequency. ``max_poles`` caps each approximation, which otherwise
+    stops at the relative ``tolerance``. ``lawson`` is a number of Lawson refinement steps.
+    """
+    check_count("lawson", lawson, least=0)
+    for name, value in (("eps_p", eps_p), ("tolerance", tolerance)):
+        if value is not None and not (isinstance(value, Real) and value > 0):
+            raise InputError(f"{name} is {value!r}; pass a positive number")
+    options = parse_options({"diagonal": True, "max_poles": max_poles})
+    samples = make_samples(frequency_axis(iw, statistic), numeric("data", data), options)
+    positive = samples.axis.points > 0
+    entries = samples.data[positive].reshape(positive.sum(), -1).T
+    found = [
+        aaa_poles(
+            samples.axis.points[positive],
+            g,
+            tolerance * np.abs(g).max(),
+            eps_p=eps_p,
+            max_poles=max_poles,
+            lawson=lawson,
+        )
+        for g in (entries.sum(axis=0, keepdims=True) if trace else entries)
+    ]
+    return np.sort(np.concatenate(found))
+
+
+def relax(
+    iw: ArrayLike, data: ArrayLike, poles: ArrayLike, *, statistic: str = "fermion", **options: Any
+) -> Fit:
+    """Step 3: fit poles and semidefinite weights to the data, starting from ``poles``.
+
+    The default solver also adds a pole that is missing and drops one that the noise does not
+    justify. ``solver="cvxpy"`` only moves them, as in the paper.
+    """
+    first = _real_points("poles", poles)
+
+    def step(settled: Settled, options: Options, start: list[Measure]) -> Measure:
+        settled.problem = reaching(settled.problem, first)
+        return relax_poles(settled, first, options)
+
+    parsed = parse_options(options, ("spectrum", "project", "start"))
+    return announce(fit_data(frequency_axis(iw, statistic), numeric("data", data), parsed, step))
+
+
+def _real_points(name: str, given: ArrayLike) -> Array:
+    points = finite(name, given)
+    if points.ndim != 1 or len(points) == 0 or np.any(points.imag):
+        raise InputError(f"{name} must be a non-empty list of real energies")
+    return points.real.astype(float)

@@ -1,0 +1,54 @@
+"""The range of a linear functional over all scalar causal functions that fit the data.
+
+The set χ² ≤ χ²_min + Δ is convex. Its extreme in the direction c is found by non-negative least
+squares with one more equation, c · masses = goal, whose goal moves until χ² reaches the limit.
+"""
+
+import numpy as np
+from scipy.stats import chi2 as chi2_distribution
+
+from .compression import System
+from .hermitian import Array
+from .nonnegative import solve_nonnegative
+
+MAX_STEPS = 40
+
+
+def extremes(system: System, grid: Array, functionals: Array, confidence: float) -> tuple[Array, Array]:
+    """The least and the greatest value of each row of `functionals` (…, grid)."""
+    kernel, target = system.kernel(grid), system.target[0]
+    masses = solve_nonnegative(kernel, target)
+    least = float(((masses @ kernel - target) ** 2).sum())
+    # The true function exceeds the least χ² by what the projection absorbs of the noise: about as
+    # many degrees of freedom as it has occupied points.
+    allowance = float(chi2_distribution.ppf(confidence, np.count_nonzero(masses) + 1))
+    low = [-_greatest(kernel, target, -row, masses, least, allowance) for row in functionals]
+    high = [_greatest(kernel, target, row, masses, least, allowance) for row in functionals]
+    return np.array(low), np.array(high)
+
+
+def _greatest(
+    kernel: Array, target: Array, functional: Array, best: Array, least: float, allowance: float
+) -> float:
+    scale = np.abs(functional).max() * best.sum()
+    if scale == 0:
+        return 0.0
+    columns = np.column_stack([kernel, functional * 1e3 / scale])
+    start = float(best @ columns[:, -1])
+    inside, outside = (start, 0.0), (np.inf, np.inf)  # (value, rise of χ²)
+    low, high, push = 0.0, np.inf, 30.0
+    for _ in range(MAX_STEPS):
+        reached = solve_nonnegative(columns, np.append(target, start + push)) @ columns
+        rise = max(float(((reached[:-1] - target) ** 2).sum()) - least, 0.0)
+        if rise > allowance:
+            outside, high = (reached[-1], rise), push
+        else:
+            inside, low = (reached[-1], rise), push
+        # By duality, no feasible function beats the tangent at the point just found.
+        multiplier = 2 * (start + push - reached[-1])
+        bound = reached[-1] + (allowance - rise) / multiplier if multiplier > 0 else np.inf
+        bound = min(bound, outside[0])
+        if bound - inside[0] < 0.01 * (inside[0] - start) + 1e-6 or abs(rise - allowance) < 0.03 * allowance:
+            break
+        push = 5 * push if np.isinf(high) else (low + high) / 2
+    return float(bound * scale / 1e3)

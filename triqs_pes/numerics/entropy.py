@@ -1,0 +1,171 @@
+"""The causal projection with an entropy term: the most spread-out masses that fit the data.
+
+It minimises χ²/2 + α KL(masses | prior). The solution is masses = exp(log prior + kernel · T),
+positive definite by construction, and Newton's method finds the few dual matrices T.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import exprel
+
+from .compression import System
+from .dual import DualNewton
+from .hermitian import Array, eigh, from_eigen, matrix_function, to_coordinates, to_matrices, traces
+
+# The evidence assumes that spectra are rough, and so overfits smooth ones. Stopping this much χ²
+# (times the square root of the number of matrix components) short of its optimum does not.
+RESTRAINT = 6.0
+WARM_ALPHA = 3e3  # times 1 / total mass; restrained fits end a decade or two below
+NEWTON_STEPS, MAX_STAGES = 40, 60
+
+
+@dataclass(frozen=True)
+class Solution:
+    masses: Array
+    converged: bool
+
+
+@dataclass(frozen=True)
+class _Stage:
+    dual: Array
+    masses: Array
+    chi2: float
+    log_evidence: float
+    steps: int
+
+
+def maximise_entropy(system: System, grid: Array, log_prior: Array, guess: Array | None = None) -> Solution:
+    """Follow α down from the prior, or from the masses `guess`, until the data are used up."""
+    path = _Path(system, grid, log_prior)
+    stages = [] if guess is None else path.follow(*path.warm_start(guess), patient=False)
+    if len(stages) < 2 or stages[0].chi2 < _goal(system, stages):
+        stages = path.follow(*path.cold_start(), patient=True)
+    if not stages:
+        return Solution(matrix_function(np.exp, log_prior), converged=False)
+    goal = _goal(system, stages)
+    index = next(i for i, stage in enumerate(stages) if stage.chi2 <= goal)
+    masses = stages[index].masses
+    if index:  # between two stages, so that the result depends continuously on the data
+        level = goal - _restraint(system) * 4 / 3
+        above, below = (max(stages[i].chi2 - level, 1.0) for i in (index - 1, index))
+        share = np.log(above / (goal - level)) / np.log(above / below)
+        masses = share * masses + (1 - share) * stages[index - 1].masses
+    return Solution(masses, _past_optimum(stages))
+
+
+def _restraint(system: System) -> float:
+    return RESTRAINT * float(np.sqrt(len(system.components)))
+
+
+def _goal(system: System, stages: list[_Stage]) -> float:
+    evidence = np.array([stage.log_evidence for stage in stages])
+    return float(
+        np.average([s.chi2 for s in stages], weights=np.exp(evidence - evidence.max()))
+    ) + _restraint(system)
+
+
+def _past_optimum(stages: list[_Stage]) -> bool:
+    if len(stages) < 2:
+        return False
+    return stages[-1].log_evidence < stages[-2].log_evidence or stages[-1].chi2 < 1
+
+
+class _Path:
+    def __init__(self, system: System, grid: Array, log_prior: Array) -> None:
+        self._system, self._log_prior = system, log_prior
+        self._kernel = system.kernel(grid)
+        self._prior = matrix_function(np.exp, log_prior)
+        self._total = float(traces(self._prior).sum())
+
+    def cold_start(self) -> tuple[Array, float]:
+        misfit = self._system.chi2(self._kernel, self._prior)
+        return np.zeros_like(self._system.target), max(misfit, WARM_ALPHA) * len(self._prior[0]) / self._total
+
+    def warm_start(self, guess: Array) -> tuple[Array, float]:
+        """The dual matrices that best reproduce `guess`, where it has weight."""
+        system = self._system
+        alpha = WARM_ALPHA * system.problem.size**2 / self._total
+        logarithm, frames = eigh(guess + 1e-6 * self._prior)
+        logarithm = np.log(np.maximum(logarithm, 1e-14 * logarithm.max(axis=1, keepdims=True) + 1e-300))
+        curvature = _curvature(logarithm)
+        change = frames.conj().swapaxes(1, 2) @ (from_eigen(logarithm, frames) - self._log_prior) @ frames
+        response = frames @ (curvature * change) @ frames.conj().swapaxes(1, 2)
+        wanted = to_coordinates(response, system.components).T @ self._kernel
+        newton = DualNewton(system, self._kernel, frames, curvature, alpha)
+        return newton.solve(
+            wanted - system.excess(self._kernel, from_eigen(np.exp(logarithm), frames))
+        ), alpha
+
+    def follow(self, dual: Array, alpha: float, patient: bool) -> list[_Stage]:
+        stages: list[_Stage] = []
+        ratio, last_alpha = 10.0, alpha
+        for _ in range(MAX_STAGES):
+            stage = self._solve(dual, alpha, NEWTON_STEPS if patient or stages else NEWTON_STEPS // 3)
+            if stage is None:
+                if not stages or ratio < 2:
+                    break
+                ratio = np.sqrt(ratio)
+            else:
+                stages.append(stage)
+                if _past_optimum(stages):
+                    break
+                dual, last_alpha = stage.dual, alpha
+                ratio = 4.0 if stage.chi2 < 300 * self._system.problem.size**2 else 20.0
+            alpha = last_alpha / ratio
+        return stages
+
+    def _objective(self, dual: Array, alpha: float) -> tuple[float, Array, Array]:
+        exponents, frames = eigh(
+            self._log_prior + to_matrices(self._kernel @ dual.T, self._system.components)
+        )
+        total = np.exp(np.minimum(exponents, 300)).sum()
+        return (
+            float(total + ((alpha / 2 * self._spread(dual) - self._system.target) * dual).sum()),
+            exponents,
+            frames,
+        )
+
+    def _spread(self, dual: Array) -> Array:
+        return dual if self._system.metric is None else (self._system.covariance @ dual[..., None])[..., 0]
+
+    def _solve(self, dual: Array, alpha: float, steps: int) -> _Stage | None:
+        system = self._system
+        value, exponents, frames = self._objective(dual, alpha)
+        if exponents.max() > np.log(self._total) + 30:
+            return None
+        newton = None
+        for count in range(steps):
+            masses = from_eigen(np.exp(exponents), frames)
+            spread = alpha * self._spread(dual)
+            excess = system.excess(self._kernel, masses)
+            gradient = excess + spread
+            chi2 = alpha * float((dual * spread).sum())
+            # Far from the end of the path, a stage need only lead to the next.
+            tolerance = 0.05 if chi2 < 100 * system.target.size else 0.3 * chi2
+            if newton is not None and (system.whiten(gradient[None]) ** 2).sum() < tolerance:
+                cost = alpha * (self._total - value)
+                return _Stage(dual, masses, chi2, -cost - newton.log_determinant() / 2, count)
+            try:
+                newton = DualNewton(system, self._kernel, frames, _curvature(exponents), alpha)
+            except np.linalg.LinAlgError:
+                return None
+            step = -newton.solve(gradient)
+            descent = float((step * gradient).sum())
+            rounding = 1e-14 * (np.abs(system.target * dual).sum() + self._total)
+            for length in 0.5 ** np.arange(25):
+                trial = self._objective(dual + length * step, alpha)
+                if trial[0] < value + 1e-3 * length * descent + rounding:
+                    break
+            else:
+                return None
+            dual, (value, exponents, frames) = dual + length * step, trial
+        return None
+
+
+def _curvature(exponents: Array) -> Array:
+    """Divided differences of exp: its derivative in the eigenbasis."""
+    if exponents.shape[1] == 1:
+        return np.exp(exponents)[..., None]
+    rows, columns = exponents[:, :, None], exponents[:, None, :]
+    return np.exp(np.maximum(rows, columns)) * exprel(-np.abs(rows - columns))

@@ -1,0 +1,73 @@
+"""Non-negative least squares, and with it the projection of a scalar function."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import nnls
+
+from .hermitian import Array
+from .problem import Problem
+
+SUM_RULE_WEIGHT = 1e3
+
+
+def solve_nonnegative(columns: Array, target: Array) -> Array:
+    """The a ≥ 0 that minimises |a @ columns - target|."""
+    if columns.size == 0:  # SciPy's nnls corrupts memory on an empty matrix
+        return np.zeros(len(columns))
+    lengths = np.sqrt(np.einsum("ij,ij->i", columns, columns))
+    lengths[lengths == 0] = 1
+    return nnls(columns.T / lengths, target, maxiter=50 * len(columns) + 500)[0] / lengths
+
+
+@dataclass(frozen=True)
+class Atoms:
+    """The best scalar causal function on a grid: its few occupied points."""
+
+    poles: Array
+    masses: Array
+    residual: Array  # whitened
+    columns: Array  # whitened rows of the occupied points
+
+    @property
+    def chi2(self) -> float:
+        return float(self.residual @ self.residual)
+
+
+def project_scalar(problem: Problem, grid: Array, kernel: Array | None = None) -> Atoms:
+    """Project onto masses on `grid`, whose `kernel` the caller may have at hand."""
+    columns = problem.whiten(problem.axis.kernel(grid) if kernel is None else kernel)
+    target = problem.whiten(problem.values[:, 0])
+    if problem.has_constant:
+        constant = problem.whiten(problem.axis.constant_rows)
+        constant /= np.linalg.norm(constant)
+        for _ in range(2):  # once leaves rounding errors of the size of the constant
+            columns = columns - np.outer(columns @ constant, constant)
+            target = target - (target @ constant) * constant
+    if problem.norm is None:
+        masses = solve_nonnegative(columns, target)
+    else:
+        factor = problem.axis.residue_factor(grid)
+        unit = np.hypot(factor, problem.axis.lowest) if problem.axis.boson else 1
+        weight = SUM_RULE_WEIGHT * (np.linalg.norm(columns, axis=1) / unit).max()
+        masses = solve_nonnegative(
+            np.column_stack([weight * factor, columns]),
+            np.append(weight * problem.norm.real.item(), target),
+        )
+    used = masses > 0
+    return Atoms(grid[used], masses[used], target - masses[used] @ columns[used], columns[used])
+
+
+def refined_grid(grid: Array, atoms: Atoms, lowest: float) -> Array:
+    """`grid`, with extra points wherever the atoms suggest a pole between two of them."""
+    poles, masses = atoms.poles, atoms.masses
+    if len(poles) == 0:
+        return grid
+    gaps = np.diff(poles)
+    centres = poles[:-1] + gaps * masses[1:] / (masses[1:] + masses[:-1])
+    scale = np.hypot(poles, lowest)
+    close = gaps < 0.3 * scale[1:]
+    between = centres[close, None] + gaps[close, None] * np.array([-0.2, -0.03, 0, 0.03, 0.2])
+    around = poles[:, None] + scale[:, None] * np.array([-0.05, -0.01, -0.001, 0, 0.001, 0.01, 0.05])
+    extra = np.concatenate([between.ravel(), around.ravel()])
+    return np.union1d(grid, extra[(extra > grid[0]) & (extra < grid[-1])])

@@ -1,0 +1,75 @@
+"""The one description of a continuation problem that every step receives."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .axes import Axis
+from .hermitian import Array, outer, standard_components, to_coordinates, to_matrices
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Find masses Y ⪰ 0 at real poles x with values ≈ Σ kernel(x) Y (+ constant).
+
+    Matrices are held as coordinates in `components`, whose errors are independent.
+    """
+
+    axis: Axis
+    components: Array  # (m, d, d)
+    values: Array  # (rows, m)
+    sigma: Array  # (rows, m)
+    decorrelate: Array | None = None  # (rows, rows); whitens values / sigma if errors correlate
+    has_constant: bool = False
+    norm: Array | None = None  # (d, d): what the residues add up to
+    cutoff: float = np.inf  # no pole lies further from 0
+
+    @property
+    def size(self) -> int:
+        return int(self.components.shape[1])
+
+    @property
+    def matrices(self) -> Array:
+        return to_matrices(self.values, self.components)
+
+    @cached_property
+    def row_sigma(self) -> Array:
+        return np.sqrt((self.sigma**2).mean(axis=1))
+
+    def whiten(self, rows: Array) -> Array:
+        """Rows (on the last axis) in units of their typical error."""
+        scaled = rows / self.row_sigma
+        return scaled if self.decorrelate is None else scaled @ self.decorrelate.T
+
+    def whiten_values(self, values: Array) -> Array:
+        scaled = values / self.sigma
+        return scaled if self.decorrelate is None else self.decorrelate @ scaled
+
+    def along(self, vector: Array) -> "Problem":
+        """The scalar problem of v^† G v, which is causal if G is."""
+        if self.size == 1:
+            return self
+        share = to_coordinates(outer(vector, vector), self.components)[:, None]
+        norm = None if self.norm is None else (vector.conj() @ self.norm @ vector).real.reshape(1, 1)
+        return replace(
+            self,
+            components=standard_components(1, True),
+            values=self.values @ share,
+            sigma=np.sqrt(self.sigma**2 @ share**2),
+            norm=norm,
+        )
+
+    def residual(self, poles: Array, masses: Array) -> tuple[Array, Array]:
+        """The data minus these poles and the best constant for them, and that constant."""
+        residual = self.values - self.axis.kernel(poles).T @ to_coordinates(masses, self.components)
+        constant = np.zeros(len(self.components))
+        if self.has_constant:
+            rows = self.axis.constant_rows[:, None]
+            column = self.whiten_values(rows)
+            constant = (column * self.whiten_values(residual)).sum(0) / (column**2).sum(0)
+            residual = residual - rows * constant
+        return residual, to_matrices(constant, self.components)
+
+    def chi2(self, poles: Array, masses: Array) -> float:
+        return float((self.whiten_values(self.residual(poles, masses)[0]) ** 2).sum())

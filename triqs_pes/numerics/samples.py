@@ -1,0 +1,69 @@
+"""Data as the user gave them, and their reduction to a `Problem` of bounded size."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .axes import Axis
+from .binning import make_bins, no_bins
+from .hermitian import Array, dagger, standard_components, to_coordinates
+from .problem import Problem
+
+FARTHEST_POLE = 1e4  # in units of the largest sampled energy
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """A matrix function on a sorted axis without repeats; frequencies are not negative."""
+
+    axis: Axis
+    data: Array  # (n, d, d), or (n, d) for the diagonal alone
+    error: Array | None = None  # standard deviations; broadcasts against data
+    correlation: Array | None = None  # (rows, rows), of the errors of each entry
+
+    @property
+    def size(self) -> int:
+        return int(self.data.shape[1])
+
+    @property
+    def has_entry_errors(self) -> bool:
+        return self.error is not None and self.error[0].size > 1
+
+    def entry(self, index: int) -> "Samples":
+        """One diagonal entry, as a 1x1 matrix."""
+
+        def pick(array: Array) -> Array:
+            i = index if array.shape[1] > 1 else 0
+            return (array[:, i] if array.ndim == 2 else array[:, i, i]).reshape(-1, 1, 1)
+
+        return replace(self, data=pick(self.data), error=None if self.error is None else pick(self.error))
+
+
+@dataclass(frozen=True)
+class Reduced:
+    problem: Problem  # without constraints, and with unit errors unless the user gave some
+    counts: Array  # of the samples behind each point
+    has_errors: bool
+
+
+def reduce_samples(samples: Samples) -> Reduced:
+    axis, error = samples.axis, samples.error
+    weights = np.ones(len(axis.points)) if error is None else (error.min() / error.max(axis=(1, 2))) ** 2
+    bins = make_bins(axis, weights + 1e-12 * weights.max()) if samples.correlation is None else no_bins(axis)
+    rows = bins.axis.to_rows(bins.mean(samples.data))
+    components = standard_components(samples.size, real=not np.any(rows.imag))
+    values = to_coordinates(rows, components)
+    sigma = np.ones(values.shape)
+    if error is not None:
+        variance = np.broadcast_to(bins.error_of_mean(error) ** 2, (len(bins.starts), *rows.shape[1:]))
+        sigma = axis.per_row(np.sqrt(to_coordinates(variance, np.abs(components) ** 2) / axis.rows_per_point))
+    decorrelate = None if samples.correlation is None else _whitening(samples.correlation)
+    problem = Problem(bins.axis, components, values, sigma, decorrelate, cutoff=FARTHEST_POLE * axis.highest)
+    return Reduced(problem, bins.counts, error is not None)
+
+
+def _whitening(correlation: Array) -> Array:
+    values, vectors = np.linalg.eigh(correlation)
+    # A direction that too few measurements left empty is not free of noise.
+    floor = values[values > 1e-12 * values[-1]].min()
+    return dagger(vectors) / np.sqrt(np.maximum(values, floor))[:, None]

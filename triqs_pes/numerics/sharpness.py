@@ -1,0 +1,47 @@
+"""Evidence that a fitted pole is a sharp level, and not one node of a quadrature for a band.
+
+χ² cannot tell the two apart, but the width that the data tolerate can. A node can be smeared as
+far as its neighbours; a level cannot.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .compression import System
+from .hermitian import Array, outer, to_coordinates
+from .terms import Linearisation, Terms
+
+SHARP_BELOW = 0.4  # tolerated width over the room around the pole
+LEAST_ROOM, MOST_ROOM = 0.1, 0.8  # in units of the pole's distance from the lowest frequency
+
+
+@dataclass(frozen=True)
+class Sharpness:
+    widths: Array  # the most that each term tolerates, at two standard deviations
+    slack: Array  # that width over the room around the pole
+    sharp: Array
+    share: float  # of the mass that lies in sharp terms, the static part aside
+
+
+def sharpness(system: System, terms: Terms) -> Sharpness:
+    if len(terms) == 0:
+        return Sharpness(np.empty(0), np.empty(0), np.empty(0, bool), 1.0)
+    poles, vectors = terms.poles, terms.vectors
+    distance = np.hypot(poles, system.axis.lowest)
+    step = 1e-4 * distance
+    bend = (system.slope(poles + step) - system.slope(poles - step)) * (terms.amplitudes / (4 * step))[
+        :, None
+    ]
+    effect = system.columns(to_coordinates(outer(vectors, vectors), system.components), bend)
+    others = np.linalg.qr(np.vstack([terms.columns, Linearisation(system, terms).jacobian]).T)[0]
+    effect -= effect @ others @ others.T
+    visibility = np.maximum(np.linalg.norm(effect, axis=1), 1e-6 / distance**2)
+    widths = np.sqrt(np.clip(effect @ terms.residual / visibility + 2, 1, None) / visibility)
+
+    overlap = np.abs(vectors.conj() @ vectors.T) + 1e-9
+    gaps = np.abs(poles[:, None] - poles) / overlap + np.diag(np.full(len(poles), np.inf))
+    slack = widths / np.clip(gaps.min(axis=1), LEAST_ROOM * distance, MOST_ROOM * distance)
+    sharp = slack < SHARP_BELOW
+    dynamic = terms.amplitudes * ((poles != 0) | (not system.axis.boson))
+    return Sharpness(widths, slack, sharp, float(dynamic @ sharp / dynamic.sum()) if dynamic.any() else 1.0)

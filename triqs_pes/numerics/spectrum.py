@@ -1,0 +1,107 @@
+"""A causal function as masses at real poles, and its values anywhere in the complex plane."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .axes import Axis
+from .hermitian import Array, dagger, outer
+
+# Between these distances from a grid point, in grid steps, its pole gives way to a density.
+NEAR, FAR = 2.0, 4.0
+SERIES_BEYOND = 60.0
+CHUNK_ELEMENTS = 500_000
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Measure:
+    """Positive semidefinite masses at real poles.
+
+    A pole with `widths` is a grid point of a continuum: the apex of a triangle of density that
+    reaches to its two neighbours. From a few grid steps away, it *is* a pole.
+    """
+
+    poles: Array  # (L,)
+    masses: Array  # (L, k, k), positive semidefinite
+    widths: Array  # (L, 2), to the left and to the right; zero for a sharp pole
+    converged: bool
+
+    @staticmethod
+    def sharp(poles: Array, masses: Array, converged: bool = True) -> "Measure":
+        return Measure(poles, masses, np.zeros((len(poles), 2)), converged)
+
+    @property
+    def is_continuous(self) -> bool:
+        return bool(self.widths.any())
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Spectrum(Measure):
+    """The function sign × (constant + Σ masses × kernel), on the orbitals that `basis` spans."""
+
+    constant: Array  # (k, k)
+    basis: Array  # (d, k)
+    boson: bool
+    sign: float = 1.0
+
+    def embed(self, matrices: Array) -> Array:
+        """From this block's basis and sign to the user's."""
+        return self.sign * self.basis @ matrices @ dagger(self.basis)
+
+    def embed_diagonal(self, matrices: Array) -> Array:
+        return np.tensordot(matrices, self.sign * outer(self.basis, self.basis), ((-2, -1), (1, 2)))
+
+    @property
+    def is_static(self) -> Array:
+        return (self.poles == 0) & self.boson
+
+    def at(self, z: Array, static: bool = True) -> Array:
+        """Values (n, k, k) at complex points; on the real axis, the limit from above."""
+        values = np.empty((len(z), *self.constant.shape), complex)
+        step = max(1, CHUNK_ELEMENTS // max(len(self.poles), 1))
+        for start in range(0, len(z), step):
+            kernel = self._kernel(z[start : start + step], static)
+            values[start : start + step] = np.tensordot(kernel, self.masses, 1)
+        return values + self.constant
+
+    def on(self, axis: Axis) -> Array:
+        """Values on an imaginary axis. A constant has no image in time."""
+        if axis.domain == "frequency":
+            return self.at(1j * axis.points)
+        return np.tensordot(axis.kernel(self.poles).T, self.masses, 1)
+
+    def _kernel(self, z: Array, static: bool) -> Array:
+        offset = z[:, None] - self.poles
+        # A point exactly on a sharp pole gets the principal value, zero, of that pole.
+        kernel = np.divide(1, offset, out=np.zeros(offset.shape, complex), where=offset != 0)
+        broad = self.widths[:, 0] > 0
+        if broad.any():
+            kernel[:, broad] = _continuum(offset[:, broad], self.widths[broad], kernel[:, broad])
+        if self.boson:  # x / (z - x) = z / (z - x) - 1 keeps the density's zero at ω = 0 exact
+            kernel = np.where(broad, z[:, None] * kernel - 1, self.poles * kernel)
+            kernel[:, self.is_static] = -1.0 * (static & (z == 0))[:, None]
+        return kernel
+
+
+def _continuum(offset: Array, widths: Array, poles: Array) -> Array:
+    distance = np.abs(offset) / widths.mean(axis=1)
+    closeness = np.clip((FAR - distance.min(axis=1)) / (FAR - NEAR), 0, 1)
+    share = closeness**2 * (3 - 2 * closeness)
+    point, pole = np.nonzero((share[:, None] > 0) & (distance < SERIES_BEYOND))
+    triangles = _triangle_transform(offset[point, pole], *widths[pole].T)
+    poles[point, pole] = share[point] * triangles + (1 - share[point]) * poles[point, pole]
+    return poles
+
+
+def _triangle_transform(offset: Array, left: Array, right: Array) -> Array:
+    """∫ ρ(x) / (offset - x) dx for a triangle of unit area on (-left, right) with its apex at 0."""
+    unit = (left + right) / 2
+    upper = (offset.real + 1j * np.abs(offset.imag)) / unit
+    left, right = left / unit, right / unit
+
+    def x_log_x(x: Array) -> Array:
+        return x * np.log(np.where(x == 0, 1, x))
+
+    centre = x_log_x(upper)
+    value = ((x_log_x(upper + left) - centre) / left + (x_log_x(upper - right) - centre) / right) / unit
+    return np.where(offset.imag < 0, value.conj(), value)

@@ -1,0 +1,20 @@
+"""Make a sum rule that holds nearly hold exactly, without leaving the causal space."""
+
+import numpy as np
+
+from .hermitian import Array, dagger, hermitian_part
+
+
+def enforce_sum_rule(factors: Array, masses: Array, norm: Array) -> Array:
+    """Masses with Σ factor × mass = norm, by a small congruence: Newton's method on (1 ± S) Y (1 ± S)."""
+    for _ in range(20):
+        defect = norm - np.tensordot(factors, masses, 1)
+        values, vectors = np.linalg.eigh(np.tensordot(np.abs(factors), masses, 1))
+        if np.abs(defect).max() <= 1e-15 * values[-1] or values[-1] <= 0:
+            break
+        sums = np.maximum(values[:, None] + values, 1e-14 * values[-1])
+        step = vectors @ (dagger(vectors) @ defect @ vectors / sums) @ dagger(vectors)
+        step /= max(1.0, 2 * np.abs(step).sum(axis=1).max())
+        congruence = np.eye(len(norm)) + np.sign(factors)[:, None, None] * step
+        masses = hermitian_part(congruence @ masses @ congruence)
+    return masses

@@ -1,0 +1,74 @@
+"""Find the basis that the data themselves define, and the blocks that are independent in it.
+
+Working in that basis makes a fit independent of the basis it was asked in.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from .hermitian import Array, dagger, hermitian_part
+from .samples import Samples
+
+ROUNDING = 1e-11
+
+
+@dataclass(frozen=True)
+class Block:
+    basis: Array  # (d, k), orthonormal columns
+    samples: Samples
+    norm: Array | None
+
+
+def natural_basis(rows: Array) -> Array:
+    """Eigenvectors of a generic sum of Hermitian rows, phased to make the rows real if they can be."""
+    if rows.shape[1] == 1:
+        return np.ones((1, 1))
+    rows = rows if np.any(rows.imag) else rows.real
+    index = np.arange(len(rows))
+    basis = np.linalg.eigh(np.tensordot(0.7**index * np.cos(index), rows, 1))[1]
+    if np.isrealobj(basis):
+        return basis
+    other = dagger(basis) @ np.tensordot(0.8**index, rows, 1) @ basis
+    other /= max(np.abs(other).max(), np.finfo(float).tiny)
+    return basis * np.exp(-1j * np.angle((other + other @ other)[0]))
+
+
+def independent_blocks(
+    samples: Samples, norm: Array | None, has_constant: bool, split: bool
+) -> tuple[list[Block], Array]:
+    """The blocks, and the Hermitian constant that they leave over."""
+    size, axis = samples.size, samples.axis
+    if size == 1:
+        return [Block(np.ones((1, 1)), samples, norm)], np.zeros((1, 1))
+    offset = hermitian_part(samples.data[-1]) * has_constant
+    dynamic = samples.data - offset
+    negligible = ROUNDING * np.abs(dynamic).max() + 1e-14 * np.abs(offset).max()
+
+    def groups(basis: Array) -> list[Array]:
+        coupled = np.abs(dagger(basis) @ dynamic @ basis).max(axis=0) > negligible
+        if norm is not None:
+            coupled |= np.abs(dagger(basis) @ norm @ basis) > ROUNDING * np.abs(norm).max()
+        count, labels = connected_components(coupled | (not split), directed=False)
+        return [basis[:, labels == label] for label in range(count)]
+
+    bases = groups(np.eye(size))
+    if not samples.has_entry_errors:  # errors by entry tie the problem to the user's basis
+        rows = axis.to_rows(dynamic[:30])
+        bases = [part for b in bases for part in groups(b @ natural_basis(dagger(b) @ rows @ b))]
+
+    blocks, leftover = [], offset.astype(complex)
+    for basis in bases:
+        data, constant = dagger(basis) @ dynamic @ basis, dagger(basis) @ offset @ basis
+        block_norm = None if norm is None else dagger(basis) @ norm @ basis
+        real_norm = block_norm is None or np.abs(block_norm.imag).max() <= ROUNDING * np.abs(block_norm).max()
+        if real_norm and np.abs(data - data.swapaxes(1, 2)).max() <= negligible:
+            data, constant = (data + data.swapaxes(1, 2)) / 2, hermitian_part(constant.real)
+        data, constant = (a * (np.abs(a).max() > negligible) for a in (data, constant))
+        error = samples.error
+        if error is not None and samples.has_entry_errors:
+            error = basis.T @ error @ basis
+        blocks.append(Block(basis, replace(samples, data=data + constant, error=error), block_norm))
+        leftover -= basis @ constant @ dagger(basis)
+    return blocks, leftover

@@ -1,0 +1,168 @@
+"""A sum of rank-one terms a v v^† at poles x, and its local optimisation.
+
+The amplitudes a ≥ 0 are linear and are projected out; Levenberg-Marquardt moves the poles and the
+vectors. Terms that share a pole move together, and a bosonic pole at 0 (the static part) stays.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack
+
+from .compression import System
+from .hermitian import Array, eigh, outer, to_coordinates
+from .nonnegative import solve_nonnegative
+
+INVISIBLE = 0.05  # a term's whole signal, in standard deviations
+
+
+@dataclass(frozen=True)
+class Terms:
+    poles: Array
+    vectors: Array  # (terms, d), of unit length
+    amplitudes: Array
+    columns: Array  # whitened, for unit amplitude
+    residual: Array
+    chi2: float
+
+    def __len__(self) -> int:
+        return len(self.poles)
+
+    def masses(self) -> tuple[Array, Array]:
+        """The distinct poles, and the mass at each."""
+        poles, owner = np.unique(self.poles, return_inverse=True)
+        masses = np.zeros((len(poles), *2 * self.vectors.shape[1:]), self.vectors.dtype)
+        np.add.at(masses, owner, self.amplitudes[:, None, None] * outer(self.vectors, self.vectors))
+        return poles, masses
+
+
+def _columns(system: System, poles: Array, vectors: Array) -> Array:
+    kernel = system.kernel(poles)
+    if vectors.shape[1] == 1:
+        return kernel
+    return system.columns(to_coordinates(outer(vectors, vectors), system.components), kernel)
+
+
+def weigh(system: System, poles: Array, vectors: Array) -> Terms:
+    """These terms with their best amplitudes, some of which may be zero."""
+    if vectors.shape[1] > 1:
+        vectors = vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+    else:
+        vectors = np.ones(vectors.shape)
+    columns = _columns(system, poles, vectors)
+    amplitudes = solve_nonnegative(columns, system.whitened_target)
+    residual = system.whitened_target - amplitudes @ columns
+    return Terms(poles, vectors, amplitudes, columns, residual, float(residual @ residual))
+
+
+def occupied(terms: Terms) -> Terms:
+    keep = terms.amplitudes > 0
+    if keep.all():
+        return terms
+    return Terms(
+        terms.poles[keep],
+        terms.vectors[keep],
+        terms.amplitudes[keep],
+        terms.columns[keep],
+        terms.residual,
+        terms.chi2,
+    )
+
+
+def rank_one_terms(system: System, poles: Array, masses: Array) -> tuple[Array, Array]:
+    """Poles and vectors b with masses = Σ b b^†, less what the data cannot see."""
+    values, vectors = eigh(masses)
+    visible = values * np.linalg.norm(system.kernel(poles), axis=1)[:, None] > INVISIBLE / max(len(poles), 1)
+    pole, column = np.nonzero(visible)
+    return poles[pole], vectors[pole, :, column] * np.sqrt(values[visible])[:, None]
+
+
+def polish(
+    system: System, terms: Terms, tolerance: float = 0.02, goal: float = np.inf, steps: int = 150
+) -> tuple[Terms, bool]:
+    """Minimise χ² locally, giving up once it will clearly stay above `goal`. Says if it converged."""
+    terms, damping, slow = occupied(terms), 1.0, 0
+    for _ in range(steps):
+        if len(terms) == 0 or terms.chi2 < tolerance:
+            return terms, True
+        model = Linearisation(system, terms)
+        for _ in range(8):
+            trial, quality = model.step(damping)
+            if trial.chi2 < terms.chi2:
+                break
+            damping *= 8
+        else:
+            return terms, True
+        damping *= 0.1 if quality > 0.7 else 0.5 if quality > 0.3 else 2
+        gain, terms = terms.chi2 - trial.chi2, occupied(trial)
+        hopeless = gain < 0.03 * (terms.chi2 - goal)
+        slow = slow + 1 if gain < tolerance + 1e-4 * terms.chi2 or hopeless else 0
+        if slow == 2 + hopeless or slow > 2:
+            return terms, True
+    return terms, False
+
+
+def _triangle(matrix: Array) -> Array:
+    """The square R of a QR factorisation."""
+    factor = lapack.dgeqrf(matrix, lwork=64 * matrix.shape[1])[0]
+    triangle = np.zeros((matrix.shape[1],) * 2)
+    triangle[: len(factor)] = np.triu(factor[: len(triangle)])
+    return triangle
+
+
+class Linearisation:
+    """The Jacobian at some terms, in units of each pole's own size and of radians."""
+
+    def __init__(self, system: System, terms: Terms) -> None:
+        self._system, self._terms = system, terms
+        poles, vectors, size = terms.poles, terms.vectors, terms.vectors.shape[1]
+        self._motion = np.diag(np.hypot(poles, system.axis.lowest) * ((poles != 0) | (not system.axis.boson)))
+        slope = terms.amplitudes[:, None] * system.slope(poles)
+        self._tangents = np.empty((len(terms), 0, size))
+        if size == 1:
+            jacobian = self._motion @ slope
+        else:
+            self._motion = (np.unique(poles)[:, None] == poles) @ self._motion
+            shapes = to_coordinates(outer(vectors, vectors), system.components)
+            self._tangents = np.linalg.qr(vectors[:, :, None], mode="complete")[0].swapaxes(1, 2)[:, 1:]
+            if np.iscomplexobj(system.components):
+                self._tangents = np.concatenate([self._tangents, 1j * self._tangents], axis=1)
+            turns = 2 * to_coordinates(outer(self._tangents, vectors[:, None]), system.components)
+            kernel = np.repeat(terms.amplitudes[:, None] * system.kernel(poles), turns.shape[1], axis=0)
+            jacobian = np.vstack(
+                [
+                    self._motion @ system.columns(shapes, slope),
+                    system.columns(turns.reshape(len(kernel), -1), kernel),
+                ]
+            )
+        reflectors, scalars = lapack.dgeqrf(terms.columns.T)[:2]
+        linear = lapack.dorgqr(reflectors, scalars)[0]
+        self.jacobian = jacobian - jacobian @ linear @ linear.T
+        self._triangle = _triangle(self.jacobian.T)
+
+    def step(self, damping: float) -> tuple[Terms, float]:
+        """A damped step, and the share of its predicted gain that came true."""
+        terms, count = self._terms, len(self._triangle)
+        ridge = np.sqrt(damping * terms.chi2) * np.eye(count)
+        factor = lapack.dtpqrt(count, min(count, 32), self._triangle, ridge)[0]
+        step = lapack.dpotrs(factor, self.jacobian @ terms.residual)[0]
+        expected = terms.residual - step @ self.jacobian
+        predicted = max(terms.chi2 - expected @ expected, np.finfo(float).tiny)
+        trial = self._moved(step)
+        # The valleys are narrow and curved: bend the step back onto the floor before refusing it.
+        for _ in range(3):
+            if terms.chi2 - trial.chi2 > 0.7 * predicted:
+                break
+            step = step + lapack.dpotrs(factor, self.jacobian @ (trial.residual - expected))[0]
+            bent = self._moved(step)
+            if bent.chi2 >= trial.chi2:
+                break
+            trial = bent
+        return trial, (terms.chi2 - trial.chi2) / predicted
+
+    def _moved(self, step: Array) -> Terms:
+        cutoff, vectors, count = self._system.problem.cutoff, self._terms.vectors, len(self._motion)
+        poles = np.minimum(np.maximum(self._terms.poles + step[:count] @ self._motion, -cutoff), cutoff)
+        if self._tangents.size:
+            vectors = vectors + (step[count:].reshape(len(vectors), 1, -1) @ self._tangents)[:, 0]
+        return weigh(self._system, poles, vectors)

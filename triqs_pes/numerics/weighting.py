@@ -1,0 +1,106 @@
+"""Give a problem its errors: the user's, checked against the data, or estimated ones."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .axes import log_grid
+from .hermitian import Array, to_matrices
+from .noise import Profile, estimate_noise
+from .problem import Problem
+from .symmetry import natural_basis
+
+# No fit aims at more digits than this. Beyond a few orbitals, the last five cost most of the time.
+PRECISION, PRECISION_OF_LARGE_BLOCKS, LARGE_BLOCK = 1e-13, 1e-8, 5
+MOST_NOISE_PROBES = 4
+QUIETEST_COMPONENT = 0.03  # least variance of a matrix component, relative to the mean
+
+
+@dataclass(frozen=True)
+class Weighted:
+    problem: Problem
+    hints: Array  # poles of the projection, near which a grid needs no more refining
+    smoothed_from: int | None = None
+    inflation: float = 1.0
+
+
+def probe_vectors(problem: Problem) -> Array:
+    """Rows v for which v^† G v stands in for the diagonal, whatever the user's basis."""
+    if problem.size == 1:
+        return np.ones((1, 1))
+    rows = problem.matrices
+    if problem.axis.domain == "frequency":
+        rows = rows - problem.axis.constant_rows[:, None, None] * rows[-2]
+    return natural_basis(rows[:60]).T
+
+
+def precision_floor(problem: Problem) -> Array:
+    """The least error of each point."""
+    magnitude = np.abs(problem.values).reshape(len(problem.axis.points), -1).max(axis=1)
+    if problem.axis.domain != "frequency":  # transforms round relative to the largest value
+        magnitude = magnitude.max(keepdims=True).repeat(len(magnitude))
+    precision = PRECISION if problem.size < LARGE_BLOCK else PRECISION_OF_LARGE_BLOCKS
+    return precision * np.maximum(magnitude, 1e-6 * magnitude.max())
+
+
+def with_estimated_errors(problem: Problem, counts: Array, guess: Array | None = None) -> Weighted:
+    vectors = probe_vectors(problem)
+    vectors = vectors[np.unique(np.linspace(0, len(vectors) - 1, MOST_NOISE_PROBES).round().astype(int))]
+    floor, axis = precision_floor(problem), problem.axis
+    noise = estimate_noise(
+        [replace(problem.along(v), decorrelate=None) for v in vectors], counts, floor, guess
+    )
+    sigma = axis.per_row(noise.sigma * noise.inflation)[:, None].repeat(len(problem.components), axis=1)
+    problem = replace(problem, sigma=sigma, decorrelate=None)
+    if problem.size > 1 and np.median(noise.sigma / floor) > 10:
+        rough = axis.rows_per_point * (noise.smoothed_from or len(axis.points))
+        problem = _with_component_errors(problem, vectors, rough, noise.inflation)
+    hints = np.concatenate([atoms.poles for atoms in noise.atoms])
+    return Weighted(problem, hints, noise.smoothed_from, noise.inflation)
+
+
+def with_given_errors(problem: Problem) -> Weighted:
+    floor = problem.axis.per_row(precision_floor(problem))[:, None]
+    return Weighted(replace(problem, sigma=np.maximum(problem.sigma, floor)), np.empty(0))
+
+
+def _with_component_errors(problem: Problem, probes: Array, rows: int, inflation: float) -> Problem:
+    """Tell noisy matrix components from quiet ones, by what no sum of real poles can fit."""
+    axis, count = problem.axis, len(problem.components)
+    kernel = problem.whiten(axis.kernel(log_grid(axis.lowest, problem.cutoff, 4)))[:, :rows]
+    data = problem.whiten(problem.values.T)[:, :rows]
+    _, singular, directions = np.linalg.svd(
+        kernel / np.linalg.norm(kernel, axis=1)[:, None], full_matrices=False
+    )
+    signal = directions[singular > 0.1 * singular[0] / np.linalg.norm(data)]
+    freedom = (rows - len(signal)) / inflation**2
+    if freedom < 12:
+        return problem
+    residual = data - data @ signal.T @ signal
+    if freedom > 3 * count:
+        variances, rotation = np.linalg.eigh(residual @ residual.T)
+        chance = (1 + np.sqrt(count / freedom)) ** 2 / (1 - np.sqrt(count / freedom)) ** 2
+    else:
+        variances, rotation = (residual**2).sum(axis=1), np.eye(count)
+        chance = np.exp(7 * np.sqrt(2 / freedom))
+    # Components may also differ in how their noise falls, which an average over the axis hides.
+    residual = rotation.T @ residual
+    early = (residual[:, : rows // 4] ** 2).sum(axis=1)
+    chance_early = np.exp(9 * np.sqrt(8 / freedom))
+    if variances.max() <= 1.5 * chance * variances.min() and early.max() <= chance_early * early.min():
+        return problem
+    points = rows // axis.rows_per_point
+    kept = np.maximum(1 - (signal**2).sum(axis=0), 1e-3).reshape(points, -1).mean(axis=1)
+    squares = (residual**2).reshape(count, points, -1).mean(axis=2)
+    squares = squares + QUIETEST_COMPONENT * squares.mean(axis=0) + 1e-6 * kept
+    profile = Profile(axis)
+    relative = axis.per_row(np.transpose([profile.fit(s, kept, points) for s in squares]))
+    rotated = replace(
+        problem,
+        components=to_matrices(rotation.T, problem.components),
+        values=problem.values @ rotation,
+        sigma=problem.sigma * relative,
+    )
+    # The probes' own estimate stands: it used causality, and so reaches lower frequencies.
+    level = np.sqrt(np.mean([rotated.along(v).sigma ** 2 for v in probes], axis=0))
+    return replace(rotated, sigma=rotated.sigma * problem.sigma / level)

@@ -1,0 +1,79 @@
+"""From arrays to Gf, BlockGf and Block2Gf, in the library that the mesh belongs to."""
+
+from numbers import Real
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ..errors import InputError
+from ..numerics.axes import Axis
+from ..numerics.hermitian import Array
+from ..sampled import Blocks, Product
+from .library import is_dcorelib, library_of
+from .reading import axis_of, is_real_mesh, mesh_values
+
+Target: TypeAlias = Axis | Array  # an imaginary axis, or the points ω + iη
+
+
+def broadened(omega: Array, eta: float | None) -> Array:
+    """By default η is one step, the least at which no sharp peak slips between two points."""
+    if eta is None:
+        eta = float(np.median(np.diff(omega))) if len(omega) > 1 else 0.0
+    if not (isinstance(eta, Real) and 0 <= eta < np.inf):
+        raise InputError(f"eta is {eta!r}; pass a broadening that is zero or positive")
+    return omega + 1j * eta
+
+
+def read_target(mesh: Any, eta: float | None) -> Target:
+    if is_real_mesh(mesh):
+        return broadened(mesh_values(mesh).real, eta)
+    axis = axis_of(mesh)
+    if axis is None:
+        raise InputError(
+            f"cannot evaluate on a {type(mesh).__name__}; pass a frequency or imaginary-time mesh"
+        )
+    return axis
+
+
+def build_gf(mesh: Any, values: Array, product: Product | None = None) -> Any:
+    """`values` are those at `read_target(mesh)`, with a leading axis of members on a product."""
+    library, name = library_of(mesh), type(mesh).__name__
+    if values.ndim - (product is not None) == 2:  # a diagonal
+        values = values[..., None] * np.eye(values.shape[-1])
+    values = np.ascontiguousarray(values, complex)
+    if is_dcorelib(mesh):
+        indices = [str(i) for i in range(values.shape[-1] if values.ndim > 1 else 1)]
+        return getattr(library, name.replace("Mesh", "Gf"))(
+            mesh=mesh,
+            data=values,
+            target_shape=values.shape[1:],
+            indices=indices,
+            statistic=getattr(mesh, "statistic", "Fermion"),
+        )
+    if name == "MeshDLR":
+        if product is not None:
+            raise InputError("a product mesh cannot be filled with DLR coefficients; use MeshDLRImFreq")
+        return library.make_gf_dlr(library.Gf(mesh=library.MeshDLRImFreq(mesh), data=values))
+    if product is not None:
+        if any(isinstance(other, dict) for other in product.meshes):
+            raise InputError("this fit was loaded without TRIQS's meshes; read it with HDFArchive instead")
+        meshes = list(product.meshes)
+        meshes.insert(product.position, mesh)
+        mesh, values = library.MeshProduct(*meshes), np.ascontiguousarray(product.unflatten(values))
+    return library.Gf(mesh=mesh, data=values)
+
+
+def build_blocks(blocks: Blocks[Any]) -> Any:
+    """The inverse of `blocks_of`."""
+    gfs = blocks.items
+    if None in gfs:
+        gfs[None].name = blocks.name
+        return gfs[None]
+    library = library_of(next(iter(gfs.values())))
+    pairs = [name for name in gfs if isinstance(name, tuple)]
+    if not pairs:
+        return library.BlockGf(name_list=list(gfs), block_list=list(gfs.values()), name=blocks.name)
+    if not hasattr(library, "Block2Gf"):
+        raise InputError("dcorelib has no Block2Gf; pass a TRIQS mesh, or take the blocks one by one")
+    first, second = (list(dict.fromkeys(names)) for names in zip(*pairs, strict=True))
+    return library.Block2Gf(first, second, [[gfs[a, b] for b in second] for a in first], name=blocks.name)

@@ -1,0 +1,78 @@
+"""From Gf, BlockGf and Block2Gf to arrays."""
+
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..numerics.axes import Axis
+from ..numerics.hermitian import Array
+from ..sampled import BlockName, Blocks, Sampled, already_real, from_components, from_dlr_coefficients, label
+from .library import is_a, is_dcorelib, triqs_module
+
+REAL_MESHES = ("MeshReFreq", "MeshReFreqPts", "MeshReFreqLog")
+
+
+def is_green_function(thing: Any) -> bool:
+    return any(is_a(thing, name) for name in ("Gf", "BlockGf", "Block2Gf"))
+
+
+def blocks_of(function: Any) -> Blocks[Any]:
+    """The Gf of each block."""
+    if not is_green_function(function):
+        raise InputError(
+            f"expected a Gf, BlockGf or Block2Gf, but got a {type(function).__name__}; arrays go to fit_array"
+        )
+    if is_a(function, "Gf"):
+        return Blocks({None: function}, function.name)
+    items: dict[BlockName, Any] = dict(iter(function))
+    return Blocks(items, function.name)
+
+
+def mesh_values(mesh: Any) -> Array:
+    return np.array([complex(getattr(point, "value", point)) for point in mesh])
+
+
+def is_real_mesh(mesh: Any) -> bool:
+    return type(mesh).__name__ in REAL_MESHES
+
+
+def axis_of(mesh: Any, function: Any = None) -> Axis | None:
+    """The imaginary axis of a mesh, if it is one. DLR coefficients get their Matsubara nodes."""
+    name = type(mesh).__name__
+    if name == "MeshDLR":
+        return axis_of(triqs_module().MeshDLRImFreq(mesh))
+    if name not in ("MeshImFreq", "MeshDLRImFreq", "MeshImTime", "MeshDLRImTime", "MeshLegendre"):
+        return None
+    if name == "MeshLegendre" and is_dcorelib(mesh):  # whose Gf, not its mesh, knows the temperature
+        if function is None:
+            raise InputError("dcorelib's Legendre mesh has no temperature; use a frequency or time mesh")
+        return Axis("legendre", np.arange(mesh.size), function._statistic == "Boson", function._beta)
+    boson, beta = mesh.statistic == "Boson", float(mesh.beta)
+    if name == "MeshLegendre":
+        return Axis("legendre", np.arange(len(mesh)), boson, beta)
+    if name.endswith("ImTime"):
+        return Axis("time", np.clip(mesh_values(mesh).real, 0, beta), boson, beta)
+    return Axis("frequency", mesh_values(mesh).imag, boson, beta)
+
+
+def read_gf(gf: Any) -> Sampled:
+    meshes = list(gf.mesh.components) if is_a(gf.mesh, "MeshProduct") else [gf.mesh]
+    axes = [axis_of(mesh, gf) for mesh in meshes]
+    if not any(axes) and any(map(is_real_mesh, meshes)):
+        raise already_real()
+    sampled = from_components(axes, meshes, np.asarray(gf.data))
+    for mesh in meshes:
+        if type(mesh).__name__ == "MeshDLR":
+            return from_dlr_coefficients(sampled, mesh_values(mesh).real / mesh.beta)
+    return sampled
+
+
+def read_function(function: Any) -> Blocks[Sampled]:
+    blocks, items = blocks_of(function), {}
+    for name, gf in blocks.items.items():
+        try:
+            items[name] = read_gf(gf)
+        except InputError as fault:
+            raise InputError(f"{label(name)}{fault}") from None
+    return Blocks(items, blocks.name)

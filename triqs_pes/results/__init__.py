@@ -1,0 +1,1 @@
+"""What a fit returns: `Fit`, and its containers for blocks and batches."""

@@ -1,0 +1,50 @@
+"""What the data allow for the broadened spectrum of one diagonal entry."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..numerics.axes import log_grid
+from ..numerics.bounds import extremes
+from ..numerics.compression import System
+from ..numerics.hermitian import Array
+from ..numerics.samples import reduce_samples
+from ..numerics.spectrum import Spectrum
+from ..numerics.survey import Survey
+from .record import Record
+
+MOST_WINDOW_POINTS = 1500
+
+
+def entry_bounds(
+    spectra: tuple[Spectrum, ...], record: Record, index: int, z: Array, confidence: float
+) -> tuple[Array, Array]:
+    shares = [
+        (s, np.einsum("i,lij,j->l", s.basis[index], s.masses, s.basis[index].conj()).real) for s in spectra
+    ]
+    sign = max(shares, key=lambda share: share[1].sum())[0].sign
+    poles = np.concatenate([s.poles[masses > 0] for s, masses in shares])
+    samples = record.diagonal.entry(index)
+    axis = samples.axis
+    if not np.any(samples.error):  # an exact zero or constant
+        return np.zeros(len(z)), np.zeros(len(z))
+    total = sum(sign * s.sign * axis.residue_factor(s.poles) @ masses for s, masses in shares)
+    problem = replace(
+        reduce_samples(replace(samples, data=sign * samples.data)).problem,
+        has_constant=record.has_constant,
+        cutoff=float(max(3 * axis.highest, 2 * np.abs(poles).max(initial=0), 2 * np.abs(z).max())),
+    )
+    # Sharp levels in precise data fit only on a grid that is refined around them.
+    sharp = np.concatenate([s.poles for s in spectra if not s.is_continuous] + [np.empty(0)])
+    refined = Survey(problem, sharp).free[0].poles
+    beside = (sharp[:, None] * (1 + np.outer([-1, 1], 10.0 ** np.arange(-6, -1)).ravel())).ravel()
+    eta = z.imag.min()
+    low, high = z.real.min() - 4 * eta, z.real.max() + 4 * eta
+    window = np.linspace(low, high, min(int(8 * (high - low) / eta), MOST_WINDOW_POINTS))
+    grid = np.unique(
+        np.concatenate([log_grid(axis.lowest, problem.cutoff, 16), sharp, beside, refined, window, z.real])
+    )
+    grid = grid[np.abs(grid) <= problem.cutoff]
+    system = System(replace(problem, norm=np.full((1, 1), total) if record.has_sum_rule else None))
+    functionals = -sign * (axis.residue_factor(grid) / (z[:, None] - grid)).imag / np.pi
+    return extremes(system, grid, functionals, confidence)

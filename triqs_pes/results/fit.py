@@ -1,0 +1,196 @@
+"""The result of a continuation."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+from ..numerics.axes import Axis
+from ..numerics.hermitian import Array, hermitian_part, matrix_function
+from ..numerics.spectrum import Spectrum
+from ..objects.building import Target, build_gf, read_target
+from .record import Record, pack, unpack
+
+
+class Fit:
+    """A causal function, ``G(z) = constant + Σ weights[l] / (z - poles[l])``.
+
+    Values, weights and the constant are shaped like one point of the data. A continuum is a fine
+    grid of such poles; within a few grid steps of the real axis, ``fit(z)`` integrates the smooth
+    density that they sample. Fits come from :func:`fit`, :func:`fit_array` and the steps.
+    """
+
+    _hdf5_format_ = "PesFit"
+
+    def __init__(self, spectra: tuple[Spectrum, ...], record: Record) -> None:
+        self._spectra, self._record = spectra, record
+
+    def __call__(self, z: ArrayLike) -> Array:
+        """Values at complex points. A real point gives the limit from above.
+
+        For bosons, ``z = 0`` is the Matsubara frequency and includes :attr:`static`.
+        """
+        points = np.asarray(z, complex)
+        if not np.isfinite(points).all():
+            raise InputError("z holds NaN or infinity; pass finite points")
+        values = self._sum(lambda spectrum: spectrum.at(points.ravel()))
+        return values.reshape(points.shape + self._record.shape)
+
+    @property
+    def poles(self) -> Array:
+        """The real poles, in ascending order."""
+        return np.sort(np.concatenate([s.poles[~s.is_static] for s in self._spectra]))
+
+    @property
+    def weights(self) -> Array:
+        """The residue at each pole: positive semidefinite for fermions.
+
+        For bosons, ``weights * sign(poles)`` is semidefinite with the sign opposite to χ(0).
+        """
+        factor = self._record.diagonal.axis.residue_factor
+        poles = np.concatenate([s.poles[~s.is_static] for s in self._spectra])
+        parts = [self._embed(s, (factor(s.poles) * s.masses.T).T[~s.is_static]) for s in self._spectra]
+        return np.concatenate(parts)[np.argsort(poles, kind="stable")]
+
+    @property
+    def constant(self) -> Array:
+        """The Hermitian limit at infinite frequency, such as a Hartree term."""
+        return self._sum(lambda spectrum: spectrum.constant)
+
+    @property
+    def static(self) -> Array:
+        """The part of a bosonic function that exists at ν = 0 alone."""
+        return self._sum(lambda spectrum: -spectrum.masses[spectrum.is_static].sum(axis=0))
+
+    @property
+    def statistic(self) -> str:
+        """``"fermion"`` or ``"boson"``."""
+        return "boson" if self._record.diagonal.axis.boson else "fermion"
+
+    @property
+    def kind(self) -> str:
+        """The kind of function, as stated or as found."""
+        return self._record.kind
+
+    @property
+    def spectrum(self) -> str:
+        """``"continuous"`` if any orbital has a continuum, and otherwise ``"discrete"``."""
+        return "continuous" if any(s.is_continuous for s in self._spectra) else "discrete"
+
+    @property
+    def chi2(self) -> float:
+        """The mean squared misfit in units of the errors: about 1, or less for smoothed data."""
+        return self._record.chi2
+
+    @property
+    def converged(self) -> bool:
+        """Whether the optimisation ended by itself."""
+        return all(spectrum.converged for spectrum in self._spectra)
+
+    @property
+    def reasons(self) -> tuple[str, ...]:
+        """What was decided, and why."""
+        return self._record.reasons
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The text of each :class:`FitWarning` that this fit gave."""
+        return self._record.warnings
+
+    def residuals(self) -> tuple[Array, Array, Array]:
+        """The points, the data minus the fit, and the errors, both for the diagonal as ``(n, d)``.
+
+        The points are non-negative frequencies, times or Legendre orders.
+        """
+        samples = self._record.diagonal
+        values = sum(spectrum.embed_diagonal(spectrum.on(samples.axis)) for spectrum in self._spectra)
+        return samples.axis.points.copy(), samples.data - values, np.array(samples.error)
+
+    def to_gf(self, mesh: Any, *, eta: float | None = None) -> Any:
+        """A Gf on any frequency, imaginary-time, Legendre or DLR mesh.
+
+        Real frequencies are broadened by ``eta``, by default one step of the mesh.
+        """
+        return build_gf(mesh, self._on(read_target(mesh, eta)))
+
+    def bounds(self, omega: ArrayLike, *, eta: float, confidence: float = 0.95) -> tuple[Array, Array]:
+        """The least and the greatest ``-Im G_ii(omega + i eta) / π`` that the data allow.
+
+        The extremes are over all causal functions that fit that diagonal entry at this
+        confidence. Both have the shape of ``omega``, with a last axis of orbitals for matrices.
+        """
+        from .error_band import entry_bounds  # scipy.stats is slow to import
+
+        points = np.asarray(omega)
+        if np.iscomplexobj(points) or points.size == 0 or not np.isfinite(points).all():
+            raise InputError("omega must hold finite real frequencies; the broadening goes in eta")
+        if not 0 < eta < np.inf:
+            raise InputError(f"eta is {eta}; it must be positive, for no data bound an unbroadened spectrum")
+        if not 0 < confidence < 1:
+            raise InputError(f"confidence is {confidence}; pass a probability such as 0.95")
+        z, size = points.ravel() + 1j * eta, self._record.diagonal.size
+        limits = [entry_bounds(self._spectra, self._record, i, z, confidence) for i in range(size)]
+        low, high = np.moveaxis(limits, 0, -1).reshape(2, *points.shape, *self._record.shape[:1])
+        return low, high
+
+    def quasiparticle_weight(self) -> Array:
+        """``Z = (1 - dRe Σ/dω)⁻¹`` at ω = 0, for a self-energy. It is 0 where Σ has a pole there."""
+        self._require_self_energy()
+        step = self._record.diagonal.axis.lowest
+
+        def weight(spectrum: Spectrum) -> Array:
+            # The data resolve a continuum's slope on the scale of the temperature, and no finer.
+            delta = step * (0.25 if spectrum.is_continuous else 1e-4)
+            below, above = hermitian_part(spectrum.at(np.array([-delta, delta], complex)) - spectrum.constant)
+            mass = np.eye(len(below)) - (above - below) / (2 * delta)
+            return matrix_function(lambda m: np.where(m > 0, 1 / np.maximum(m, 1e-300), 0), mass)
+
+        return self._sum(weight)
+
+    def scattering_rate(self) -> Array:
+        """``-Im Σ(0)``, for a self-energy. Times Z, it is the quasiparticle peak's half width."""
+        self._require_self_energy()
+        return self._sum(lambda spectrum: hermitian_part(1j * spectrum.at(np.zeros(1, complex))[0]))
+
+    def __repr__(self) -> str:
+        content = "continuous" if self.spectrum == "continuous" else f"discrete, {len(self.poles)} poles"
+        shape = "x".join(map(str, self._record.shape)) or "scalar"
+        return f"<Fit: {shape} {self.statistic}ic {self.kind}, {content}, chi2 = {self.chi2:.3g}>"
+
+    def __str__(self) -> str:
+        notes = [*self.reasons, *(f"warning: {warning}" for warning in self.warnings)]
+        return "\n  ".join([repr(self)[6:-1], *notes])
+
+    def __reduce_to_dict__(self) -> dict[str, Any]:
+        return pack(self._spectra, self._record)
+
+    @classmethod
+    def __factory_from_dict__(cls, name: str, stored: dict[str, Any]) -> "Fit":
+        return cls(*unpack(stored))
+
+    def _on(self, target: Target) -> Array:
+        if not isinstance(target, Axis):
+            return self._sum(lambda spectrum: spectrum.at(target, static=False))
+        if target.boson != self._record.diagonal.axis.boson:
+            raise InputError(
+                f"the fit is {self.statistic}ic, but the mesh is not; pass a mesh of that statistic"
+            )
+        return self._sum(lambda spectrum: spectrum.on(target))
+
+    def _require_self_energy(self) -> None:
+        if self.statistic == "boson":
+            raise InputError("this is defined for a fermionic self-energy, but the fit is bosonic")
+
+    def _embed(self, spectrum: Spectrum, matrices: Array) -> Array:
+        if len(self._record.shape) == 2:
+            return spectrum.embed(matrices)
+        diagonal = spectrum.embed_diagonal(matrices)
+        return diagonal if self._record.shape else diagonal[..., 0]
+
+    def _sum(self, matrices: Callable[[Spectrum], Array]) -> Array:
+        total = self._embed(self._spectra[0], matrices(self._spectra[0]))
+        for spectrum in self._spectra[1:]:
+            total = total + self._embed(spectrum, matrices(spectrum))
+        return total

@@ -1,0 +1,112 @@
+"""What a fit remembers beside its spectrum, and the format in which both are stored."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..numerics.axes import Axis
+from ..numerics.samples import Samples
+from ..numerics.spectrum import Spectrum
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    shape: tuple[int, ...]  # of one value: (), (d,) or (d, d)
+    diagonal: Samples  # the data's diagonal (n, d), with the errors that weighted it
+    kind: str
+    has_constant: bool
+    has_sum_rule: bool
+    chi2: float
+    reasons: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+def check_version(stored: dict[str, Any]) -> None:
+    version = stored.get("format_version")
+    if not isinstance(version, int | np.integer) or version < 1:
+        raise InputError("this is not a stored fit: it has no format version")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"this fit has format version {version}, and this triqs_pes reads versions up to "
+            f"{FORMAT_VERSION}; upgrade triqs_pes"
+        )
+
+
+def pack(spectra: tuple[Spectrum, ...], record: Record) -> dict[str, Any]:
+    """Numbers, strings and non-empty arrays only: all that every HDFArchive can hold."""
+    axis = record.diagonal.axis
+
+    def joined(name: str) -> Any:
+        return np.concatenate([getattr(spectrum, name).ravel() for spectrum in spectra])
+
+    stored = {
+        "format_version": FORMAT_VERSION,
+        "statistic": "boson" if axis.boson else "fermion",
+        "domain": axis.domain,
+        "beta": float(axis.beta),
+        "points": axis.points.astype(float),
+        "data": record.diagonal.data,
+        "error": record.diagonal.error,
+        "correlation": record.diagonal.correlation,
+        "rank": len(record.shape),
+        "kind": record.kind,
+        "has_constant": int(record.has_constant),
+        "has_sum_rule": int(record.has_sum_rule),
+        "chi2": float(record.chi2),
+        "reasons": "\n".join(record.reasons),
+        "warnings": "\n".join(record.warnings),
+        "parts": np.array([(len(s.poles), len(s.constant), s.sign, s.converged) for s in spectra], np.int64),
+        **{name: joined(name) for name in ("poles", "widths", "masses", "constant", "basis")},
+    }
+    return {
+        k: v for k, v in stored.items() if v is not None and np.size(v) and not (isinstance(v, str) and not v)
+    }
+
+
+def unpack(stored: dict[str, Any]) -> tuple[tuple[Spectrum, ...], Record]:
+    check_version(stored)
+    try:
+        return _unpack_version_1(stored)
+    except (KeyError, ValueError, TypeError, IndexError) as damage:
+        raise InputError(f"the stored fit is damaged ({damage!r}); fit the data again") from damage
+
+
+def _unpack_version_1(stored: dict[str, Any]) -> tuple[tuple[Spectrum, ...], Record]:
+    axis = Axis(stored["domain"], stored["points"], stored["statistic"] == "boson", float(stored["beta"]))
+    diagonal = Samples(axis, stored["data"], stored["error"], stored.get("correlation"))
+    size = diagonal.size
+    used = dict.fromkeys(("poles", "widths", "masses", "constant", "basis"), 0)
+
+    def take(name: str, *shape: int) -> Any:
+        start = used[name]
+        used[name] += int(np.prod(shape))
+        return np.asarray(stored.get(name, ()))[start : used[name]].reshape(shape)
+
+    spectra = tuple(
+        Spectrum(
+            take("poles", count),
+            take("masses", count, rank, rank),
+            take("widths", count, 2),
+            bool(converged),
+            take("constant", rank, rank),
+            take("basis", size, rank),
+            axis.boson,
+            float(sign),
+        )
+        for count, rank, sign, converged in stored["parts"]
+    )
+    record = Record(
+        (size,) * int(stored["rank"]),
+        diagonal,
+        stored["kind"],
+        bool(stored["has_constant"]),
+        bool(stored["has_sum_rule"]),
+        float(stored["chi2"]),
+        tuple(stored.get("reasons", "").splitlines()),
+        tuple(stored.get("warnings", "").splitlines()),
+    )
+    return spectra, record
