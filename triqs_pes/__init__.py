@@ -1,7 +1,44 @@
-"""Causal analytic continuation by the PES method."""
+"""Causal analytic continuation of Green's functions by the PES method.
+
+Huang, Gull and Lin, Phys. Rev. B 107, 075151 (2023).
+"""
 
 from .errors import FitWarning, InputError
+from .fitting.batches import fit_many
 from .fitting.steps import estimate_poles, fit_array, project_array, relax
+from .objects.plugging import plug_in as _plug_in
+from .results.containers import STORED_CLASSES as _STORED_CLASSES
+from .results.containers import BlockFit, FitBatch
+from .results.fit import Fit
+from .version import __version__ as __version__
+from .workflows.bath import Bath, fit_bath
+from .workflows.comparison import Comparison, compare
+from .workflows.continuation import continue_gf, fit, project
+from .workflows.continuation import set_from_pes as _set_from_pes
+from .workflows.plotting import plot
+from .workflows.storing import load_fit, save_fit
 
-__version__ = "0.1.0"
-__all__ = ["FitWarning", "InputError", "estimate_poles", "fit_array", "project_array", "relax"]
+__all__ = [
+    "Bath",
+    "BlockFit",
+    "Comparison",
+    "Fit",
+    "FitBatch",
+    "FitWarning",
+    "InputError",
+    "compare",
+    "continue_gf",
+    "estimate_poles",
+    "fit",
+    "fit_array",
+    "fit_bath",
+    "fit_many",
+    "load_fit",
+    "plot",
+    "project",
+    "project_array",
+    "relax",
+    "save_fit",
+]
+
+_plug_in(_set_from_pes, _STORED_CLASSES)

@@ -1,5 +1,7 @@
 """What both edges, TRIQS objects and files, hand to the rest: plain arrays and their layout."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Generic, TypeAlias, TypeVar
 
@@ -47,6 +49,15 @@ class Blocks(Generic[T]):
 def label(block: BlockName) -> str:
     """The start of a message about this block."""
     return "" if block is None else f"block {block!r}: "
+
+
+@contextmanager
+def naming(block: BlockName) -> Iterator[None]:
+    """Name this block in any fault of the input."""
+    try:
+        yield
+    except InputError as fault:
+        raise InputError(f"{label(block)}{fault}") from None
 
 
 def from_components(axes: list[Axis | None], meshes: list[Any], data: Array) -> Sampled:

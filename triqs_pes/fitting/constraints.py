@@ -111,8 +111,8 @@ def _describe_noise(settled: Settled, weighted: Weighted, counts: Array) -> None
     text = f"errors: estimated, {sigma[0]:.1e} at the first point and {sigma[last]:.1e} at {axis.points[last]:.3g}"
     if weighted.smoothed_from is not None:
         text += "; beyond that the data are smooth, and count for less"
-    if weighted.inflation > 1:
-        text += f"; includes a factor {weighted.inflation:.1f} for correlated noise"
+    if weighted.drift:
+        text += f"; neighbours correlate, so this includes a drift of {weighted.drift:.1f} times the scatter"
     settled.reasons.append(text)
 
 

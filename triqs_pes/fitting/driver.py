@@ -219,6 +219,7 @@ def _record(
     return Record(
         shape,
         replace(samples, data=diagonal, error=error),
+        samples.error is not None,
         kind,
         any(outcome.has_constant for outcome in outcomes),
         all(outcome.has_sum_rule for outcome in outcomes),

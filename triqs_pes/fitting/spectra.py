@@ -8,6 +8,7 @@ from ..numerics import continuum, reference
 from ..numerics.compression import System
 from ..numerics.continuum import Outline
 from ..numerics.hermitian import Array
+from ..numerics.reduction import realise
 from ..numerics.relaxation import Relaxed
 from ..numerics.sharpness import Sharpness, sharpness
 from ..numerics.spectrum import Measure
@@ -45,19 +46,18 @@ def fit_spectrum(settled: Settled, options: Options, start: list[Measure]) -> Me
     if options.spectrum == "auto":
         needed = SHARP_SHARE if settled.kind in ("green", "susceptibility") else SHARP_SHARE_OF_SELF_ENERGY
         share, relaxed = probes.sharp_share, probes.relaxed[0]
-        size = settled.problem.size
-        # A matrix shows levels that its diagonal cannot resolve; one that was a continuum is not asked again.
-        if size > 1 and (share >= needed or (size < LARGE_BLOCK and not earlier_continua)):
+        # A matrix shows levels that its diagonal cannot resolve.
+        if settled.problem.size > 1 and (
+            share >= needed or (not earlier_continua and probes.may_share_poles())
+        ):
             system = System(settled.problem)
             relaxed = relax_tuned(system, first_poles(), options)
             share = max(share, sharpness(system, relaxed.terms).share)
         if share >= needed:
-            settled.reasons.append(
-                f"spectrum: discrete, because {share:.0%} of the weight is in levels that the data prove sharp"
-            )
+            settled.reasons.append(f"spectrum: discrete, because {share:.0%} of the weight is provably sharp")
             return relaxed.measure()
         settled.reasons.append(
-            f"spectrum: continuous, because only {share:.0%} of the weight is in levels that the data prove sharp"
+            f"spectrum: continuous, because only {share:.0%} of the weight is provably sharp"
         )
     return probes.fit_continuum(earlier_continua)
 
@@ -75,6 +75,14 @@ class _Probes:
             self.relaxed.append(relax_tuned(system, poles, options))
             self.evidence.append(sharpness(system, self.relaxed[-1].terms))
         self.sharp_share = float(np.mean([evidence.share for evidence in self.evidence]))
+
+    def may_share_poles(self) -> bool:
+        """Whether a matrix pole fit is worth its cost. A continuum needs terms for each orbital."""
+        problem = self._settled.problem
+        if problem.size < LARGE_BLOCK:
+            return True
+        separately = sum(len(relaxed.terms) for relaxed in self.relaxed)
+        return len(realise(System(problem))[0]) <= separately / 3
 
     def fit_continuum(self, start: list[Measure]) -> Measure:
         settled = self._settled

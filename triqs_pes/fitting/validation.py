@@ -99,9 +99,7 @@ def make_samples(axis: Axis, data: Array, options: Options) -> Samples:
     if error is not None:
         error = arrange(error)
         if not np.all(error > 0):
-            raise InputError(
-                "error holds zero or negative values; pass standard deviations, or none to have them estimated"
-            )
+            raise InputError("error holds zero or negative values; pass standard deviations, or none at all")
         if np.all(error == error.reshape(len(error), -1)[:, :1].reshape(-1, *[1] * (error.ndim - 1))):
             error = error.reshape(len(error), -1)[:, 0].reshape(-1, *[1] * (data.ndim - 1))
     return _fold(axis, data, error, covariance)

@@ -131,3 +131,10 @@ def log_grid(lowest: float, cutoff: float, per_e_fold: float) -> Array:
     end = np.arcsinh(cutoff / lowest)
     half = lowest * np.sinh(np.linspace(0, end, int(end * per_e_fold + 2.5)))
     return np.concatenate([-half[:0:-1], half])
+
+
+def search_grid(axis: Axis, cutoff: float) -> Array:
+    """A coarse grid, coarser still where poles lie beyond what the samples can locate."""
+    grid = log_grid(axis.lowest, cutoff, 3.5)
+    rank = np.abs(np.arange(len(grid)) - len(grid) // 2)
+    return grid[(np.abs(grid) < 2 * axis.highest) | ((rank[0] - rank) % 4 == 0)]

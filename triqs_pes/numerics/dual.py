@@ -11,58 +11,93 @@ from scipy.linalg import lapack
 from .compression import System
 from .hermitian import Array
 
-CHUNK_ELEMENTS = 4_000_000
+CHUNK_ELEMENTS = 1_000_000
+WEAK_COUPLING = 0.02
+NEGLIGIBLE_LEVERAGE = 1e-12
 
 
 class DualNewton:
-    """The factorised equation for response(x)[Z] = F (curvature ∘ F^† Z F) F^†, with F = frames[x]."""
+    """The factorised equation for response(x)[Z] = F (curvature ∘ F^† Z F) F^†, with F = frames[x].
+
+    Its condition number is the squared signal-to-noise ratio, so it is first transformed by a
+    factor of its scalar counterpart. For scalars, nothing is left to do after that.
+    """
 
     def __init__(self, system: System, kernel: Array, frames: Array, curvature: Array, alpha: float) -> None:
-        self._count, rank = system.target.shape
-        self._alpha, self._system = alpha, system
-        # The equation's condition number is the squared signal-to-noise ratio. A QR factor of its
-        # scalar counterpart removes most of that without ever squaring; for scalars, all.
-        lengths = (np.abs(frames) ** 2).sum(axis=1)
-        typical = (np.einsum("xii->xi", curvature) * lengths**2).mean(axis=1)
-        stacked = np.vstack([np.sqrt(typical)[:, None] * kernel, np.sqrt(alpha) * np.eye(rank)])
-        self._inverse = lapack.dtrtri(np.triu(lapack.dgeqrf(stacked)[0][:rank]))[0]
+        self._system, self._alpha = system, alpha
         self._cholesky: Array | None = None
-        if self._count > 1:
-            self._cholesky = self._factorise(kernel @ self._inverse, frames, curvature)
+        if len(system.components) == 1:
+            weighted = np.sqrt(curvature[:, 0]) * np.abs(frames[:, 0]) ** 2 * kernel
+            self._transform = lapack.dtrtri(_ridge_factor(weighted, alpha))[0]
+            self._log_determinant = -2 * np.log(np.abs(self._transform.diagonal()) * np.sqrt(alpha)).sum()
+        else:
+            self._factorise(kernel, frames, curvature)
 
-    def _factorise(self, kernel: Array, frames: Array, curvature: Array) -> Array:
-        count, rank = self._count, kernel.shape[1]
-        response = _responses(self._system.components, frames, curvature)
-        noise = self._alpha * self._inverse.T @ self._system.covariance @ self._inverse
-        matrix = np.zeros((rank, count, rank, count))
-        diagonal = np.arange(count)
+    def _factorise(self, kernel: Array, frames: Array, curvature: Array) -> None:
+        system, alpha, count = self._system, self._alpha, len(self._system.components)
+        lengths = (np.abs(frames) ** 2).sum(axis=1)
+        typical = np.einsum("xii,xi->x", curvature, lengths**2) / frames.shape[1]
+        padded = np.vstack([np.sqrt(typical)[:, None] * kernel, np.zeros((kernel.shape[1],) * 2)])
+        left, singular, directions = np.linalg.svd(padded, full_matrices=False)
+        self._transform = directions.T / np.sqrt(singular**2 + alpha)
+        noise = alpha * self._transform.T @ system.covariance @ self._transform
+        signal = singular**2 / (singular**2 + alpha)
+        # Directions that the noise dominates hardly couple the components: eliminate them first.
+        coupled = signal * frames.shape[1] > WEAK_COUPLING * np.einsum("mii->mi", noise).min(axis=0)
+        rank = self._rank = int(np.flatnonzero(coupled).max(initial=0)) + 1
+        self._weak = np.linalg.inv(noise[:, rank:, rank:] + np.diag(signal[rank:]))
+        self._link = noise[:, :rank, rank:] @ self._weak
+        noise = noise[:, :rank, :rank] - self._link @ noise[:, rank:, :rank]
+
+        seen = (left[: len(kernel), :rank] ** 2).sum(axis=1) > NEGLIGIBLE_LEVERAGE
+        kernel = kernel[seen] @ self._transform[:, :rank]
+        response = _responses(system.components, frames[seen], curvature[seen])
+        matrix, diagonal = np.zeros((rank, count, rank, count)), np.arange(count)
         for shift in (1e-14, 1e-11, 1e-8, 1e-5, 1e-2):
             for k in range(rank):  # the lower triangle is all that LAPACK reads
                 block = (kernel[:, k, None] * kernel[:, : k + 1]).T @ response
                 matrix[k, :, : k + 1] = block.reshape(k + 1, count, count).swapaxes(0, 1)
             matrix[:, diagonal, :, diagonal] += noise
             flat = matrix.reshape(rank * count, -1)
-            flat[np.diag_indices(len(flat))] *= 1 + shift
-            factor, failed = lapack.dpotrf(flat.T, overwrite_a=True, clean=False)
+            flat.flat[:: len(flat) + 1] *= 1 + shift
+            self._cholesky, failed = lapack.dpotrf(flat.T, overwrite_a=True, clean=False)
             if not failed:
-                return factor
-        raise np.linalg.LinAlgError("the dual Newton equation is not positive definite")
+                break
+        else:
+            raise np.linalg.LinAlgError("the dual Newton equation is not positive definite")
+        self._log_determinant = (
+            count * np.log1p(singular**2 / alpha).sum()
+            + 2 * np.log(np.diag(self._cholesky)).sum()
+            - count * np.linalg.slogdet(self._weak)[1].mean()
+        )
 
     def solve(self, right_hand_side: Array) -> Array:
         """Both sides are shaped (components, rank)."""
-        scaled = right_hand_side @ self._inverse
+        scaled = right_hand_side @ self._transform
         if self._cholesky is not None:
-            scaled = lapack.dpotrs(self._cholesky, scaled.T.ravel())[0].reshape(-1, self._count).T
-        return scaled @ self._inverse.T
+            strong, weak = scaled[:, : self._rank], scaled[:, self._rank :, None]
+            strong = strong - (self._link @ weak)[..., 0]
+            strong = lapack.dpotrs(self._cholesky, strong.T.ravel())[0].reshape(self._rank, -1).T
+            weak = self._weak @ weak - self._link.swapaxes(1, 2) @ strong[..., None]
+            scaled = np.hstack([strong, weak[..., 0]])
+        return scaled @ self._transform.T
 
+    @property
     def log_determinant(self) -> float:
-        """Relative to that of α covariance: twice the Occam factor of what the data determine."""
-        total = -2 * self._count * np.log(np.abs(np.diag(self._inverse)) * np.sqrt(self._alpha)).sum()
-        if self._cholesky is not None:
-            total += 2 * np.log(np.diag(self._cholesky)).sum()
-        if self._system.metric is not None:
-            total += 2 * np.log(np.abs(np.einsum("mii->mi", self._system.metric))).sum()
-        return float(total)
+        """Up to a constant, relative to α: twice the Occam factor of what the data determine."""
+        return float(self._log_determinant)
+
+
+def _ridge_factor(matrix: Array, ridge: float) -> Array:
+    """The upper triangle R with R^T R = matrix^T matrix + ridge."""
+    rank = matrix.shape[1]
+    gram = matrix.T @ matrix
+    gram.flat[:: rank + 1] += ridge
+    factor, failed = lapack.dpotrf(gram)
+    if not failed and (factor.diagonal() ** 2 > 1e-11 * gram.diagonal()).all():
+        return factor
+    # Squaring lost too many digits; QR takes five times as long, and does not square.
+    return np.triu(lapack.dgeqrf(np.vstack([matrix, np.sqrt(ridge) * np.eye(rank)]))[0][:rank])
 
 
 def _responses(components: Array, frames: Array, curvature: Array) -> Array:
@@ -77,4 +112,4 @@ def _responses(components: Array, frames: Array, curvature: Array) -> Array:
         rotated *= np.sqrt(curvature[chunk]).reshape(-1, 1, size**2)
         real = rotated.view(float)
         responses[chunk] = real @ real.swapaxes(1, 2)
-    return responses.reshape(len(frames), -1)
+    return responses.reshape(len(frames), count**2)

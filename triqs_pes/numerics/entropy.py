@@ -17,7 +17,8 @@ from .hermitian import Array, eigh, from_eigen, matrix_function, to_coordinates,
 # (times the square root of the number of matrix components) short of its optimum does not.
 RESTRAINT = 6.0
 WARM_ALPHA = 3e3  # times 1 / total mass; restrained fits end a decade or two below
-NEWTON_STEPS, MAX_STAGES = 40, 60
+STIFFEST = 2e4  # likewise; a prior that fits at this α is the answer already
+NEWTON_STEPS, MAX_STAGES = 60, 60
 
 
 @dataclass(frozen=True)
@@ -28,19 +29,18 @@ class Solution:
 
 @dataclass(frozen=True)
 class _Stage:
+    alpha: float
     dual: Array
     masses: Array
     chi2: float
     log_evidence: float
-    steps: int
 
 
 def maximise_entropy(system: System, grid: Array, log_prior: Array, guess: Array | None = None) -> Solution:
     """Follow α down from the prior, or from the masses `guess`, until the data are used up."""
     path = _Path(system, grid, log_prior)
-    stages = [] if guess is None else path.follow(*path.warm_start(guess), patient=False)
-    if len(stages) < 2 or stages[0].chi2 < _goal(system, stages):
-        stages = path.follow(*path.cold_start(), patient=True)
+    first = None if guess is None else path.solve(*path.warm_start(guess))
+    stages = path.follow(first or path.cold_start())
     if not stages:
         return Solution(matrix_function(np.exp, log_prior), converged=False)
     goal = _goal(system, stages)
@@ -51,7 +51,7 @@ def maximise_entropy(system: System, grid: Array, log_prior: Array, guess: Array
         above, below = (max(stages[i].chi2 - level, 1.0) for i in (index - 1, index))
         share = np.log(above / (goal - level)) / np.log(above / below)
         masses = share * masses + (1 - share) * stages[index - 1].masses
-    return Solution(masses, _past_optimum(stages))
+    return Solution(masses, _past_optimum(system, stages))
 
 
 def _restraint(system: System) -> float:
@@ -65,10 +65,12 @@ def _goal(system: System, stages: list[_Stage]) -> float:
     ) + _restraint(system)
 
 
-def _past_optimum(stages: list[_Stage]) -> bool:
+def _past_optimum(system: System, stages: list[_Stage]) -> bool:
     if len(stages) < 2:
         return False
-    return stages[-1].log_evidence < stages[-2].log_evidence or stages[-1].chi2 < 1
+    before, last = stages[-2:]
+    flat = before.chi2 - last.chi2 < _restraint(system) / 5 and last.chi2 < 10 * system.target.size
+    return flat or last.log_evidence < before.log_evidence
 
 
 class _Path:
@@ -78,9 +80,12 @@ class _Path:
         self._prior = matrix_function(np.exp, log_prior)
         self._total = float(traces(self._prior).sum())
 
-    def cold_start(self) -> tuple[Array, float]:
-        misfit = self._system.chi2(self._kernel, self._prior)
-        return np.zeros_like(self._system.target), max(misfit, WARM_ALPHA) * len(self._prior[0]) / self._total
+    def cold_start(self) -> _Stage | None:
+        alpha = max(self._system.chi2(self._kernel, self._prior), WARM_ALPHA) / self._total
+        for stiffer in (1, 1e2, 1e4):
+            if stage := self.solve(np.zeros_like(self._system.target), stiffer * alpha):
+                return stage
+        return None
 
     def warm_start(self, guess: Array) -> tuple[Array, float]:
         """The dual matrices that best reproduce `guess`, where it has weight."""
@@ -97,22 +102,24 @@ class _Path:
             wanted - system.excess(self._kernel, from_eigen(np.exp(logarithm), frames))
         ), alpha
 
-    def follow(self, dual: Array, alpha: float, patient: bool) -> list[_Stage]:
-        stages: list[_Stage] = []
-        ratio, last_alpha = 10.0, alpha
-        for _ in range(MAX_STAGES):
-            stage = self._solve(dual, alpha, NEWTON_STEPS if patient or stages else NEWTON_STEPS // 3)
-            if stage is None:
-                if not stages or ratio < 2:
-                    break
-                ratio = np.sqrt(ratio)
-            else:
-                stages.append(stage)
-                if _past_optimum(stages):
-                    break
-                dual, last_alpha = stage.dual, alpha
-                ratio = 4.0 if stage.chi2 < 300 * self._system.problem.size**2 else 20.0
-            alpha = last_alpha / ratio
+    def follow(self, first: _Stage | None) -> list[_Stage]:
+        """Stages by falling α, from above the goal in χ² to the optimum of the evidence."""
+        if first is None:
+            return []
+        system, stages, caution = self._system, [first], 1.0
+        while len(stages) < MAX_STAGES and caution > 0.2 and not _past_optimum(system, stages):
+            last = stages[-1]
+            ratio = 4.0 if last.chi2 < 300 * system.problem.size**2 else 20.0
+            stage = self.solve(last.dual, last.alpha / ratio**caution)
+            caution = caution / 2 if stage is None else 1.0
+            stages += [stage] if stage else []
+        while (
+            stages[0].chi2 < _goal(system, stages)
+            and stages[0].alpha * self._total < STIFFEST * system.problem.size**2
+        ):
+            if not (stage := self.solve(stages[0].dual, 8 * stages[0].alpha)):
+                break
+            stages.insert(0, stage)
         return stages
 
     def _objective(self, dual: Array, alpha: float) -> tuple[float, Array, Array]:
@@ -129,13 +136,13 @@ class _Path:
     def _spread(self, dual: Array) -> Array:
         return dual if self._system.metric is None else (self._system.covariance @ dual[..., None])[..., 0]
 
-    def _solve(self, dual: Array, alpha: float, steps: int) -> _Stage | None:
+    def solve(self, dual: Array, alpha: float) -> _Stage | None:
         system = self._system
         value, exponents, frames = self._objective(dual, alpha)
         if exponents.max() > np.log(self._total) + 30:
             return None
         newton = None
-        for count in range(steps):
+        for _ in range(NEWTON_STEPS):
             masses = from_eigen(np.exp(exponents), frames)
             spread = alpha * self._spread(dual)
             excess = system.excess(self._kernel, masses)
@@ -145,7 +152,7 @@ class _Path:
             tolerance = 0.05 if chi2 < 100 * system.target.size else 0.3 * chi2
             if newton is not None and (system.whiten(gradient[None]) ** 2).sum() < tolerance:
                 cost = alpha * (self._total - value)
-                return _Stage(dual, masses, chi2, -cost - newton.log_determinant() / 2, count)
+                return _Stage(alpha, dual, masses, chi2, -cost - newton.log_determinant / 2)
             try:
                 newton = DualNewton(system, self._kernel, frames, _curvature(exponents), alpha)
             except np.linalg.LinAlgError:

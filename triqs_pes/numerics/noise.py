@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from .axes import Axis, log_grid
+from .axes import Axis, search_grid
 from .hermitian import Array
 from .nonnegative import Atoms, project_scalar, refined_grid
 from .problem import Problem
@@ -26,7 +26,7 @@ MAX_ROUNDS = 16
 @dataclass(frozen=True)
 class Noise:
     sigma: Array  # (points,): of each row of that point
-    inflation: float  # by which serial correlation makes smooth errors larger than sigma suggests
+    serial_correlation: float  # of neighbouring residuals, if it is significant
     smoothed_from: int | None  # the first point of a smoothed tail
     atoms: list[Atoms]  # the projection of each probe
 
@@ -34,7 +34,7 @@ class Noise:
 def estimate_noise(probes: list[Problem], counts: Array, floor: Array, guess: Array | None = None) -> Noise:
     """The errors shared by scalar problems, whose points are means of `counts` samples each."""
     axis = probes[0].axis
-    grid = log_grid(axis.lowest, probes[0].cutoff, 5)
+    grid = search_grid(axis, probes[0].cutoff)
     grid_kernel = axis.kernel(grid)
     profile = Profile(axis)
     sigma = guess
@@ -68,7 +68,7 @@ def estimate_noise(probes: list[Problem], counts: Array, floor: Array, guess: Ar
         change, sigma = np.abs(np.log(updated / sigma)).max(), updated
         if change < 0.25:
             break
-    return Noise(sigma, _inflation(whitened[:, :smoothed_from]), smoothed_from, fitted)
+    return Noise(sigma, _serial_correlation(whitened[:, :smoothed_from]), smoothed_from, fitted)
 
 
 def _project(problem: Problem, grid: Array, grid_kernel: Array, previous: Atoms | None) -> Atoms:
@@ -98,13 +98,13 @@ class Profile:
         self._rows = axis.rows_per_point
         if axis.domain == "time":
             margin = axis.beta / 200
-            self._position = np.log((axis.points + margin) / (axis.beta - axis.points + margin))
+            self.position = np.log((axis.points + margin) / (axis.beta - axis.points + margin))
         else:
             # The lowest points are fitted so closely that they say little of their own errors.
-            self._position = np.log(np.hypot(axis.points, axis.points[min(3, len(axis.points) - 1)]))
-        span = np.ptp(self._position)
+            self.position = np.log(np.hypot(axis.points, axis.points[min(3, len(axis.points) - 1)]))
+        span = np.ptp(self.position)
         count = int(span / KNOT_SPACING) + 2
-        knot = (self._position - self._position[0]) / span * (count - 1)
+        knot = (self.position - self.position[0]) / span * (count - 1)
         self._hats = np.maximum(0, 1 - np.abs(knot[:, None] - np.arange(count)))
         slope, bend = np.diff(np.eye(count), 1, axis=0), np.diff(np.eye(count), 2, axis=0)
         self._penalty = SLOPE_PENALTY * slope.T @ slope + BENDING_PENALTY * bend.T @ bend
@@ -124,7 +124,7 @@ class Profile:
         log_sigma = self._hats @ knots / 2
         log_sigma[stop - 1 :] = np.maximum.accumulate(log_sigma[stop - 1 :])
         if self._falls_slowly:
-            fall = STEEPEST_FALL * self._position
+            fall = STEEPEST_FALL * self.position
             log_sigma = np.maximum.accumulate(log_sigma + fall) - fall
         return np.exp(log_sigma)
 
@@ -140,11 +140,7 @@ def _smoothed_from(axis: Axis, residual: Array, sigma: Array) -> int | None:
     return max(start, FEWEST_ROUGH_POINTS) if surplus[start] >= FEWEST_ROUGH_POINTS else None
 
 
-def _inflation(whitened: Array) -> float:
-    """The error of a mean over that for independent points, if neighbours correlate like AR(1)."""
+def _serial_correlation(whitened: Array) -> float:
     power = (whitened**2).sum()
     correlation = (whitened[:, 1:] * whitened[:, :-1]).sum() / power if power else 0.0
-    if correlation < 2.5 / np.sqrt(whitened.size):
-        return 1.0
-    correlation = min(correlation, 0.9)
-    return float(np.sqrt((1 + correlation) / (1 - correlation)))
+    return min(float(correlation), 0.9) if correlation > 2.5 / np.sqrt(whitened.size) else 0.0

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import lapack
 from scipy.optimize import nnls
 
 from .hermitian import Array
@@ -11,10 +12,21 @@ from .problem import Problem
 SUM_RULE_WEIGHT = 1e3
 
 
+def triangle(matrix: Array) -> Array:
+    """The square R of a QR factorisation."""
+    factor = lapack.dgeqrf(matrix, lwork=64 * matrix.shape[1])[0]
+    upper = np.zeros((matrix.shape[1],) * 2)
+    upper[: len(factor)] = np.triu(factor[: len(upper)])
+    return upper
+
+
 def solve_nonnegative(columns: Array, target: Array) -> Array:
     """The a ≥ 0 that minimises |a @ columns - target|."""
     if columns.size == 0:  # SciPy's nnls corrupts memory on an empty matrix
         return np.zeros(len(columns))
+    if 8 < len(columns) < columns.shape[1] / 4:  # a blocked QR is far faster than nnls's own
+        reduced = triangle(np.vstack([columns, target]).T)[:-1]
+        columns, target = reduced[:, :-1].T, reduced[:, -1]
     lengths = np.sqrt(np.einsum("ij,ij->i", columns, columns))
     lengths[lengths == 0] = 1
     return nnls(columns.T / lengths, target, maxiter=50 * len(columns) + 500)[0] / lengths
@@ -67,7 +79,7 @@ def refined_grid(grid: Array, atoms: Atoms, lowest: float) -> Array:
     centres = poles[:-1] + gaps * masses[1:] / (masses[1:] + masses[:-1])
     scale = np.hypot(poles, lowest)
     close = gaps < 0.3 * scale[1:]
-    between = centres[close, None] + gaps[close, None] * np.array([-0.2, -0.03, 0, 0.03, 0.2])
-    around = poles[:, None] + scale[:, None] * np.array([-0.05, -0.01, -0.001, 0, 0.001, 0.01, 0.05])
+    between = centres[close, None] + gaps[close, None] * np.array([-0.15, -0.02, 0, 0.02, 0.15])
+    around = poles[:, None] + scale[:, None] * np.array([-0.07, -0.007, 0, 0.007, 0.07])
     extra = np.concatenate([between.ravel(), around.ravel()])
     return np.union1d(grid, extra[(extra > grid[0]) & (extra < grid[-1])])

@@ -11,11 +11,12 @@ import numpy as np
 
 from .axes import log_grid
 from .compression import System
-from .hermitian import Array, traces
-from .reduction import Reduction, without
+from .hermitian import Array, eigh, to_matrices, traces
+from .reduction import Reduction, realise, without
 from .semidefinite import best_masses
 from .spectrum import Measure
 from .terms import Terms, polish, rank_one_terms, weigh
+from .weighting import LARGE_BLOCK
 
 COST_PER_PARAMETER = 5.0  # in χ²: the Bayesian information criterion for a few hundred rows
 MAX_ESCAPES = 5
@@ -35,21 +36,59 @@ def relax(system: System, poles: Array) -> Relaxed:
     if system.axis.boson:
         poles = np.append(poles, 0.0)
     poles = np.unique(np.clip(poles, -system.problem.cutoff, system.problem.cutoff))
+    if system.problem.size >= LARGE_BLOCK:  # where one convex solve costs more than all the rest
+        best = _thin(system, _grow(system, Relaxed(*polish(system, weigh(system, *realise(system))))))
+    else:
+        best = _resolve_with_grid(system, _fewest_terms(system, poles, best_masses(system, poles)))
+        if (grown := _grow(system, best)) is not best:
+            best = _thin(system, grown)
+    return _with_static_part(system, best) if system.axis.boson else best
+
+
+def _is_better(system: System, trial: Relaxed, best: Relaxed) -> bool:
+    extra = len(trial.terms) - len(best.terms)
+    return trial.terms.chi2 + _cost_per_term(system) * extra < best.terms.chi2 - 1e-3
+
+
+def _resolve_with_grid(system: System, best: Relaxed) -> Relaxed:
+    """Start again from the convex solution on a grid, for as long as that finds a better minimum."""
     grid = log_grid(system.axis.lowest, system.problem.cutoff, 4)
-    penalty = _cost_per_term(system)
-    best = _fewest_terms(system, poles, best_masses(system, poles))
     for _ in range(MAX_ESCAPES):
+        if best.terms.chi2 < _cost_per_term(system):
+            break
         found = np.unique(best.terms.poles)
-        beside = found[:, None] + np.hypot(found, system.axis.lowest)[:, None] * np.array([-0.04, 0, 0.04])
+        beside = found[:, None] + np.outer(np.hypot(found, system.axis.lowest), [-0.04, 0, 0.04])
         poles = np.union1d(grid, beside[np.abs(beside) <= grid[-1]])
         masses = best_masses(system, poles)
-        if system.chi2(system.kernel(poles), masses) > best.terms.chi2 - penalty:
+        if system.chi2(system.kernel(poles), masses) > best.terms.chi2 - _cost_per_term(system):
             break
-        other = _fewest_terms(system, poles, masses)
-        if other.terms.chi2 + penalty * (len(other.terms) - len(best.terms)) > best.terms.chi2 - 1:
+        trial = _fewest_terms(system, poles, masses)
+        if not _is_better(system, trial, best):
             break
-        best = other
-    return _with_static_part(system, best) if system.axis.boson else best
+        best = trial
+    return best
+
+
+def _grow(system: System, best: Relaxed) -> Relaxed:
+    """While the misfit exceeds the noise, add terms where the residual has a positive eigenvalue."""
+    grid = log_grid(system.axis.lowest, system.problem.cutoff, 12)
+    for _ in range(MAX_ESCAPES):
+        terms = best.terms
+        if terms.chi2 < 1.5 * system.target.size + _cost_per_term(system):
+            break
+        kernel = system.kernel(grid)
+        values, vectors = eigh(to_matrices(kernel @ system.pull_back(terms.residual).T, system.components))
+        score = values[:, -1] / (np.linalg.norm(kernel, axis=1) + np.finfo(float).tiny)
+        padded = np.pad(score, 1)
+        peaks = np.flatnonzero((score > padded[:-2]) & (score >= padded[2:]) & (score > 0))
+        point, column = np.nonzero(values[peaks] > 0.3 * values[peaks, -1:])
+        poles = np.append(terms.poles, grid[peaks[point]])
+        wider = weigh(system, poles, np.vstack([terms.vectors, vectors[peaks[point], :, column]]))
+        trial = Relaxed(*polish(system, wider))
+        if not _is_better(system, trial, best):
+            break
+        best = trial
+    return best
 
 
 def _cost_per_term(system: System) -> float:
@@ -75,7 +114,7 @@ def _thin(system: System, best: Relaxed) -> Relaxed:
         fewer = without(system, best.terms, drop)
         goal = best.terms.chi2 + penalty * (len(best.terms) - len(fewer))
         trial = Relaxed(*polish(system, fewer, goal=goal))
-        if trial.terms.chi2 + penalty * len(trial.terms) < best.terms.chi2 + penalty * len(best.terms):
+        if _is_better(system, trial, best):
             best = trial
         elif drop == 1:
             break

@@ -23,7 +23,7 @@ def best_masses(system: System, poles: Array, tolerance: float = 1e-3) -> Array:
         return solve_nonnegative(kernel, system.target[0])[:, None, None]
     lengths = np.linalg.norm(kernel, axis=1)
     lengths[lengths == 0] = 1
-    scale = np.linalg.norm(system.target)
+    scale = float(np.linalg.norm(system.target))
     if len(poles) == 0 or scale == 0:
         return np.zeros((len(poles), size, size))
     return _interior_point(system, kernel / lengths[:, None], scale, tolerance) / lengths[:, None, None]

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .axes import log_grid
+from .axes import search_grid
 from .hermitian import Array
 from .nonnegative import Atoms, project_scalar, refined_grid
 from .problem import Problem
@@ -12,79 +12,82 @@ from .weighting import probe_vectors
 
 CHANCE_PER_PROBE, CHANCE_ONCE = 5.0, 20.0  # rise of χ² that a true constraint may cause
 CUTOFF_MARGIN = 3.0
+MAX_REFINEMENTS = 14
 
 
 class Survey:
-    """Projections of the probes of one problem, on grids that grow finer as they are used."""
+    """Projections of the probes of one problem, on grids refined around their free projections."""
 
     def __init__(self, problem: Problem, hints: Array) -> None:
         self._axis = problem.axis
         self.vectors = probe_vectors(problem)
-        self._probes = [problem.along(vector) for vector in self.vectors]
-        self._coarse = log_grid(self._axis.lowest, problem.cutoff, 5)
-        grid = np.union1d(self._coarse, hints)
-        self._grids = [(grid, self._axis.kernel(grid))] * len(self._probes)
-        self.free = self.project(problem.has_constant, None, problem.cutoff)
-        self.least_chi2 = sum(atoms.chi2 for atoms in self.free)
-        self._chance = (CHANCE_ONCE + CHANCE_PER_PROBE * len(self._probes)) * max(1.0, self.reduced_chi2)
-
-    @property
-    def reduced_chi2(self) -> float:
-        freedom = sum(max(len(atoms.residual) - len(atoms.poles), 1) for atoms in self.free)
-        return self.least_chi2 / freedom
-
-    def project(
-        self, has_constant: bool, norm: Array | None, cutoff: float, enough: float = 0.0
-    ) -> list[Atoms]:
-        """Each probe's projection, refined unless its χ² is within `enough` of the free one."""
-        found = []
-        for index, vector in enumerate(self.vectors):
-            scalar = None if norm is None else (vector.conj() @ norm @ vector).real.reshape(1, 1)
-            probe = replace(self._probes[index], has_constant=has_constant, norm=scalar)
-            goal = self.free[index].chi2 + enough if enough else 0.0
-            found.append(self._project(index, probe, cutoff, goal))
-        return found
-
-    def _project(self, index: int, probe: Problem, cutoff: float, goal: float) -> Atoms:
-        grid, kernel = self._grids[index]
-        inside = np.abs(grid) <= cutoff
-        atoms = project_scalar(probe, grid[inside], kernel[inside])
-        for _ in range(10):
-            if atoms.chi2 <= goal:
-                break
-            grid = refined_grid(self._coarse[np.abs(self._coarse) <= cutoff], atoms, self._axis.lowest)
-            finer = project_scalar(probe, grid)
-            gain, atoms = atoms.chi2 - finer.chi2, min(atoms, finer, key=lambda a: a.chi2)
-            if gain < 1 + 0.1 * (atoms.chi2 - goal):
-                break
-        if goal == 0:
+        self._probes = [replace(problem.along(vector), norm=None) for vector in self.vectors]
+        self._coarse = search_grid(self._axis, problem.cutoff)
+        self._grids = []
+        self.free: list[Atoms] = []
+        for probe in self._probes:
+            atoms = project_scalar(probe, np.union1d(self._coarse, hints))
+            # Hints from the only probe's own projection are refined already.
+            if len(self._probes) > 1 or len(hints) == 0:
+                atoms = self._refine(probe, atoms, problem.cutoff, 0.0)
             grid = refined_grid(self._coarse, atoms, self._axis.lowest)
-            self._grids[index] = (grid, self._axis.kernel(grid))
-        return atoms
+            self.free.append(atoms)
+            self._grids.append((grid, self._axis.kernel(grid)))
+        self._least = _total(self.free)
+        self.reduced_chi2 = self._least / sum(max(len(a.residual) - len(a.poles), 1) for a in self.free)
+        self._chance = (CHANCE_ONCE + CHANCE_PER_PROBE * len(self._probes)) * max(1.0, self.reduced_chi2)
+        self._answers: dict[tuple[bool, bytes | None, float], list[Atoms]] = {}
 
-    def allows(
-        self, has_constant: bool, norm: Array | None, cutoff: float, strictness: float = 1.0
-    ) -> list[Atoms]:
+    def allows(self, has_constant: bool, norm: Array | None, cutoff: float) -> list[Atoms]:
         """The projections under these constraints, or none if the data reject them."""
-        chance = self._chance / strictness
-        found = self.project(has_constant, norm, cutoff, chance / len(self._probes))
-        return found if sum(atoms.chi2 for atoms in found) <= self.least_chi2 + chance else []
+        key = (has_constant, None if norm is None else norm.tobytes(), cutoff)
+        if key not in self._answers:
+            self._answers[key] = self._project(has_constant, norm, cutoff, self._chance)
+        return self._answers[key] if _total(self._answers[key]) <= self._least + self._chance else []
 
     def least_cutoff(self, problem: Problem) -> tuple[float, list[Atoms]]:
         """A cutoff well beyond what the data need under the problem's constraints, and projections."""
-        best = self.project(problem.has_constant, problem.norm, problem.cutoff, 1.0)
-        least = sum(atoms.chi2 for atoms in best)
-        for _ in range(len(self._coarse)):
-            reach = np.abs(np.concatenate([atoms.poles for atoms in best]))
-            inner = reach[reach < reach.max(initial=0) / 1.5]
-            cutoff = max(1.3 * inner.max(initial=0), self._axis.lowest)
-            if cutoff >= reach.max(initial=0):
+        constraints = problem.has_constant, problem.norm
+        best = self.allows(*constraints, self._axis.highest) or self._project(
+            *constraints, problem.cutoff, 1.0
+        )
+        limit = max(_total(best), self._least) + self._chance / 2
+        while True:
+            distances = np.abs(np.concatenate([atoms.poles for atoms in best]))
+            reach = distances.max(initial=self._axis.lowest)
+            cutoff = max(1.3 * distances[distances < reach / 1.5].max(initial=0), self._axis.lowest)
+            if cutoff >= reach:
                 break
-            trial = self.project(
-                problem.has_constant, problem.norm, cutoff, self._chance / 2 + least - self.least_chi2
-            )
-            if sum(atoms.chi2 for atoms in trial) > least + self._chance / 2:
+            trial = self._project(*constraints, cutoff, limit - self._least)
+            if _total(trial) > limit:
                 break
             best = trial
-        reach = np.abs(np.concatenate([atoms.poles for atoms in best])).max(initial=self._axis.lowest)
         return float(min(CUTOFF_MARGIN * reach, problem.cutoff)), best
+
+    def _project(self, has_constant: bool, norm: Array | None, cutoff: float, enough: float) -> list[Atoms]:
+        """Each probe's projection, refined until the total χ² is within `enough` of the free one."""
+        found = []
+        for vector, probe, free, (grid, kernel) in zip(
+            self.vectors, self._probes, self.free, self._grids, strict=True
+        ):
+            scalar = None if norm is None else (vector.conj() @ norm @ vector).real.reshape(1, 1)
+            probe = replace(probe, has_constant=has_constant, norm=scalar)
+            inside = np.abs(grid) <= cutoff
+            atoms = project_scalar(probe, grid[inside], kernel[inside])
+            found.append(self._refine(probe, atoms, cutoff, free.chi2 + enough / len(self._probes)))
+        return found
+
+    def _refine(self, probe: Problem, atoms: Atoms, cutoff: float, goal: float) -> Atoms:
+        coarse = np.union1d(self._coarse[np.abs(self._coarse) < cutoff], [-cutoff, cutoff])
+        for _ in range(MAX_REFINEMENTS):
+            if atoms.chi2 <= goal:
+                break
+            finer = project_scalar(probe, refined_grid(coarse, atoms, self._axis.lowest))
+            gain, atoms = atoms.chi2 - finer.chi2, min(atoms, finer, key=lambda a: a.chi2)
+            if gain < 1 + (0.3 if goal else 0.02) * (atoms.chi2 - goal):
+                break
+        return atoms
+
+
+def _total(projections: list[Atoms]) -> float:
+    return sum(atoms.chi2 for atoms in projections)

@@ -11,8 +11,9 @@ from scipy.linalg import lapack
 
 from .compression import System
 from .hermitian import Array, eigh, outer, to_coordinates
-from .nonnegative import solve_nonnegative
+from .nonnegative import solve_nonnegative, triangle
 
+MAX_STEPS, MAX_WORK = 200, 1e12  # the work in floating-point operations, for large blocks
 INVISIBLE = 0.05  # a term's whole signal, in standard deviations
 
 
@@ -77,12 +78,12 @@ def rank_one_terms(system: System, poles: Array, masses: Array) -> tuple[Array, 
     return poles[pole], vectors[pole, :, column] * np.sqrt(values[visible])[:, None]
 
 
-def polish(
-    system: System, terms: Terms, tolerance: float = 0.02, goal: float = np.inf, steps: int = 150
-) -> tuple[Terms, bool]:
+def polish(system: System, terms: Terms, goal: float = np.inf) -> tuple[Terms, bool]:
     """Minimise χ² locally, giving up once it will clearly stay above `goal`. Says if it converged."""
     terms, damping, slow = occupied(terms), 1.0, 0
-    for _ in range(steps):
+    tolerance = 0.02 * len(system.components)
+    work = system.target.size * (2 * terms.vectors.size) ** 2
+    for _ in range(int(np.clip(MAX_WORK / (work + 1), 15, MAX_STEPS))):
         if len(terms) == 0 or terms.chi2 < tolerance:
             return terms, True
         model = Linearisation(system, terms)
@@ -90,24 +91,16 @@ def polish(
             trial, quality = model.step(damping)
             if trial.chi2 < terms.chi2:
                 break
-            damping *= 8
+            damping *= 5
         else:
             return terms, True
-        damping *= 0.1 if quality > 0.7 else 0.5 if quality > 0.3 else 2
+        damping *= 0.1 if quality > 0.95 else 0.3 if quality > 0.7 else 0.7 if quality > 0.3 else 2
         gain, terms = terms.chi2 - trial.chi2, occupied(trial)
-        hopeless = gain < 0.03 * (terms.chi2 - goal)
-        slow = slow + 1 if gain < tolerance + 1e-4 * terms.chi2 or hopeless else 0
-        if slow == 2 + hopeless or slow > 2:
+        # A small gain may only mean too much damping, so it must repeat.
+        slow = slow + 1 if gain < max(tolerance + 1e-4 * terms.chi2, 0.03 * (terms.chi2 - goal)) else 0
+        if slow == 3:
             return terms, True
     return terms, False
-
-
-def _triangle(matrix: Array) -> Array:
-    """The square R of a QR factorisation."""
-    factor = lapack.dgeqrf(matrix, lwork=64 * matrix.shape[1])[0]
-    triangle = np.zeros((matrix.shape[1],) * 2)
-    triangle[: len(factor)] = np.triu(factor[: len(triangle)])
-    return triangle
 
 
 class Linearisation:
@@ -138,13 +131,24 @@ class Linearisation:
         reflectors, scalars = lapack.dgeqrf(terms.columns.T)[:2]
         linear = lapack.dorgqr(reflectors, scalars)[0]
         self.jacobian = jacobian - jacobian @ linear @ linear.T
-        self._triangle = _triangle(self.jacobian.T)
+        self._gram = self.jacobian @ self.jacobian.T
+        self._triangle: Array | None = None
+
+    def _factor(self, ridge: float) -> Array:
+        """R with R^T R = J^T J + ridge, from the normal equations while they keep enough digits."""
+        count = len(self._gram)
+        if ridge > 1e-13 * self._gram.diagonal().max():
+            factor, failed = lapack.dpotrf(self._gram + ridge * np.eye(count))
+            if not failed:
+                return factor
+        if self._triangle is None:
+            self._triangle = triangle(self.jacobian.T)
+        return lapack.dtpqrt(count, min(count, 32), self._triangle, np.sqrt(ridge) * np.eye(count))[0]
 
     def step(self, damping: float) -> tuple[Terms, float]:
         """A damped step, and the share of its predicted gain that came true."""
-        terms, count = self._terms, len(self._triangle)
-        ridge = np.sqrt(damping * terms.chi2) * np.eye(count)
-        factor = lapack.dtpqrt(count, min(count, 32), self._triangle, ridge)[0]
+        terms = self._terms
+        factor = self._factor(damping * terms.chi2)
         step = lapack.dpotrs(factor, self.jacobian @ terms.residual)[0]
         expected = terms.residual - step @ self.jacobian
         predicted = max(terms.chi2 - expected @ expected, np.finfo(float).tiny)

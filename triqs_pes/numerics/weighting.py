@@ -5,14 +5,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .axes import log_grid
-from .hermitian import Array, to_matrices
+from .hermitian import Array, matrix_function, to_matrices
 from .noise import Profile, estimate_noise
 from .problem import Problem
 from .symmetry import natural_basis
 
-# No fit aims at more digits than this. Beyond a few orbitals, the last five cost most of the time.
-PRECISION, PRECISION_OF_LARGE_BLOCKS, LARGE_BLOCK = 1e-13, 1e-8, 5
+# No fit aims at more digits than this. Beyond a few orbitals, the last two cost most of the time.
+PRECISION, PRECISION_OF_LARGE_BLOCKS, LARGE_BLOCK = 1e-10, 1e-8, 5
 MOST_NOISE_PROBES = 4
+MOST_DRIFT, FULL_DRIFT_CORRELATION = 3.0, 0.35
+DRIFT_LENGTH = 0.7  # in the logarithm of the frequency
 QUIETEST_COMPONENT = 0.03  # least variance of a matrix component, relative to the mean
 
 
@@ -21,7 +23,7 @@ class Weighted:
     problem: Problem
     hints: Array  # poles of the projection, near which a grid needs no more refining
     smoothed_from: int | None = None
-    inflation: float = 1.0
+    drift: float = 0.0
 
 
 def probe_vectors(problem: Problem) -> Array:
@@ -50,13 +52,34 @@ def with_estimated_errors(problem: Problem, counts: Array, guess: Array | None =
     noise = estimate_noise(
         [replace(problem.along(v), decorrelate=None) for v in vectors], counts, floor, guess
     )
-    sigma = axis.per_row(noise.sigma * noise.inflation)[:, None].repeat(len(problem.components), axis=1)
+    sigma = axis.per_row(noise.sigma)[:, None].repeat(len(problem.components), axis=1)
     problem = replace(problem, sigma=sigma, decorrelate=None)
     if problem.size > 1 and np.median(noise.sigma / floor) > 10:
         rough = axis.rows_per_point * (noise.smoothed_from or len(axis.points))
-        problem = _with_component_errors(problem, vectors, rough, noise.inflation)
+        problem = _with_component_errors(problem, vectors, rough, noise.serial_correlation)
+    drift = MOST_DRIFT * min(noise.serial_correlation / FULL_DRIFT_CORRELATION, 1)
+    if drift:
+        problem = _with_drift(problem, drift)
     hints = np.concatenate([atoms.poles for atoms in noise.atoms])
-    return Weighted(problem, hints, noise.smoothed_from, noise.inflation)
+    return Weighted(problem, hints, noise.smoothed_from, drift)
+
+
+def _with_drift(problem: Problem, drift: float) -> Problem:
+    """Add errors that vary slowly along the axis, `drift` times the size of the scatter.
+
+    A fit absorbs most of such errors, so its residual can tell that they exist but not their size.
+    """
+    axis = problem.axis
+    position = (
+        np.log(np.maximum(axis.points, axis.lowest / 3))
+        if axis.domain == "frequency"
+        else Profile(axis).position
+    )
+    slow = np.exp(-np.abs(position[:, None] - position) / DRIFT_LENGTH)
+    correlation = (np.eye(len(position)) + drift**2 * slow) / (1 + drift**2)
+    root = matrix_function(lambda values: values**-0.5, correlation)
+    decorrelate = np.kron(root, np.eye(problem.axis.rows_per_point))
+    return replace(problem, sigma=problem.sigma * np.hypot(1, drift), decorrelate=decorrelate)
 
 
 def with_given_errors(problem: Problem) -> Weighted:
@@ -64,7 +87,7 @@ def with_given_errors(problem: Problem) -> Weighted:
     return Weighted(replace(problem, sigma=np.maximum(problem.sigma, floor)), np.empty(0))
 
 
-def _with_component_errors(problem: Problem, probes: Array, rows: int, inflation: float) -> Problem:
+def _with_component_errors(problem: Problem, probes: Array, rows: int, correlation: float) -> Problem:
     """Tell noisy matrix components from quiet ones, by what no sum of real poles can fit."""
     axis, count = problem.axis, len(problem.components)
     kernel = problem.whiten(axis.kernel(log_grid(axis.lowest, problem.cutoff, 4)))[:, :rows]
@@ -73,7 +96,7 @@ def _with_component_errors(problem: Problem, probes: Array, rows: int, inflation
         kernel / np.linalg.norm(kernel, axis=1)[:, None], full_matrices=False
     )
     signal = directions[singular > 0.1 * singular[0] / np.linalg.norm(data)]
-    freedom = (rows - len(signal)) / inflation**2
+    freedom = (rows - len(signal)) * (1 - correlation) / (1 + correlation)
     if freedom < 12:
         return problem
     residual = data - data @ signal.T @ signal

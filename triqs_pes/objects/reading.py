@@ -7,7 +7,7 @@ import numpy as np
 from ..errors import InputError
 from ..numerics.axes import Axis
 from ..numerics.hermitian import Array
-from ..sampled import BlockName, Blocks, Sampled, already_real, from_components, from_dlr_coefficients, label
+from ..sampled import BlockName, Blocks, Sampled, already_real, from_components, from_dlr_coefficients, naming
 from .library import is_a, is_dcorelib, triqs_module
 
 REAL_MESHES = ("MeshReFreq", "MeshReFreqPts", "MeshReFreqLog")
@@ -56,8 +56,12 @@ def axis_of(mesh: Any, function: Any = None) -> Axis | None:
     return Axis("frequency", mesh_values(mesh).imag, boson, beta)
 
 
+def mesh_components(gf: Any) -> list[Any]:
+    return list(gf.mesh.components) if is_a(gf.mesh, "MeshProduct") else [gf.mesh]
+
+
 def read_gf(gf: Any) -> Sampled:
-    meshes = list(gf.mesh.components) if is_a(gf.mesh, "MeshProduct") else [gf.mesh]
+    meshes = mesh_components(gf)
     axes = [axis_of(mesh, gf) for mesh in meshes]
     if not any(axes) and any(map(is_real_mesh, meshes)):
         raise already_real()
@@ -71,8 +75,6 @@ def read_gf(gf: Any) -> Sampled:
 def read_function(function: Any) -> Blocks[Sampled]:
     blocks, items = blocks_of(function), {}
     for name, gf in blocks.items.items():
-        try:
+        with naming(name):
             items[name] = read_gf(gf)
-        except InputError as fault:
-            raise InputError(f"{label(name)}{fault}") from None
     return Blocks(items, blocks.name)

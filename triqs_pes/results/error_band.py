@@ -11,6 +11,7 @@ from ..numerics.hermitian import Array
 from ..numerics.samples import reduce_samples
 from ..numerics.spectrum import Spectrum
 from ..numerics.survey import Survey
+from ..numerics.weighting import with_estimated_errors
 from .record import Record
 
 MOST_WINDOW_POINTS = 1500
@@ -29,11 +30,13 @@ def entry_bounds(
     if not np.any(samples.error):  # an exact zero or constant
         return np.zeros(len(z)), np.zeros(len(z))
     total = sum(sign * s.sign * axis.residue_factor(s.poles) @ masses for s, masses in shares)
-    problem = replace(
-        reduce_samples(replace(samples, data=sign * samples.data)).problem,
-        has_constant=record.has_constant,
-        cutoff=float(max(3 * axis.highest, 2 * np.abs(poles).max(initial=0), 2 * np.abs(z).max())),
+    reduced = reduce_samples(
+        replace(samples, data=sign * samples.data, error=samples.error if record.errors_given else None)
     )
+    cutoff = float(max(3 * axis.highest, 2 * np.abs(poles).max(initial=0), 2 * np.abs(z).max()))
+    problem = replace(reduced.problem, has_constant=record.has_constant, cutoff=cutoff)
+    if not record.errors_given:  # a record keeps the size of estimated errors, but not their correlation
+        problem = with_estimated_errors(problem, reduced.counts).problem
     # Sharp levels in precise data fit only on a grid that is refined around them.
     sharp = np.concatenate([s.poles for s in spectra if not s.is_continuous] + [np.empty(0)])
     refined = Survey(problem, sharp).free[0].poles

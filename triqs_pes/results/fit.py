@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..numerics.axes import Axis
-from ..numerics.hermitian import Array, hermitian_part, matrix_function
+from ..numerics.hermitian import Array, hermitian_part, matrix_function, traces
 from ..numerics.spectrum import Spectrum
 from ..objects.building import Target, build_gf, read_target
 from .record import Record, pack, unpack
@@ -132,7 +132,7 @@ class Fit:
             raise InputError(f"confidence is {confidence}; pass a probability such as 0.95")
         z, size = points.ravel() + 1j * eta, self._record.diagonal.size
         limits = [entry_bounds(self._spectra, self._record, i, z, confidence) for i in range(size)]
-        low, high = np.moveaxis(limits, 0, -1).reshape(2, *points.shape, *self._record.shape[:1])
+        low, high = np.moveaxis(np.array(limits), 0, -1).reshape(2, *points.shape, *self._record.shape[:1])
         return low, high
 
     def quasiparticle_weight(self) -> Array:
@@ -178,6 +178,27 @@ class Fit:
                 f"the fit is {self.statistic}ic, but the mesh is not; pass a mesh of that statistic"
             )
         return self._sum(lambda spectrum: spectrum.on(target))
+
+    def _weight_by_pole(self) -> tuple[Array, Array]:
+        poles = np.concatenate([s.poles for s in self._spectra])
+        masses = np.concatenate([traces(s.masses) for s in self._spectra])
+        order = np.argsort(poles)
+        return poles[order], np.abs(self._record.diagonal.axis.residue_factor(poles) * masses)[order]
+
+    def _window(self) -> tuple[float, float]:
+        """A range around 0 that shows all but the faintest weight."""
+        poles, weights = self._weight_by_pole()
+        lowest = self._record.diagonal.axis.lowest
+        if not weights.any():
+            return -10 * lowest, 10 * lowest
+        ends = poles[np.searchsorted(np.cumsum(weights) / weights.sum(), [0.003, 0.997])]
+        low, high = min(ends[0], 0.0), max(ends[1], 0.0)
+        margin = max(0.2 * (high - low), lowest)
+        return float(low - margin), float(high + margin)
+
+    def _share_outside(self, low: float, high: float) -> float:
+        poles, weights = self._weight_by_pole()
+        return float(weights @ ((poles < low) | (poles > high)) / weights.sum()) if weights.any() else 0.0
 
     def _require_self_energy(self) -> None:
         if self.statistic == "boson":

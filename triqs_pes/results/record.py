@@ -17,6 +17,7 @@ FORMAT_VERSION = 1
 class Record:
     shape: tuple[int, ...]  # of one value: (), (d,) or (d, d)
     diagonal: Samples  # the data's diagonal (n, d), with the errors that weighted it
+    errors_given: bool
     kind: str
     has_constant: bool
     has_sum_rule: bool
@@ -53,6 +54,7 @@ def pack(spectra: tuple[Spectrum, ...], record: Record) -> dict[str, Any]:
         "error": record.diagonal.error,
         "correlation": record.diagonal.correlation,
         "rank": len(record.shape),
+        "errors_given": int(record.errors_given),
         "kind": record.kind,
         "has_constant": int(record.has_constant),
         "has_sum_rule": int(record.has_sum_rule),
@@ -102,6 +104,7 @@ def _unpack_version_1(stored: dict[str, Any]) -> tuple[tuple[Spectrum, ...], Rec
     record = Record(
         (size,) * int(stored["rank"]),
         diagonal,
+        bool(stored["errors_given"]),
         stored["kind"],
         bool(stored["has_constant"]),
         bool(stored["has_sum_rule"]),

@@ -1,0 +1,66 @@
+"""`demo`: the paper's Hubbard dimer, from a noisy archive to its spectrum."""
+
+import argparse
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from ..files.archive import blocks_group, gf_group, matsubara_mesh, read_real_function, real_mesh
+from ..files.writing import write_archive
+from ..numerics.hermitian import dagger
+from ..sampled import BlockName
+from ..workflows.comparison import Comparison
+from ..workflows.dimer import BETA, hubbard_dimer, pole_sum, with_noise
+from ..workflows.spectra import spectral_distance
+from .arguments import parse
+from .commands import continue_command
+from .shared import check_plot, save_figure
+
+NOISE, FREQUENCIES, ETA, REACH = 2.56e-4, 100, 0.05, 7.0
+LARGEST_ERROR = 0.3
+
+
+def demo_command(arguments: argparse.Namespace) -> int:
+    check_plot(arguments)
+    with TemporaryDirectory() as temporary:
+        folder = arguments.folder or Path(temporary)
+        source, result = folder / "dimer.h5", folder / "dimer_pes.h5"
+        _write_dimer(source, arguments.overwrite)
+        print(f"Hubbard dimer by exact diagonalisation, with {NOISE:.3%} noise on G(iω), in {source}")
+        words = [
+            "continue",
+            source,
+            "G_iw",
+            "-o",
+            result,
+            "--name",
+            "G_w",
+            "--window",
+            -REACH,
+            REACH,
+            "--eta",
+            ETA,
+        ]
+        continue_command(parse([str(word) for word in words] + ["--overwrite"] * arguments.overwrite))
+        omega, found = read_real_function(result, "G_w")
+        exact = read_real_function(source, "G_w_exact")[1]
+    error = spectral_distance(found.values(), exact.values())
+    print(f"relative L1 error of the spectral matrix against the exact answer: {error:.3f}")
+    if arguments.plot:
+        save_figure(Comparison(omega, values={"pes": found, "exact": exact}).plot(), arguments)
+    return int(not error < LARGEST_ERROR)
+
+
+def _write_dimer(path: Path, overwrite: bool) -> None:
+    poles, weights = hubbard_dimer()
+    iw, omega = 1j * np.pi / BETA * (2 * np.arange(FREQUENCIES) + 1), np.linspace(-REACH, REACH, 2001)
+    noisy, exact = with_noise(pole_sum(poles, weights, iw), NOISE), pole_sum(poles, weights, omega + 1j * ETA)
+    noisy = np.concatenate([dagger(noisy[::-1]), noisy])
+    spins: dict[BlockName, slice] = {"up": slice(0, 4, 2), "down": slice(1, 4, 2)}
+    functions = {"G_iw": (matsubara_mesh(BETA, len(noisy)), noisy), "G_w_exact": (real_mesh(omega), exact)}
+    groups = {
+        key: blocks_group({spin: gf_group(mesh, values[:, part, part]) for spin, part in spins.items()})
+        for key, (mesh, values) in functions.items()
+    }
+    write_archive(path, groups, overwrite)

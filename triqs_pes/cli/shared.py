@@ -1,0 +1,99 @@
+"""The parts that several commands have: reading the input, and reporting the result."""
+
+import argparse
+import io
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError, suggestion
+from ..files.archive import is_archive, list_functions, read_function
+from ..files.columns import read_columns
+from ..files.writing import check_writable, write_bytes
+from ..numerics.hermitian import Array
+from ..results.containers import AnyFit
+from ..sampled import Blocks, Sampled
+from ..workflows.plotting import new_figure
+from ..workflows.spectra import all_fits, common_window, real_line
+from .arguments import FIT_FLAGS
+
+
+def read_source(arguments: argparse.Namespace) -> Blocks[Sampled]:
+    file, path = arguments.file, arguments.path
+    if not is_archive(file):
+        blocks = Blocks({None: read_columns(file, arguments.statistic)})
+        if path is not None:
+            raise InputError(f"{file} is a text file, which has no {path!r}; leave the path out")
+        return blocks
+    if path is None:
+        names = [name for name, description in list_functions(file) if description != "stored fit"]
+        if len(names) != 1:
+            raise InputError(
+                f"{file} holds {len(names)} Green's functions; name one: {suggestion('', names)}"
+            )
+        path = names[0]
+    blocks = read_function(file, path)
+    if arguments.statistic is None:
+        return blocks
+    boson = arguments.statistic == "boson"
+    if any(sampled.axis.beta and sampled.axis.boson != boson for sampled in blocks.items.values()):
+        raise InputError(f"the mesh of {path!r} is not {arguments.statistic}ic; leave --statistic out")
+    return replace(
+        blocks, items={n: replace(s, axis=replace(s.axis, boson=boson)) for n, s in blocks.items.items()}
+    )
+
+
+def fit_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    options = {name: getattr(arguments, name) for name in FIT_FLAGS}
+    if arguments.error is not None:
+        try:
+            options["error"] = float(arguments.error)
+        except ValueError:
+            options["error"] = read_function(arguments.file, arguments.error)
+    return options
+
+
+def check_line_and_plot(arguments: argparse.Namespace, *inputs: Path) -> None:
+    """Refuse now whatever would otherwise be refused after the fit."""
+    line = real_line(arguments.window or (0, 1), arguments.n_w, arguments.eta)
+    if getattr(arguments, "bounds", False) and not (arguments.plot and line[0].imag):
+        raise InputError("--bounds shades a plot at a positive broadening; add --plot FILE and --eta")
+    check_plot(arguments, *inputs)
+
+
+def check_plot(arguments: argparse.Namespace, *inputs: Path) -> None:
+    if arguments.plot is None:
+        return
+    formats = new_figure(1, 1)[0].canvas.get_supported_filetypes()
+    if arguments.plot.suffix[1:].lower() not in formats:
+        raise InputError(
+            f"cannot draw a {arguments.plot.suffix!r} file; end the plot's name in .png, .pdf or .svg"
+        )
+    check_distinct(arguments.plot, *inputs)
+    check_writable(arguments.plot, arguments.overwrite)
+
+
+def check_distinct(output: Path, *inputs: Path) -> None:
+    if any(output.resolve() == path.resolve() for path in inputs):
+        raise InputError(f"writing {output} would destroy a file that this command uses; choose another name")
+
+
+def output_line(arguments: argparse.Namespace, *fits: AnyFit) -> Array:
+    window = arguments.window or common_window(member for fit in fits for member in all_fits(fit))
+    return real_line(window, arguments.n_w, arguments.eta)
+
+
+def describe(fit: AnyFit, z: Array) -> str:
+    low, high = z[0].real, z[-1].real
+    lines = [str(fit), f"{len(z)} frequencies from {low:.4g} to {high:.4g}, with eta = {z[0].imag:.3g}"]
+    outside = max(member._share_outside(low, high) for member in all_fits(fit))
+    if outside > 0.01:
+        lines.append(f"up to {outside:.0%} of the weight lies outside this window")
+    return "\n".join(lines)
+
+
+def save_figure(figure: Any, arguments: argparse.Namespace) -> None:
+    picture = io.BytesIO()
+    figure.savefig(picture, format=arguments.plot.suffix[1:].lower(), dpi=130)
+    write_bytes(arguments.plot, picture.getvalue(), arguments.overwrite)
+    print(f"drew {arguments.plot}")

@@ -1,0 +1,119 @@
+"""TRIQS's conventions for values in HDF5. Nothing read is ever evaluated or unpickled."""
+
+import errno
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from ..errors import InputError, suggestion
+
+MAX_BYTES = 32 * 2**30
+
+
+class RawGroup(dict[str, Any]):
+    """A group of a format that we carry along without understanding it, such as a k-mesh."""
+
+    def __init__(self, items: dict[str, Any], format_name: str) -> None:
+        super().__init__(items)
+        self.format_name = format_name
+
+
+@contextmanager
+def open_archive(path: Path) -> Iterator[h5py.File]:
+    try:
+        with h5py.File(path, "r") as archive:
+            yield archive
+    except (OSError, KeyError, RuntimeError) as fault:
+        raise InputError(_unreadable(path, fault)) from None
+
+
+def _unreadable(path: Path, fault: Exception) -> str:
+    if not path.is_file():
+        near = [p.name for p in path.parent.iterdir()] if path.parent.is_dir() else []
+        return f"there is no file {path}; {suggestion(path.name, sorted(near))}"
+    if isinstance(fault, PermissionError):
+        return f"{path} cannot be read; check its permissions"
+    if (
+        getattr(fault, "errno", None) == errno.EAGAIN
+        or "lock" in str(fault).replace("block", "")
+        or "already open" in str(fault)
+    ):
+        return f"{path} is locked by a program that is writing to it; wait for that to end"
+    if "signature not found" in str(fault):
+        return f"{path} is not an HDF5 file; pass a TRIQS archive"
+    if "truncated" in str(fault):
+        return f"{path} is truncated; copy it again, or take a backup"
+    return f"{path} is damaged or of an unknown layout ({fault}); take a backup, or write it again with TRIQS"
+
+
+def find(archive: h5py.File, path: str, candidates: Iterable[str]) -> Any:
+    if path.strip("/") and path in archive:
+        return archive[path]
+    names = list(candidates)
+    names = [name for name in names if name.endswith("/" + path)] or names
+    raise InputError(f"{archive.filename} has no {path!r}; {suggestion(path, names)}")
+
+
+def text(value: Any) -> str:
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
+def format_of(node: Any) -> str:
+    return text(node.attrs.get("Format", node.attrs.get("TRIQS_HDF5_data_scheme", "")))
+
+
+def read_dataset(dataset: h5py.Dataset) -> Any:
+    if dataset.nbytes > MAX_BYTES:
+        raise InputError(
+            f"{dataset.name} holds more than {MAX_BYTES >> 30} GiB; split it into smaller functions"
+        )
+    value = dataset[()]
+    if "__complex__" in dataset.attrs:
+        return np.ascontiguousarray(value, float).view(complex)[..., 0][()]
+    return text(value) if isinstance(value, bytes) else value
+
+
+def read_value(node: Any, classes: Iterable[Any] = ()) -> Any:
+    """A dataset, a list, one of `classes`, or else a `RawGroup`."""
+    if isinstance(node, h5py.Dataset):
+        return read_dataset(node)
+    name = format_of(node)
+    if name in ("List", "Tuple", "PythonListWrap", "PythonTupleWrap"):
+        return [read_value(node[str(index)], classes) for index in range(len(node))]
+    items = {key: read_value(child, classes) for key, child in node.items()}
+    for cls in classes:
+        if cls._hdf5_format_ == name:
+            return cls.__factory_from_dict__(node.name, items)
+    return RawGroup(items, name)
+
+
+def write_value(group: h5py.Group, key: str, value: Any) -> None:
+    """As HDFArchive would, so that it can read the value back."""
+    if hasattr(value, "__reduce_to_dict__"):
+        value = RawGroup(value.__reduce_to_dict__(), value._hdf5_format_)
+    elif isinstance(value, list | tuple):
+        value = RawGroup({str(index): item for index, item in enumerate(value)}, "List")
+    if isinstance(value, RawGroup):
+        child = group.create_group(key)
+        if value.format_name:
+            child.attrs["Format"] = value.format_name
+        for name, item in value.items():
+            write_value(child, name, item)
+    elif np.iscomplexobj(value):
+        pairs = np.array(value, complex, order="C")[..., None].view(float)
+        group.create_dataset(key, data=pairs).attrs["__complex__"] = "1"
+    else:
+        group[key] = value
+
+
+def stored_size(value: Any) -> int:
+    """An upper estimate of the bytes that `write_value` needs."""
+    if hasattr(value, "__reduce_to_dict__"):
+        value = value.__reduce_to_dict__()
+    if isinstance(value, dict | list | tuple):
+        return 4096 + sum(map(stored_size, value.values() if isinstance(value, dict) else value))
+    return 1024 + np.asarray(value).nbytes

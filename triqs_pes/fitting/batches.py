@@ -1,0 +1,179 @@
+"""Fit every block of a function, and every member of a batch, as independent tasks."""
+
+import hashlib
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import FitWarning, InputError, suggestion
+from ..files.journal import Journal
+from ..numerics.axes import Axis
+from ..numerics.hermitian import Array
+from ..objects.reading import is_green_function, read_function
+from ..parallel.running import run_tasks
+from ..results.containers import AnyFit, BlockFit, FitBatch
+from ..results.fit import Fit
+from ..sampled import BlockName, Blocks, Product, Sampled, label, naming
+from ..version import __version__
+from .driver import Step, fit_data
+from .options import Options, check_count, parse_options
+from .spectra import fit_spectrum
+from .validation import check_shape, frequency_axis, numeric
+
+MOST_MEMBERS_NAMED = 5
+
+
+@dataclass(frozen=True, eq=False)
+class _Task:
+    axis: Axis
+    data: Array
+    options: Options
+    step: Step
+
+    def fingerprint(self) -> str:
+        digest = hashlib.sha256(
+            repr(
+                (__version__, self.axis.domain, self.axis.boson, self.axis.beta, self.step.__qualname__)
+            ).encode()
+        )
+        for value in (self.axis.points, self.data, *(getattr(self.options, f.name) for f in fields(Options))):
+            array = np.asarray(value.poles if isinstance(value, Fit) else value)
+            digest.update(
+                repr(value).encode() if array.dtype == object else f"{array.shape}".encode() + array.tobytes()
+            )
+        return digest.hexdigest()
+
+
+def _run(task: _Task) -> Fit | Exception:
+    try:
+        return fit_data(task.axis, task.data, task.options, task.step)
+    except Exception as failure:  # travels back as a result, so that no worker or rank is left waiting
+        return failure
+
+
+def fit_many(
+    iw: ArrayLike, data: ArrayLike, *, statistic: str = "fermion", workers: int = 1, **options: Any
+) -> FitBatch:
+    """:func:`fit_array` for each entry along the first axis of ``data``.
+
+    ``error``, ``norm`` and ``start`` may have that axis too. A member that fails is named in a
+    warning and is None in the result.
+    """
+    stack = numeric("data", data)
+    if stack.ndim < 2 or len(stack) == 0:
+        raise InputError(
+            f"the data have the shape {stack.shape}; pass (members, points, ...), or use fit_array"
+        )
+    sampled = Sampled(frequency_axis(iw, statistic), stack, Product((), (len(stack),), 0))
+    batch = fit_blocks(Blocks({None: sampled}), parse_options(options), workers)
+    assert isinstance(batch, FitBatch)
+    return batch
+
+
+def fit_blocks(
+    blocks: Blocks[Sampled],
+    options: Options,
+    workers: int = 1,
+    step: Step = fit_spectrum,
+    journal: Journal | None = None,
+) -> AnyFit:
+    check_count("workers", workers)
+    options = replace(options, error=errors_by_block(options.error, blocks))
+    groups = {}
+    for name, sampled in blocks.items.items():
+        with naming(name):
+            groups[name] = _tasks(name, sampled, options, step)
+    tasks = [task for group in groups.values() for task in group]
+    known: dict[int, Fit | Exception] = {}
+    for index, task in enumerate(tasks if journal else ()):
+        if journal and (stored := journal.load(task.fingerprint())):
+            known[index] = Fit.__factory_from_dict__("", stored)
+
+    def remember(index: int, result: Fit | Exception) -> None:
+        if journal and isinstance(result, Fit):
+            journal.save(tasks[index].fingerprint(), result.__reduce_to_dict__())
+
+    def fingerprint() -> str:
+        return hashlib.sha256("".join(task.fingerprint() for task in tasks).encode()).hexdigest()
+
+    results, reports = run_tasks(_run, tasks, fingerprint, workers, known, remember)
+    fits: dict[BlockName, Fit | FitBatch] = {}
+    for name, group in groups.items():
+        mine, results = results[: len(group)], results[len(group) :]
+        fits[name], doubts = _collect(name, mine, blocks.items[name].product)
+        for doubt in doubts * reports:
+            warnings.warn(label(name) + doubt, FitWarning, stacklevel=3)
+    return fits[None] if None in fits else BlockFit(Blocks(fits, blocks.name))
+
+
+def errors_by_block(error: Any, blocks: Blocks[Sampled]) -> Any:
+    if not (is_green_function(error) or isinstance(error, Blocks)):
+        return error
+    errors = (error if isinstance(error, Blocks) else read_function(error)).items
+    for name, sampled in blocks.items.items():
+        other = errors.get(name, errors.get(None))
+        if other is not None and not np.array_equal(other.axis.points, sampled.axis.points):
+            raise InputError(f"{label(name)}error is on another mesh than the data; pass it on the same")
+    return errors[None].data if None in errors else {name: sampled.data for name, sampled in errors.items()}
+
+
+def for_block(option: str, value: Any, name: BlockName) -> Any:
+    """An option's value for one block: the same for all, or from a mapping by block name."""
+    if not isinstance(value, Mapping):
+        return value
+    if name not in value:
+        raise InputError(f"{option} has no such block; {suggestion(name, map(str, value))}")
+    return value[name]
+
+
+def _tasks(name: BlockName, sampled: Sampled, options: Options, step: Step) -> list[_Task]:
+    error, norm, start = (for_block(key, getattr(options, key), name) for key in ("error", "norm", "start"))
+    error, data = sampled.error if error is None else error, sampled.data
+    check_shape(sampled.axis, data.shape[sampled.product is not None :], options.diagonal)
+    if sampled.product is None:
+        return [_Task(sampled.axis, data, replace(options, error=error, norm=norm, start=start), step)]
+    if isinstance(start, FitBatch) and len(start) != len(data):
+        raise InputError(
+            f"start has {len(start)} members and the data have {len(data)}; pass a fit of the same batch"
+        )
+
+    def each(value: Any, shapes: tuple[tuple[int, ...], ...]) -> Any:
+        return (
+            value
+            if value is not None and numeric("error or norm", value).shape in shapes
+            else [value] * len(data)
+        )
+
+    size = data.shape[2:3] or (1,)
+    errors, norms = each(error, (data.shape, data.shape[:2])), each(norm, ((len(data), *size, *size),))
+    starts = start if isinstance(start, FitBatch) else [start] * len(data)
+    return [
+        _Task(sampled.axis, member, replace(options, error=e, norm=n, start=s), step)
+        for member, e, n, s in zip(data, errors, norms, starts, strict=True)
+    ]
+
+
+def _collect(
+    name: BlockName, results: list[Fit | Exception], product: Product | None
+) -> tuple[Fit | FitBatch, list[str]]:
+    first = results[0]
+    if all(isinstance(result, Exception) for result in results):
+        assert isinstance(first, Exception)
+        if isinstance(first, InputError):
+            raise InputError(f"{label(name)}{'every member failed: ' * (len(results) > 1)}{first}") from None
+        raise first
+    if product is None:
+        assert isinstance(first, Fit)
+        return first, list(first.warnings)
+    word = "k-point" if product.meshes else "member"
+    members = [r if isinstance(r, Fit) else str(r) if isinstance(r, InputError) else repr(r) for r in results]
+    failed = [f"{word} {i} failed: {m}" for i, m in enumerate(members) if isinstance(m, str)]
+    doubtful = [(i, m) for i, m in enumerate(members) if isinstance(m, Fit) and m.warnings]
+    doubts = [f"{word} {i}: {'; '.join(fit.warnings)}" for i, fit in doubtful[:MOST_MEMBERS_NAMED]]
+    if rest := [i for i, _ in doubtful[MOST_MEMBERS_NAMED:]]:
+        doubts.append(f"{word}s {rest} have warnings too; see each fit's `warnings`")
+    return FitBatch(members, product if product.meshes else None), failed + doubts

@@ -1,0 +1,52 @@
+"""What the adapters to other packages share."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from importlib import import_module
+from types import ModuleType
+from typing import TypeAlias
+
+import numpy as np
+
+from ..errors import InputError
+from ..fitting.driver import fit_data
+from ..fitting.options import Options
+from ..numerics.axes import Axis
+from ..numerics.hermitian import Array
+from ..numerics.samples import Samples
+from ..results.fit import Fit
+
+Continued: TypeAlias = Callable[[Array], Array]  # from points in the upper half plane to (n, d, d)
+
+
+def require(method: str, package: str) -> ModuleType:
+    try:
+        return import_module(package)
+    except ImportError as fault:
+        raise InputError(f"method {method!r} needs the package {package} ({fault}); install it") from None
+
+
+def require_fermion(method: str, axis: Axis) -> None:
+    if axis.boson:
+        raise InputError(f"method {method!r} cannot take a bosonic function; use 'pes' or 'pade'")
+
+
+def is_uniform(axis: Axis) -> bool:
+    """Whether the points are all the lowest Matsubara frequencies."""
+    odd = 2 * np.arange(len(axis.points)) + (not axis.boson)
+    return axis.domain == "frequency" and np.allclose(
+        axis.points, odd * axis.points[1] / odd[1], rtol=1e-5, atol=0
+    )
+
+
+def uniform_beta(method: str, axis: Axis) -> float:
+    if not is_uniform(axis):
+        remedy = "pass project=True to get them" if axis.beta else "use 'pes'"
+        raise InputError(f"method {method!r} needs uniform Matsubara frequencies; {remedy}")
+    return axis.beta or float(np.pi * (2 * len(axis.points) - 1 - axis.boson) / axis.points[-1])
+
+
+def our_fit(samples: Samples, options: Options) -> Fit:
+    """The source of what other methods must be told: the constant, the noise and the bandwidth."""
+    error = None if samples.error is None else np.broadcast_to(samples.error, samples.data.shape)
+    return fit_data(samples.axis, samples.data, replace(options, error=error, project=True, norm=None))

@@ -1,0 +1,33 @@
+"""TRIQS objects for the continuators that take nothing else."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..numerics.hermitian import Array, dagger
+from .library import triqs_module
+
+
+def matsubara_gf(beta: float, boson: bool, positive_half: Array) -> Any:
+    triqs = triqs_module()
+    mesh = triqs.MeshImFreq(beta=beta, statistic="Boson" if boson else "Fermion", n_iw=len(positive_half))
+    data = np.concatenate([dagger(positive_half[int(boson) :][::-1]), positive_half])
+    return triqs.Gf(mesh=mesh, data=np.ascontiguousarray(data))
+
+
+def real_gf(mesh: Any, size: int) -> Any:
+    return triqs_module().Gf(mesh=mesh, target_shape=[size, size])
+
+
+def on_real_meshes(evaluate: Callable[[Any, float], Any], z: Array) -> Array:
+    """Values at any points, from a function of a MeshReFreq and a broadening that returns a Gf."""
+    mesh_type, step = triqs_module().MeshReFreq, np.diff(z)
+    if len(z) > 1 and step[0].real > 0 and np.allclose(step, step[0].real, rtol=1e-8, atol=0):
+        return np.array(evaluate(mesh_type(w_min=z[0].real, w_max=z[-1].real, n_w=len(z)), z[0].imag).data)
+    return np.array(
+        [
+            np.array(evaluate(mesh_type(w_min=p.real, w_max=p.real + abs(p) + 1, n_w=2), p.imag).data)[0]
+            for p in z
+        ]
+    )

@@ -1,0 +1,1 @@
+"""Run independent tasks on worker processes or MPI ranks. Nothing here knows what they compute."""

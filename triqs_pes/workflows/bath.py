@@ -1,0 +1,85 @@
+"""Bath fitting: the levels and couplings whose hybridisation is closest to a given one."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+from ..fitting.driver import fit_data, one_blas_thread
+from ..fitting.options import Options, check_count
+from ..fitting.steps import projection
+from ..fitting.validation import frequency_axis, make_samples, numeric
+from ..numerics.compression import System
+from ..numerics.hermitian import Array, outer
+from ..numerics.relaxation import fixed_number_of_terms
+from ..numerics.samples import reduce_samples
+from ..objects.reading import read_function
+from ..sampled import Sampled, naming
+
+MAX_LEVELS = 200
+RESOLUTION = 1e-8  # of the error, relative to Δ: where the optimiser stops
+
+
+@dataclass(frozen=True, eq=False)
+class Bath:
+    """``Δ_ij(z) = constant_ij + Σ_l couplings[i, l] conj(couplings[j, l]) / (z - energies[l])``."""
+
+    energies: Array  #: ``(levels,)``, ascending
+    couplings: Array  #: ``(d, levels)``; zero for a level that the data do not need
+    constant: Array  #: ``(d, d)``, which belongs to the impurity's own levels
+    misfit: float  #: the root-mean-square deviation from the data, relative to them
+
+    def __call__(self, z: ArrayLike) -> Array:
+        """The bath's hybridisation at complex points, as matrices."""
+        kernel = 1 / (np.asarray(z)[..., None] - self.energies)
+        return self.constant + np.tensordot(kernel, outer(self.couplings.T, self.couplings.T), 1)
+
+
+def fit_bath(Delta: Any, levels: int, *, iw: ArrayLike | None = None, error: ArrayLike | None = None) -> Any:
+    """A :class:`Bath` with this many levels; for blocks, a dict with one for each.
+
+    ``Delta`` is a Gf or a container of them, or an array if ``iw`` is given. All points count
+    alike, unless ``error`` weights them: one that grows with frequency favours low energies.
+    """
+    check_count("levels", levels)
+    if levels > MAX_LEVELS:
+        raise InputError(f"{levels} levels exceed the limit of {MAX_LEVELS}; pass fewer")
+    if iw is not None:
+        return _fit_block(Sampled(frequency_axis(iw, "fermion"), numeric("Delta", Delta)), levels, error)
+    baths = {}
+    for name, sampled in read_function(Delta).items.items():
+        with naming(name):
+            baths[name] = _fit_block(sampled, levels, error)
+    return baths.get(None, baths)
+
+
+def _fit_block(sampled: Sampled, levels: int, error: ArrayLike | None) -> Bath:
+    if sampled.axis.boson or sampled.product is not None:
+        raise InputError("a bath is fitted to a local fermionic hybridisation; pass one")
+    samples = make_samples(sampled.axis, sampled.data, Options(error=1.0 if error is None else error))
+    causal = fit_data(sampled.axis, sampled.data, Options(kind="hybridization"), projection())
+    size = samples.size
+    constant = causal.constant.reshape(size, size)
+    dynamic = samples.data - constant
+    energies, couplings = np.zeros(levels), np.zeros((size, levels), complex)
+    if len(causal.poles):
+        problem = reduce_samples(replace(samples, data=dynamic)).problem
+        sigma = problem.sigma * RESOLUTION * np.linalg.norm(problem.values / problem.sigma)
+        masses = causal.weights.reshape(-1, size, size)
+        if np.isrealobj(problem.components):
+            masses = masses.real
+        with one_blas_thread():
+            system = System(
+                replace(problem, sigma=sigma, cutoff=2 * max(np.abs(causal.poles).max(), problem.axis.lowest))
+            )
+            terms = fixed_number_of_terms(system, causal.poles, masses, levels).terms
+        energies[: len(terms)] = terms.poles
+        couplings[:, : len(terms)] = terms.vectors.T * np.sqrt(terms.amplitudes)
+    order = np.argsort(energies, kind="stable")
+    energies, couplings = energies[order], np.real_if_close(couplings[:, order])
+    rows = np.tensordot(samples.axis.kernel(energies).T, outer(couplings.T, couplings.T), 1)
+    given = samples.axis.to_rows(dynamic)
+    misfit = np.linalg.norm(rows - given) / max(np.linalg.norm(given), np.finfo(float).tiny)
+    return Bath(energies, couplings, np.real_if_close(constant), float(misfit))

@@ -1,0 +1,185 @@
+"""Run several continuators on one input, and measure them alike."""
+
+import time
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..errors import FitWarning, InputError
+from ..fitting.batches import fit_blocks
+from ..fitting.options import Options, check_choice, parse_options
+from ..fitting.validation import make_samples
+from ..methods.registry import OURS, SHARED_OPTIONS, method_names, our_options
+from ..numerics.axes import Axis
+from ..numerics.hermitian import Array, traces
+from ..objects.building import read_target
+from ..objects.reading import blocks_of, read_function
+from ..results.containers import by_block
+from ..sampled import BlockName, Blocks, Sampled, naming
+from .continuation import continue_by_other
+from .plotting import new_figure, plain
+from .spectra import spectral_diagonal, spectral_distance, spectral_matrix
+
+PROJECTED = "project+"
+MISFIT_POINTS = 24
+COLUMNS = {"misfit": ".1e", "acausality": ".1e", "weight": ".4f", "seconds": ".2f", "error": ".4f"}
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """What :func:`compare` found. Print it for the table.
+
+    ``rows`` maps each method to a dict with ``misfit``, ``acausality``, ``weight``, ``seconds``,
+    ``error`` and ``note``, each None where it does not apply. ``values`` maps each method that
+    succeeded to its values on ``omega``, by block name (None for a lone Gf).
+    """
+
+    omega: Array
+    rows: dict[str, dict[str, Any]] = field(default_factory=dict)
+    values: dict[str, dict[BlockName, Array]] = field(default_factory=dict)
+
+    def __str__(self) -> str:
+        columns = {k: v for k, v in COLUMNS.items() if k != "error" or "exact" in self.values}
+        width = max(map(len, [*self.rows, "method"]))
+        lines = [f"{'method':{width}}" + "".join(f"{name:>12}" for name in columns)]
+        for method, row in self.rows.items():
+            cells = [
+                f"{'-' if row[name] is None else format(row[name], form):>12}"
+                for name, form in columns.items()
+            ]
+            lines.append(
+                f"{method:{width}}{''.join(cells * (method in self.values))}  {row['note'] or ''}".rstrip()
+            )
+        return "\n".join(lines)
+
+    def plot(self) -> Any:
+        """A matplotlib Figure that overlays the methods' traces of A(ω), block by block."""
+        names = list(next(iter(self.values.values()), [None]))
+        figure, axes = new_figure(len(names), 1)
+        figure.set_figwidth(9)
+        for (axis,), name in zip(axes, names, strict=True):
+            curves = {
+                method: spectral_diagonal(blocks[name]).sum(axis=1) for method, blocks in self.values.items()
+            }
+            for method, curve in curves.items():
+                style = {"color": "k", "linestyle": ":"} if method == "exact" else {"linewidth": 1.1}
+                axis.plot(self.omega, curve, label=method, **style)
+            # One method's wild result must not flatten all the others.
+            if curves and (top := 2 * np.median([np.abs(curve).max() for curve in curves.values()])):
+                axis.set_ylim(max(axis.get_ylim()[0], -top), min(axis.get_ylim()[1], top))
+                axis.legend(fontsize="small")
+            axis.set(xlabel="ω", ylabel="A(ω)", title=plain(name))
+        return figure
+
+
+def compare(
+    G: Any,
+    mesh: Any,
+    *,
+    eta: float | None = None,
+    methods: Sequence[str] | None = None,
+    exact: Any = None,
+    **options: Any,
+) -> Comparison:
+    """Continue ``G`` to ``mesh`` + i ``eta`` by each method. A failure is a row of the table.
+
+    ``methods`` are names that :func:`continue_gf` takes, with ``"project+"`` in front for our
+    projection first; by default, all. ``exact`` is the true function on the same mesh and ``eta``.
+    """
+    z = read_target(mesh, eta)
+    if isinstance(z, Axis):
+        raise InputError("methods are compared on real frequencies; pass such a mesh")
+    answer = (
+        None if exact is None else {name: np.asarray(gf.data) for name, gf in blocks_of(exact).items.items()}
+    )
+    return compare_blocks(read_function(G), z, methods, answer, options)
+
+
+def compare_blocks(
+    blocks: Blocks[Sampled],
+    z: Array,
+    methods: Sequence[str] | None,
+    exact: dict[BlockName, Array] | None,
+    options: dict[str, Any],
+) -> Comparison:
+    if methods is None:
+        methods = [*method_names(), PROJECTED + "nevanlinna", PROJECTED + "caratheodory"]
+    methods = [methods] if isinstance(methods, str) else methods
+    for method in methods:
+        check_choice("method", method.removeprefix(PROJECTED), method_names())
+    diagonal = parse_options(options).diagonal
+    for name, sampled in blocks.items.items():  # faults of the input are no method's failure
+        with naming(name):
+            if sampled.product is not None:
+                raise InputError("methods are compared on one k-point; pick one")
+            make_samples(sampled.axis, sampled.data, Options(diagonal=diagonal))
+            if exact is not None and np.shape(exact.get(name, ())) != (len(z), *sampled.data.shape[1:]):
+                raise InputError(
+                    "exact has other blocks, shapes or frequencies than the result; pass one that matches"
+                )
+    comparison = Comparison(z.real)
+    for method in methods:
+        row = comparison.rows[method] = dict.fromkeys([*COLUMNS, "note"])
+        try:
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always", FitWarning)
+                values, measures = _measure(method, blocks, z, options)
+        except Exception as failure:  # other packages raise whatever they like
+            row["note"] = "failed: " + " ".join(
+                (str(failure) if isinstance(failure, InputError) else repr(failure)).split()
+            )
+            continue
+        comparison.values[method] = values
+        row.update(measures, note=next((str(w.message) for w in caught if w.category is FitWarning), None))
+        if exact is not None:
+            row["error"] = spectral_distance(values.values(), (exact[name] for name in values))
+    if exact is not None:
+        comparison.values["exact"] = exact
+    return comparison
+
+
+def _measure(
+    method: str, blocks: Blocks[Sampled], z: Array, options: dict[str, Any]
+) -> tuple[dict[BlockName, Array], dict[str, Any]]:
+    name = method.removeprefix(PROJECTED)
+    options = {**options, "project": True} if name != method else options
+    start = time.perf_counter()
+    if name in OURS:
+        functions = dict[BlockName, Any](by_block(fit_blocks(blocks, our_options(name, options))).items)
+    else:
+        functions = continue_by_other(name, blocks, {k: v for k, v in options.items() if k in SHARED_OPTIONS})
+    values = {block: function(z) for block, function in functions.items()}
+    seconds = time.perf_counter() - start
+
+    spectra = [spectral_matrix(block) for block in values.values()]
+    levels = np.concatenate([np.linalg.eigvalsh(spectrum).ravel() for spectrum in spectra])
+    total = np.sum([traces(spectrum) for spectrum in spectra], axis=0)
+    boson = any(sampled.axis.boson for sampled in blocks.items.values())
+    return values, {
+        "seconds": seconds,
+        "misfit": _misfit(functions, blocks),
+        # At finite eta, a bosonic spectrum need not have the sign of ω.
+        "acausality": None if boson else float(max(0.0, -levels.min()) / max(np.abs(levels).max(), 1e-300)),
+        "weight": float((total[1:] + total[:-1]) @ np.diff(z.real) / 2 / sum(s.shape[1] for s in spectra)),
+    }
+
+
+def _misfit(functions: dict[BlockName, Any], blocks: Blocks[Sampled]) -> float | None:
+    """Relative to the data, on frequencies spread evenly in the logarithm; ours on any mesh."""
+    misfit = size = 0.0
+    for name, sampled in blocks.items.items():
+        function, axis = functions[name], sampled.axis
+        if axis.domain == "frequency":
+            order = np.argsort(np.abs(axis.points))
+            order = order[axis.points[order] * np.sign(axis.points.max() or -1) > 0]
+            chosen = order[np.unique(np.geomspace(1, min(len(order), 200), MISFIT_POINTS).astype(int)) - 1]
+            data, values = sampled.data[chosen], function(1j * axis.points[chosen])
+        elif hasattr(function, "_on"):
+            data, values = sampled.data, function._on(axis)
+        else:
+            return None
+        misfit, size = misfit + np.linalg.norm(values - data) ** 2, size + np.linalg.norm(data) ** 2
+    return float(np.sqrt(misfit / size)) if size else 0.0

@@ -1,0 +1,113 @@
+"""The public functions on Gf, BlockGf and Block2Gf."""
+
+from typing import Any
+
+from ..errors import InputError
+from ..fitting.batches import errors_by_block, fit_blocks, for_block
+from ..fitting.options import check_choice, parse_options
+from ..fitting.steps import NOT_FOR_PROJECTION, projection
+from ..methods.registry import OURS, method_names, our_options, run_other
+from ..methods.support import Continued
+from ..numerics.axes import Axis
+from ..objects.building import build_blocks, build_gf, read_target
+from ..objects.reading import blocks_of, mesh_components, read_function
+from ..results.containers import by_block
+from ..sampled import BlockName, Blocks, Sampled, label, naming
+
+
+def fit(G: Any, *, workers: int = 1, **options: Any) -> Any:
+    """Fit a causal function to a Gf, BlockGf or Block2Gf on an imaginary-axis mesh.
+
+    Returns a :class:`Fit`; for blocks, a :class:`BlockFit`; and for a product mesh such as
+    (k, iω), a :class:`FitBatch` in place of each Fit. See :ref:`options`.
+    """
+    return fit_blocks(read_function(G), parse_options(options), workers)
+
+
+def continue_gf(
+    G: Any, mesh: Any, *, eta: float | None = None, method: str = "pes", workers: int = 1, **options: Any
+) -> Any:
+    """Continue ``G`` to ``mesh`` + i ``eta``, and return the same kind of container.
+
+    ``eta`` is one step of the mesh by default. See :ref:`options`, and :doc:`methods` for ``method``.
+    """
+    blocks = read_function(G)
+    gfs = _continue(blocks, dict.fromkeys(blocks.items, mesh), eta, method=method, workers=workers, **options)
+    return build_blocks(Blocks(gfs, blocks.name))
+
+
+def _continue(
+    blocks: Blocks[Sampled],
+    meshes: dict[BlockName, Any],
+    eta: float | None,
+    method: str = "pes",
+    workers: int = 1,
+    **options: Any,
+) -> dict[BlockName, Any]:
+    check_choice("method", method, method_names())
+    targets = {name: read_target(mesh, eta) for name, mesh in meshes.items()}
+    if method in OURS:
+        fits = by_block(fit_blocks(blocks, our_options(method, options), workers)).items
+        return {name: block.to_gf(meshes[name], eta=eta) for name, block in fits.items()}
+    gfs = {}
+    for name, continued in continue_by_other(method, blocks, options).items():
+        with naming(name):
+            target = targets[name]
+            if isinstance(target, Axis):
+                raise InputError(f"method {method!r} continues to real frequencies alone; pass such a mesh")
+            gfs[name] = build_gf(meshes[name], continued(target))
+    return gfs
+
+
+def continue_by_other(
+    method: str, blocks: Blocks[Sampled], options: dict[str, Any]
+) -> dict[BlockName, Continued]:
+    options = {**options, "error": errors_by_block(options.get("error"), blocks)}
+    functions = {}
+    for name, sampled in blocks.items.items():
+        with naming(name):
+            functions[name] = run_other(
+                method, sampled, {k: for_block(k, v, name) for k, v in options.items()}
+            )
+    return functions
+
+
+def project(G: Any, *, workers: int = 1, **options: Any) -> Any:
+    """The causal function closest to ``G``, on the same mesh: ``G`` without its noise."""
+    blocks, inputs = read_function(G), blocks_of(G).items
+    fits = by_block(fit_blocks(blocks, parse_options(options, NOT_FOR_PROJECTION), workers, projection()))
+    gfs = {
+        name: block.to_gf(_axis_mesh(inputs[name], blocks.items[name])) for name, block in fits.items.items()
+    }
+    return build_blocks(Blocks(gfs, blocks.name))
+
+
+def set_from_pes(self: Any, G: Any, *, eta: float | None = None, **options: Any) -> None:
+    """Fill this function with the PES continuation of ``G``. Takes the options of ``continue_gf``."""
+    targets, blocks = blocks_of(self).items, read_function(G)
+    if set(targets) != set(blocks.items):
+        raise InputError(
+            f"the blocks {list(blocks.items)} do not match this function's {list(targets)}; give both the same"
+        )
+    for name, source in blocks_of(G).items.items():
+        position = _position(blocks.items[name])
+        wanted, given = (list(gf.data.shape) for gf in (targets[name], source))
+        if (
+            len(wanted) != len(given)
+            or wanted[:position] + wanted[position + 1 :] != given[:position] + given[position + 1 :]
+        ):
+            raise InputError(
+                f"{label(name)}data of the shape {given} cannot fill {wanted}; give both the same target shape"
+            )
+    meshes = {name: _axis_mesh(target, blocks.items[name]) for name, target in targets.items()}
+    for name, result in _continue(blocks, meshes, eta, **options).items():
+        targets[name].data[...] = result.data
+
+
+def _position(source: Sampled) -> int:
+    return 0 if source.product is None else source.product.position
+
+
+def _axis_mesh(gf: Any, source: Sampled) -> Any:
+    """The mesh of `gf`, or its component that stands where the source has its imaginary axis."""
+    return mesh_components(gf)[_position(source)]

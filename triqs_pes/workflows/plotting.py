@@ -1,0 +1,103 @@
+"""Figures. They are built without pyplot, so they need no display and leave no global state."""
+
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..numerics.hermitian import Array
+from ..results.containers import STORED_CLASSES, FitBatch, by_block
+from ..results.fit import Fit
+from .spectra import DEFAULT_POINTS, all_fits, common_window, real_line, spectral_diagonal
+
+MOST_ORBITALS_DRAWN = 7
+BAND_POINTS = 61
+AXIS_LABELS = {"frequency": "Matsubara frequency", "time": "τ", "legendre": "Legendre order"}
+
+
+def new_figure(rows: int, columns: int) -> tuple[Any, Any]:
+    try:
+        from matplotlib.figure import Figure
+    except ModuleNotFoundError:
+        raise InputError("plots need matplotlib; install it, or triqs_pes[plot]") from None
+    figure = Figure(figsize=(5.5 * columns, 0.4 + 2.9 * rows), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False)
+
+
+def plain(name: Any) -> str:
+    """A block's name as text that matplotlib will not take for mathematics."""
+    return "" if name is None else str(name).replace("$", r"\$")
+
+
+def plot(
+    fit: Any, *, window: tuple[float, float] | None = None, eta: float | None = None, bounds: bool = False
+) -> Any:
+    """A matplotlib Figure of each block's spectrum, and of its residual against the noise.
+
+    ``bounds=True`` shades :meth:`Fit.bounds`; it wants an ``eta`` of the size of the features in
+    question. A batch is drawn as a map of A(k, ω).
+    """
+    if not isinstance(fit, STORED_CLASSES):
+        raise InputError(f"expected a fit, but got a {type(fit).__name__}; pass the result of `fit`")
+    z = real_line(window or common_window(all_fits(fit)), DEFAULT_POINTS, eta)
+    blocks = by_block(fit).items
+    figure, axes = new_figure(len(blocks), 2)
+    for (left, right), (name, block) in zip(axes, blocks.items(), strict=True):
+        if isinstance(block, FitBatch):
+            _draw_batch(left, right, block, z)
+        else:
+            _draw_spectrum(left, block, z, bounds)
+            _draw_residual(right, block)
+        left.set_title(f"{plain(name)}  η = {z[0].imag:.2g}".strip(), loc="left")
+    return figure
+
+
+def _draw_spectrum(axis: Any, fit: Fit, z: Array, bounds: bool) -> None:
+    spectra = spectral_diagonal(fit._on(z))
+    count = spectra.shape[1]
+    if count > MOST_ORBITALS_DRAWN:
+        axis.plot(z.real, spectra.sum(axis=1), "k", label="trace")
+    else:
+        axis.plot(z.real, spectra, label=[f"orbital {i}" for i in range(count)] if count > 1 else None)
+    if bounds:
+        omega = np.linspace(z[0].real, z[-1].real, BAND_POINTS)
+        low, high = (limit.reshape(len(omega), -1) for limit in fit.bounds(omega, eta=z[0].imag))
+        if count > MOST_ORBITALS_DRAWN:
+            low, high = low.sum(axis=1, keepdims=True), high.sum(axis=1, keepdims=True)
+        for line, lower, upper in zip(axis.lines, low.T, high.T, strict=True):
+            axis.fill_between(omega, lower, upper, color=line.get_color(), alpha=0.2, linewidth=0)
+    symbol = {"self_energy": "Σ", "hybridization": "Δ", "susceptibility": "χ"}.get(fit.kind, "G")
+    axis.set(xlabel="ω", ylabel=f"−Im {symbol} / π", xlim=(z[0].real, z[-1].real))
+    if count > 1:
+        axis.legend(fontsize="small")
+
+
+def _draw_residual(axis: Any, fit: Fit) -> None:
+    points, residual, error = fit.residuals()
+    domain = fit._record.diagonal.axis.domain
+    for values, style, name in ((np.abs(residual), ".", "|data − fit|"), (error, "-", "noise")):
+        size = np.sqrt((values**2).mean(axis=1))
+        axis.plot(points, size, style, markersize=3, label=name)
+    if error.any():
+        axis.set_yscale("log")
+    if domain == "frequency":
+        axis.set_xscale(
+            "symlog" if points[0] == 0 else "log", **({"linthresh": points[1]} if points[0] == 0 else {})
+        )
+    axis.set_xlabel(AXIS_LABELS[domain])
+    axis.set_title(f"{fit.kind}, {fit.spectrum}, χ² = {fit.chi2:.2g}", loc="left")
+    axis.legend(fontsize="small")
+
+
+def _draw_batch(left: Any, right: Any, batch: FitBatch, z: Array) -> None:
+    traces = np.ma.masked_all((len(z), len(batch)))
+    for index, fit in enumerate(batch):
+        if fit is not None:
+            traces[:, index] = spectral_diagonal(fit._on(z)).sum(axis=1)
+    extent = (-0.5, len(batch) - 0.5, z[0].real, z[-1].real)
+    top = np.quantile(traces.compressed(), 0.998)
+    image = left.imshow(traces, origin="lower", aspect="auto", extent=extent, cmap="magma", vmax=top)
+    left.figure.colorbar(image, ax=left, label="A(k, ω)")
+    left.set(xlabel="k-point", ylabel="ω")
+    right.plot([np.nan if fit is None else fit.chi2 for fit in batch], ".")
+    right.set(xlabel="k-point", ylabel="χ² per point")

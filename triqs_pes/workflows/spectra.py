@@ -1,0 +1,58 @@
+"""Spectral functions, and the window in which to look at them."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..fitting.options import check_count
+from ..numerics.hermitian import Array, dagger
+from ..objects.building import broadened
+from ..results.containers import AnyFit, by_block
+from ..results.fit import Fit
+
+DEFAULT_POINTS, MAX_POINTS = 2001, 1_000_000
+
+
+def all_fits(fit: AnyFit) -> list[Fit]:
+    blocks = by_block(fit).items.values()
+    return [member for block in blocks for member in ([block] if isinstance(block, Fit) else block) if member]
+
+
+def common_window(fits: Iterable[Fit]) -> tuple[float, float]:
+    windows = np.array([fit._window() for fit in fits])
+    return float(windows[:, 0].min()), float(windows[:, 1].max())
+
+
+def real_line(window: Any, points: int, eta: float | None) -> Array:
+    low, high = window
+    if not -np.inf < low < high < np.inf:
+        raise InputError(f"the window is {low} to {high}; pass a finite lower and a higher upper end")
+    check_count("the number of real frequencies", points, least=2)
+    if points > MAX_POINTS:
+        raise InputError(f"{points} real frequencies exceed the limit of {MAX_POINTS}; pass fewer")
+    return broadened(np.linspace(low, high, points), eta)
+
+
+def spectral_matrix(values: Array) -> Array:
+    """i (G - G^†) / 2π, as (n, d, d), from values of any shape that a fit has."""
+    matrices = values.reshape(-1, 1, 1) if values.ndim == 1 else values
+    if matrices.ndim == 2:
+        matrices = matrices[..., None] * np.eye(matrices.shape[1])
+    return 1j * (matrices - dagger(matrices)) / (2 * np.pi)
+
+
+def spectral_diagonal(values: Array) -> Array:
+    """As (n, d)."""
+    diagonal = np.einsum("nii->ni", values) if values.ndim == 3 else values.reshape(len(values), -1)
+    return -diagonal.imag / np.pi
+
+
+def spectral_distance(values: Iterable[Array], exact: Iterable[Array]) -> float:
+    """The L1 distance of the spectral matrices of some blocks, relative to the exact ones."""
+    pairs = [(spectral_matrix(v), spectral_matrix(e)) for v, e in zip(values, exact, strict=True)]
+    distance = sum(np.linalg.norm(v - e, axis=(1, 2)).sum() for v, e in pairs)
+    return float(
+        distance / max(sum(np.linalg.norm(e, axis=(1, 2)).sum() for _, e in pairs), np.finfo(float).tiny)
+    )

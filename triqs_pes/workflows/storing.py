@@ -1,0 +1,43 @@
+"""Fits in and out of archives, without TRIQS."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..files.archive import blocks_group, gf_group, list_functions, real_mesh
+from ..files.hdf5 import RawGroup, find, format_of, open_archive, read_value
+from ..files.writing import write_archive
+from ..numerics.hermitian import Array
+from ..objects.building import as_matrices
+from ..results.containers import STORED_CLASSES, AnyFit, FitBatch, by_block
+
+
+def save_fit(fit: Any, path: str | PathLike[str], key: str = "fit", *, overwrite: bool = False) -> None:
+    """Store a fit as ``archive[key] = fit`` would, but with h5py alone, and all or nothing."""
+    if not isinstance(fit, STORED_CLASSES):
+        raise InputError(f"expected a fit, but got a {type(fit).__name__}")
+    for block in by_block(fit).items.values():
+        meshes = block._product.meshes if isinstance(block, FitBatch) and block._product else ()
+        if not all(isinstance(mesh, RawGroup) for mesh in meshes):
+            raise InputError("this fit holds a TRIQS mesh; store it with HDFArchive")
+    write_archive(Path(path), {key: fit}, overwrite)
+
+
+def load_fit(path: str | PathLike[str], key: str = "fit") -> Any:
+    """Read a fit that :func:`save_fit`, the command line or an ``HDFArchive`` has stored."""
+    fits = [name for name, description in list_functions(Path(path)) if description == "stored fit"]
+    with open_archive(Path(path)) as archive:
+        node = find(archive, key, fits)
+        if format_of(node) not in [cls._hdf5_format_ for cls in STORED_CLASSES]:
+            raise InputError(f"{key!r} is not a stored fit; {path} has {fits or 'none'}")
+        return read_value(node, STORED_CLASSES)
+
+
+def real_frequency_group(fit: AnyFit, z: Array) -> RawGroup:
+    """The fit on a uniform line z = ω + iη, as HDFArchive stores a Gf, BlockGf or Block2Gf."""
+    gfs = {}
+    for name, block in by_block(fit).items.items():
+        product = block._product if isinstance(block, FitBatch) else None
+        gfs[name] = gf_group(real_mesh(z.real), as_matrices(block._on(z), product), product)
+    return blocks_group(gfs)
