@@ -6,6 +6,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..numerics.hermitian import Array, traces
+from ..numerics.noise import Profile
 from ..numerics.nonnegative import Atoms
 from ..numerics.problem import Problem
 from ..numerics.samples import Reduced
@@ -91,16 +92,24 @@ def _looks_negative(problem: Problem) -> bool:
 
 
 def _check_errors(settled: Settled, survey: Survey) -> Survey:
-    factor = np.sqrt(survey.reduced_chi2)
-    settled.reasons.append("errors: as given" + f", times {factor:.2g}" * bool(factor > RESCALE_ERRORS_ABOVE))
-    if factor > WARN_OF_ERRORS_ABOVE:
-        settled.doubts.append(
-            f"the error bars are too small: no causal function comes closer than {factor:.2g} times "
-            "their size, so they were scaled up by that; check them, or leave them out"
-        )
-    if factor <= RESCALE_ERRORS_ABOVE:
+    """Keep the user's errors, but scale them up where no causal function can live up to them."""
+    problem, axis = settled.problem, settled.problem.axis
+    if survey.reduced_chi2 <= RESCALE_ERRORS_ABOVE**2:
+        settled.reasons.append("errors: as given")
         return survey
-    settled.problem = replace(settled.problem, sigma=settled.problem.sigma * factor)
+    factors = np.full(len(axis.points), np.sqrt(survey.reduced_chi2))
+    if problem.decorrelate is None:
+        squares = np.mean([atoms.residual.reshape(len(factors), -1) ** 2 for atoms in survey.free], axis=(0, 2))
+        profile = Profile(axis).fit(squares + 0.1, np.ones(len(factors)), len(factors))
+        factors = np.maximum(profile, min(np.median(profile), factors[0]))
+    factors = np.maximum(factors, 1)
+    settled.reasons.append(f"errors: as given, times {factors.min():.2g} to {factors.max():.2g}")
+    if factors.min() > WARN_OF_ERRORS_ABOVE:
+        settled.doubts.append(
+            f"the error bars are too small: no causal function comes closer than {factors.min():.2g} times "
+            "their size, so they were scaled up; check them, or leave them out"
+        )
+    settled.problem = replace(problem, sigma=problem.sigma * axis.per_row(factors)[:, None])
     return Survey(settled.problem, np.concatenate([atoms.poles for atoms in survey.free]))
 
 
@@ -108,18 +117,20 @@ def _describe_noise(settled: Settled, weighted: Weighted, counts: Array) -> None
     axis = weighted.problem.axis
     sigma = weighted.problem.row_sigma[:: axis.rows_per_point] * np.sqrt(counts * axis.rows_per_point)
     last = (weighted.smoothed_from or len(sigma)) - 1
-    text = f"errors: estimated, {sigma[0]:.1e} at the first point and {sigma[last]:.1e} at {axis.points[last]:.3g}"
+    notes = [f"estimated, {sigma[0]:.1e} at the first point and {sigma[last]:.1e} at {axis.points[last]:.3g}"]
+    if weighted.exact:
+        notes = ["none can be seen, so the data count as exact"]
     if weighted.smoothed_from is not None:
-        text += "; beyond that the data are smooth, and count for less"
+        notes.append("beyond that the data are smooth, and count for less")
     if weighted.drift:
-        text += f"; neighbours correlate, so this includes a drift of {weighted.drift:.1f} times the scatter"
-    settled.reasons.append(text)
+        notes.append("neighbours correlate, so this allows for a slow drift")
+    settled.reasons.append("errors: " + "; ".join(notes))
 
 
 def _tail(problem: Problem, survey: Survey) -> tuple[Array, Array, float]:
     """Each probe's constant and total weight with no constraint, and the size of its dynamic part."""
     free = replace(problem, has_constant=problem.axis.domain == "frequency", norm=None)
-    limited = survey.allows(free.has_constant, None, problem.axis.highest) or survey.free
+    limited = survey.least_cutoff(free)[1]  # far poles could stand in for a constant
     constants, weights, sizes = [], [], []
     for vector, atoms in zip(survey.vectors, limited, strict=True):
         constants.append(free.along(vector).residual(atoms.poles, atoms.masses[:, None, None])[1].real.item())
@@ -152,7 +163,7 @@ def _choose_kind(settled: Settled, survey: Survey, norm: Array | None) -> None:
                 kind, False, rule, f"the data have no constant and a total weight of {rule[0, 0]:g}"
             )
     constants, weights, size = _tail(problem, survey)
-    weight = f"a total weight of {weights.mean():.4g}"
+    weight = f"a total weight of {settled.sign * weights.mean():.4g}"
     needs_constant = problem.has_constant and not survey.allows(False, None, axis.highest)
     if needs_constant or not problem.has_constant:
         # Without this constant, a level beyond the highest frequency could be all that is missing.
@@ -168,9 +179,9 @@ def _choose_kind(settled: Settled, survey: Survey, norm: Array | None) -> None:
                 rules[0][1],
                 "the sum rule holds, with a level beyond the highest frequency",
             )
-    if np.abs(constants).max() > NEARLY * size / 10 and needs_constant:
+    if np.abs(constants).max() > NEARLY * size * (0.1 if needs_constant else 10):
         return accept(
-            "self_energy", True, None, f"the data have a constant of {constants.mean():.4g} and {weight}"
+            "self_energy", True, None, f"the data have a constant of {settled.sign * constants.mean():.4g} and {weight}"
         )
     if not axis.boson and np.abs(weights - 1).max() < NEARLY:
         return accept(
@@ -215,7 +226,7 @@ def _impose_kind(settled: Settled, survey: Survey, norm: Array | None) -> bool:
     )
     if not possible and not has_constant and np.abs(constants).max() > NEARLY * size:
         settled.doubts.append(
-            f"the data tend to the constant {settled.sign * constants[np.abs(constants).argmax()]:.4g}, which "
+            f"the data tend to the constant {settled.sign * max(constants, key=abs):.4g}, which "
             f"kind={kind!r} does not have; is this a self-energy? Pass kind='self_energy'"
         )
     elif wrong_weight and possible:

@@ -8,7 +8,7 @@ from .constraints import Settled
 from .options import Options
 
 POOR_CHI2 = 4.0
-IMMATERIAL = 1e-6  # a misfit this small, relative to the data, matters to nobody
+IMMATERIAL = 1e-5  # a misfit this small, relative to the data, matters to nobody
 LOW_POINTS = 30
 
 

@@ -18,7 +18,7 @@ from .sharpness import Sharpness
 from .spectrum import Measure
 from .terms import Terms
 
-PRECISION = 1e-8  # beyond it the dual variables outgrow double precision, and no band gains
+PRECISION = 1e-7  # beyond it the dual variables outgrow double precision, and no band gains
 MAX_PASSES = 4
 SHARED_PRIOR = 0.1  # of each orbital's prior comes from the others, so that levels can mix them
 

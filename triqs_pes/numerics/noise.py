@@ -20,6 +20,7 @@ BENDING_PENALTY, SLOPE_PENALTY = 3.0, 0.3
 KNOT_SPACING = 0.7
 SMOOTH_BELOW = 0.12  # point-to-point scatter over the error, below which data count as smoothed
 FEWEST_ROUGH_POINTS = 8
+QUIETEST_TIME = 0.15  # the least error at any time, relative to the typical one
 MAX_ROUNDS = 16
 
 
@@ -68,7 +69,16 @@ def estimate_noise(probes: list[Problem], counts: Array, floor: Array, guess: Ar
         change, sigma = np.abs(np.log(updated / sigma)).max(), updated
         if change < 0.25:
             break
-    return Noise(sigma, _serial_correlation(whitened[:, :smoothed_from]), smoothed_from, fitted)
+    # Where noise swamps the signal, as in the tail of a self-energy, its correlation is no matter.
+    signal = np.mean([(a.masses @ a.columns).reshape(len(sigma), -1) ** 2 for a in fitted], axis=(0, 2))
+    informative = (signal > 4) & (np.arange(len(sigma)) < (smoothed_from or len(sigma)))
+    correlation = _serial_correlation(whitened[:, informative])
+    if axis.domain == "time":
+        # Small errors at the ends would fix high moments, which a Fourier transform only guessed.
+        scatter = sigma * np.sqrt(counts)
+        least = np.sqrt(np.mean(scatter**2)) * (1 if correlation > 0.7 else QUIETEST_TIME)
+        sigma = np.maximum(scatter, least) / np.sqrt(counts)
+    return Noise(sigma, correlation, smoothed_from, fitted)
 
 
 def _project(problem: Problem, grid: Array, grid_kernel: Array, previous: Atoms | None) -> Atoms:
@@ -143,4 +153,4 @@ def _smoothed_from(axis: Axis, residual: Array, sigma: Array) -> int | None:
 def _serial_correlation(whitened: Array) -> float:
     power = (whitened**2).sum()
     correlation = (whitened[:, 1:] * whitened[:, :-1]).sum() / power if power else 0.0
-    return min(float(correlation), 0.9) if correlation > 2.5 / np.sqrt(whitened.size) else 0.0
+    return min(float(correlation), 0.9) if correlation * np.sqrt(whitened.size) > 2.5 else 0.0

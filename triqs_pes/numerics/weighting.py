@@ -24,6 +24,7 @@ class Weighted:
     hints: Array  # poles of the projection, near which a grid needs no more refining
     smoothed_from: int | None = None
     drift: float = 0.0
+    exact: bool = False  # no noise shows above the precision that a fit aims at
 
 
 def probe_vectors(problem: Problem) -> Array:
@@ -54,14 +55,14 @@ def with_estimated_errors(problem: Problem, counts: Array, guess: Array | None =
     )
     sigma = axis.per_row(noise.sigma)[:, None].repeat(len(problem.components), axis=1)
     problem = replace(problem, sigma=sigma, decorrelate=None)
-    if problem.size > 1 and np.median(noise.sigma / floor) > 10:
+    hints = np.concatenate([atoms.poles for atoms in noise.atoms])
+    if np.median((noise.sigma / floor)[: noise.smoothed_from]) < 10:
+        return Weighted(problem, hints, exact=True)
+    if problem.size > 1:
         rough = axis.rows_per_point * (noise.smoothed_from or len(axis.points))
         problem = _with_component_errors(problem, vectors, rough, noise.serial_correlation)
     drift = MOST_DRIFT * min(noise.serial_correlation / FULL_DRIFT_CORRELATION, 1)
-    if drift:
-        problem = _with_drift(problem, drift)
-    hints = np.concatenate([atoms.poles for atoms in noise.atoms])
-    return Weighted(problem, hints, noise.smoothed_from, drift)
+    return Weighted(_with_drift(problem, drift) if drift else problem, hints, noise.smoothed_from, drift)
 
 
 def _with_drift(problem: Problem, drift: float) -> Problem:

@@ -53,7 +53,8 @@ def plot(
 
 
 def _draw_spectrum(axis: Any, fit: Fit, z: Array, bounds: bool) -> None:
-    spectra = spectral_diagonal(fit._on(z))
+    sign = fit._spectra[0].sign  # so that a bosonic spectrum is positive at ω > 0
+    spectra = sign * spectral_diagonal(fit._on(z))
     count = spectra.shape[1]
     if count > MOST_ORBITALS_DRAWN:
         axis.plot(z.real, spectra.sum(axis=1), "k", label="trace")
@@ -61,13 +62,13 @@ def _draw_spectrum(axis: Any, fit: Fit, z: Array, bounds: bool) -> None:
         axis.plot(z.real, spectra, label=[f"orbital {i}" for i in range(count)] if count > 1 else None)
     if bounds:
         omega = np.linspace(z[0].real, z[-1].real, BAND_POINTS)
-        low, high = (limit.reshape(len(omega), -1) for limit in fit.bounds(omega, eta=z[0].imag))
+        low, high = (sign * limit.reshape(len(omega), -1) for limit in fit.bounds(omega, eta=z[0].imag))
         if count > MOST_ORBITALS_DRAWN:
             low, high = low.sum(axis=1, keepdims=True), high.sum(axis=1, keepdims=True)
         for line, lower, upper in zip(axis.lines, low.T, high.T, strict=True):
             axis.fill_between(omega, lower, upper, color=line.get_color(), alpha=0.2, linewidth=0)
     symbol = {"self_energy": "Σ", "hybridization": "Δ", "susceptibility": "χ"}.get(fit.kind, "G")
-    axis.set(xlabel="ω", ylabel=f"−Im {symbol} / π", xlim=(z[0].real, z[-1].real))
+    axis.set(xlabel="ω", ylabel=f"{'−' * (sign > 0)}Im {symbol} / π", xlim=(z[0].real, z[-1].real))
     if count > 1:
         axis.legend(fontsize="small")
 
@@ -80,10 +81,11 @@ def _draw_residual(axis: Any, fit: Fit) -> None:
         axis.plot(points, size, style, markersize=3, label=name)
     if error.any():
         axis.set_yscale("log")
-    if domain == "frequency":
-        axis.set_xscale(
-            "symlog" if points[0] == 0 else "log", **({"linthresh": points[1]} if points[0] == 0 else {})
-        )
+    if domain == "frequency" and points[0] == 0:
+        axis.set_xscale("symlog", linthresh=points[1])
+        axis.set_xlim(left=-points[1] / 5)
+    elif domain == "frequency":
+        axis.set_xscale("log")
     axis.set_xlabel(AXIS_LABELS[domain])
     axis.set_title(f"{fit.kind}, {fit.spectrum}, χ² = {fit.chi2:.2g}", loc="left")
     axis.legend(fontsize="small")
