@@ -12,6 +12,7 @@ from ..numerics.problem import Problem
 from ..numerics.samples import Reduced
 from ..numerics.survey import Survey
 from ..numerics.weighting import Weighted, with_estimated_errors, with_given_errors
+from .warm_start import Start
 
 CORE_REACH = 30.0  # how far a level may lie beyond the highest frequency and still be presumed
 NEARLY = 0.01  # a sum rule that misses by less is off by the solver's bias, not by its kind
@@ -31,8 +32,8 @@ class Settled:
     doubts: list[str] = field(default_factory=list)
 
 
-def settle(reduced: Reduced, kind: str, norm: Array | None, guess: Array | None) -> Settled:
-    sign, weighted, survey = _orient(reduced, guess)
+def settle(reduced: Reduced, kind: str, norm: Array | None, start: Start) -> Settled:
+    sign, weighted, survey = _orient(reduced, start.errors)
     free = weighted.problem
     settled = Settled(free, survey.vectors, survey.free, sign, kind)
     if reduced.has_errors:
@@ -41,14 +42,17 @@ def settle(reduced: Reduced, kind: str, norm: Array | None, guess: Array | None)
         _describe_noise(settled, weighted, reduced.counts)
     if sign < 0:
         settled.reasons.append("sign: χ(0) > 0, which the result keeps")
-    if kind == "auto":
+    if kind == "auto" and start.is_self_energy and norm is None:  # which no data can contradict
+        settled.kind = "self_energy"
+        settled.reasons.append("kind: self_energy, like the start")
+    elif kind == "auto":
         _choose_kind(settled, survey, None if norm is None else sign * norm)
     elif not _impose_kind(settled, survey, None if norm is None else sign * norm) and not reduced.has_errors:
         # Errors that ignore the contradiction would turn it into a comb of spikes.
         weighted = with_estimated_errors(settled.problem, reduced.counts)
         settled.problem = weighted.problem
         survey = Survey(replace(weighted.problem, norm=None), weighted.hints)
-    cutoff, settled.atoms = survey.least_cutoff(settled.problem)
+    cutoff, settled.atoms = survey.least_cutoff(settled.problem, start.cutoff)
     settled.problem = replace(settled.problem, cutoff=cutoff)
     _symmetrise(settled)
     return settled
@@ -99,7 +103,9 @@ def _check_errors(settled: Settled, survey: Survey) -> Survey:
         return survey
     factors = np.full(len(axis.points), np.sqrt(survey.reduced_chi2))
     if problem.decorrelate is None:
-        squares = np.mean([atoms.residual.reshape(len(factors), -1) ** 2 for atoms in survey.free], axis=(0, 2))
+        squares = np.mean(
+            [atoms.residual.reshape(len(factors), -1) ** 2 for atoms in survey.free], axis=(0, 2)
+        )
         profile = Profile(axis).fit(squares + 0.1, np.ones(len(factors)), len(factors))
         factors = np.maximum(profile, min(np.median(profile), factors[0]))
     factors = np.maximum(factors, 1)
@@ -181,7 +187,10 @@ def _choose_kind(settled: Settled, survey: Survey, norm: Array | None) -> None:
             )
     if np.abs(constants).max() > NEARLY * size * (0.1 if needs_constant else 10):
         return accept(
-            "self_energy", True, None, f"the data have a constant of {settled.sign * constants.mean():.4g} and {weight}"
+            "self_energy",
+            True,
+            None,
+            f"the data have a constant of {settled.sign * constants.mean():.4g} and {weight}",
         )
     if not axis.boson and np.abs(weights - 1).max() < NEARLY:
         return accept(

@@ -11,8 +11,8 @@ import numpy as np
 
 from ..errors import FitWarning, InputError
 from ..numerics.axes import Axis
-from ..numerics.hermitian import Array, dagger, hermitian_part, outer, to_coordinates, traces
-from ..numerics.samples import Reduced, Samples, reduce_samples
+from ..numerics.hermitian import Array, hermitian_part, outer, to_coordinates, traces
+from ..numerics.samples import Samples, reduce_samples
 from ..numerics.spectrum import Measure, Spectrum
 from ..numerics.sum_rule import enforce_sum_rule
 from ..numerics.symmetry import Block, independent_blocks
@@ -23,6 +23,7 @@ from .judgement import judge
 from .options import Options
 from .spectra import fit_spectrum
 from .validation import make_samples, read_norm
+from .warm_start import check_start, start_for
 
 Step: TypeAlias = Callable[[Settled, Options, list[Measure]], Measure]
 MOST_BLOCKS_DESCRIBED = 4
@@ -44,7 +45,7 @@ def fit_data(axis: Axis, data: Array, options: Options, step: Step = fit_spectru
     """Validate and fit. Doubts are recorded in the fit; `announce` turns them into warnings."""
     samples = make_samples(axis, data, options)
     norm = read_norm(options.norm, samples.size, axis.boson)
-    _check_start(options.start, samples)
+    check_start(options.start, samples)
     blocks, leftover = _blocks(samples, norm, options)
     with one_blas_thread():
         outcomes = [_fit_block(block, options, step, name) for name, block in _named(blocks)]
@@ -73,18 +74,6 @@ def one_blas_thread() -> AbstractContextManager[Any]:
     """Threads slow these small matrices down, oversubscribe workers, and change the rounding."""
     controller = _thread_controller()
     return nullcontext() if controller is None else controller.limit(limits=1, user_api="blas")
-
-
-def _check_start(start: Any, samples: Samples) -> None:
-    if start is None:
-        return
-    if not isinstance(start, Fit):
-        raise InputError(f"start is a {type(start).__name__}; pass an earlier fit of the same function")
-    earlier = start._record.diagonal
-    if earlier.size != samples.size or earlier.axis.boson != samples.axis.boson:
-        raise InputError(
-            "start has another size or statistic than the data; pass an earlier fit of the same function"
-        )
 
 
 def _blocks(samples: Samples, norm: Array | None, options: Options) -> tuple[list[Block], Array]:
@@ -116,11 +105,12 @@ def _fit_block(block: Block, options: Options, step: Step, name: str) -> _Outcom
     if np.abs(data - constant).max() <= 1e-15 * np.abs(constant).max():
         return _without_spectrum(block, constant, options, name)
     reduced = reduce_samples(block.samples)
+    start = start_for(options.start, block, reduced)
     try:
-        settled = settle(reduced, options.kind, block.norm, _earlier_errors(options.start, block, reduced))
+        settled = settle(reduced, options.kind, block.norm, start)
     except InputError as fault:
         raise InputError(f"{name}{fault}") from None
-    measure = step(settled, options, _earlier_measures(options.start, block))
+    measure = step(settled, options, start.measures)
     problem, masses = settled.problem, measure.masses
     if problem.norm is not None:
         masses = enforce_sum_rule(axis.residue_factor(measure.poles), masses, problem.norm)
@@ -174,28 +164,6 @@ def _without_spectrum(block: Block, constant: Array, options: Options, name: str
         [f"{name}no spectrum: the data are {what}"],
         doubts,
     )
-
-
-def _earlier_errors(start: Fit | None, block: Block, reduced: Reduced) -> Array | None:
-    if start is None:
-        return None
-    earlier, axis = start._record.diagonal, block.samples.axis
-    if earlier.axis.domain != axis.domain or len(earlier.data) != len(axis.points):
-        return None
-    variance = np.asarray(earlier.error) ** 2 @ (np.abs(block.basis) ** 2).mean(axis=1)
-    sigma = np.sqrt(variance[np.cumsum(reduced.counts) - 1] / reduced.counts / axis.rows_per_point)
-    return sigma if sigma.all() else None
-
-
-def _earlier_measures(start: Fit | None, block: Block) -> list[Measure]:
-    measures = []
-    for spectrum in () if start is None else start._spectra:
-        overlap = dagger(block.basis) @ spectrum.basis
-        if len(spectrum.poles) and np.linalg.norm(overlap) > 0.1:
-            measures.append(
-                Measure(spectrum.poles, overlap @ spectrum.masses @ dagger(overlap), spectrum.widths, True)
-            )
-    return measures
 
 
 def _record(

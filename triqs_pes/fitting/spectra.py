@@ -9,8 +9,8 @@ from ..numerics.compression import System
 from ..numerics.continuum import Outline
 from ..numerics.hermitian import Array
 from ..numerics.reduction import realise
-from ..numerics.relaxation import Relaxed
-from ..numerics.sharpness import Sharpness, sharpness
+from ..numerics.relaxation import resume
+from ..numerics.sharpness import sharpness
 from ..numerics.spectrum import Measure
 from ..numerics.weighting import LARGE_BLOCK
 from .constraints import Settled
@@ -31,49 +31,89 @@ def relax_poles(settled: Settled, poles: Array, options: Options) -> Measure:
 
 def fit_spectrum(settled: Settled, options: Options, start: list[Measure]) -> Measure:
     """`start` holds an earlier fit's parts, in this block's basis."""
-    earlier_poles = [part.poles for part in start if not part.is_continuous]
-    earlier_continua = [part for part in start if part.is_continuous]
+    wants_poles = options.spectrum == "discrete" or options.pole_option is not None
+    if options.spectrum == "auto" and wants_poles:
+        settled.reasons.append(f"spectrum: discrete, as {options.pole_option} implies")
+    if len(start) == 1 and options.solver == "tuned":
+        measure = None
+        if start[0].is_continuous and not wants_poles:
+            measure = _continuum_like(start[0], settled)
+            settled.reasons += ["spectrum: continuous, like the start"] * bool(
+                measure and options.spectrum == "auto"
+            )
+        elif not start[0].is_continuous and options.spectrum != "continuous":
+            measure = _poles_like(start[0], settled, options, wants_poles)
+        if measure:
+            return measure
+    if wants_poles:
+        return relax_poles(settled, estimate_all(settled, options), options)
 
-    def first_poles() -> Array:
-        return np.concatenate(earlier_poles) if earlier_poles else estimate_all(settled, options)
-
-    if options.spectrum == "discrete" or options.pole_option:
-        if options.spectrum == "auto":
-            settled.reasons.append(f"spectrum: discrete, as {options.pole_option} implies")
-        return relax_poles(settled, first_poles(), options)
-
-    probes = _Probes(settled, options, earlier_poles)
+    probes = _Probes(settled, options)
     if options.spectrum == "auto":
-        needed = SHARP_SHARE if settled.kind in ("green", "susceptibility") else SHARP_SHARE_OF_SELF_ENERGY
         share, relaxed = probes.sharp_share, probes.relaxed[0]
         # A matrix shows levels that its diagonal cannot resolve.
-        if settled.problem.size > 1 and (
-            share >= needed or (not earlier_continua and probes.may_share_poles())
-        ):
+        if settled.problem.size > 1 and (share >= _needed_share(settled) or probes.may_share_poles()):
             system = System(settled.problem)
-            relaxed = relax_tuned(system, first_poles(), options)
+            relaxed = relax_tuned(system, np.concatenate(probes.estimates), options)
             share = max(share, sharpness(system, relaxed.terms).share)
-        if share >= needed:
-            settled.reasons.append(f"spectrum: discrete, because {share:.0%} of the weight is provably sharp")
+        settled.reasons.append(_verdict(settled, share))
+        if share >= _needed_share(settled):
             return relaxed.measure()
-        settled.reasons.append(
-            f"spectrum: continuous, because only {share:.0%} of the weight is provably sharp"
-        )
-    return probes.fit_continuum(earlier_continua)
+    return probes.fit_continuum()
+
+
+def _needed_share(settled: Settled) -> float:
+    return SHARP_SHARE if settled.kind in ("green", "susceptibility") else SHARP_SHARE_OF_SELF_ENERGY
+
+
+def _verdict(settled: Settled, share: float) -> str:
+    choice = "discrete, because" if share >= _needed_share(settled) else "continuous, because only"
+    return f"spectrum: {choice} {np.floor(100 * share + 1e-9):.0f}% of the weight is provably sharp"
+
+
+def _poles_like(earlier: Measure, settled: Settled, options: Options, wants_poles: bool) -> Measure | None:
+    """The earlier poles, moved, if that is all the new data need."""
+    system = System(settled.problem)
+    relaxed = resume(system, earlier)
+    if relaxed is None or len(np.unique(relaxed.terms.poles)) > (options.max_poles or np.inf):
+        return None
+    if not wants_poles:
+        share = sharpness(system, relaxed.terms).share
+        if share < _needed_share(settled):
+            return None
+        settled.reasons.append(_verdict(settled, share))
+    return relaxed.measure()
+
+
+def _continuum_like(earlier: Measure, settled: Settled) -> Measure | None:
+    """A continuum with the earlier one's outline, if that still holds: one entropy fit, and no pole fit."""
+
+    def outlines(measure: Measure) -> list[Outline]:
+        diagonals = [(v.conj() @ measure.masses @ v).real[:, None, None] for v in settled.vectors]
+        return [continuum.outline_of_continuum(replace(measure, masses=masses)) for masses in diagonals]
+
+    problem, before = continuum.within_precision(settled.problem), outlines(earlier)
+    result = continuum.fit_matrix(System(problem), settled.vectors, before, earlier)
+    same = all(a.bands.resembles(b.bands, within=0.2) for a, b in zip(outlines(result), before, strict=True))
+    if not (
+        same and result.converged and problem.chi2(result.poles, result.masses) < 1.3 * problem.values.size
+    ):
+        return None
+    settled.problem = problem
+    return result
 
 
 class _Probes:
     """Pole fits of a block's diagonal, in the basis that the data define."""
 
-    def __init__(self, settled: Settled, options: Options, earlier_poles: list[Array]) -> None:
+    def __init__(self, settled: Settled, options: Options) -> None:
         self._settled, self._options = settled, options
         self.systems = [System(settled.problem.along(vector)) for vector in settled.vectors]
-        self.relaxed: list[Relaxed] = []
-        self.evidence: list[Sharpness] = []
-        for index, system in enumerate(self.systems):
-            poles = np.concatenate(earlier_poles) if earlier_poles else estimate(settled, index, options)
-            self.relaxed.append(relax_tuned(system, poles, options))
-            self.evidence.append(sharpness(system, self.relaxed[-1].terms))
+        self.estimates = [estimate(settled, index, options) for index in range(len(self.systems))]
+        self.relaxed = [
+            relax_tuned(s, poles, options) for s, poles in zip(self.systems, self.estimates, strict=True)
+        ]
+        self.evidence = [sharpness(s, r.terms) for s, r in zip(self.systems, self.relaxed, strict=True)]
         self.sharp_share = float(np.mean([evidence.share for evidence in self.evidence]))
 
     def may_share_poles(self) -> bool:
@@ -84,32 +124,21 @@ class _Probes:
         separately = sum(len(relaxed.terms) for relaxed in self.relaxed)
         return len(realise(System(problem))[0]) <= separately / 3
 
-    def fit_continuum(self, start: list[Measure]) -> Measure:
+    def fit_continuum(self) -> Measure:
         settled = self._settled
         problem = continuum.within_precision(settled.problem)
-        outlines: list[Outline] = []
-        for index, vector in enumerate(settled.vectors):
-            system, terms, evidence = self.systems[index], self.relaxed[index].terms, self.evidence[index]
-            outline = continuum.outline_of_poles(system, terms, evidence)
-            along = [
-                replace(m, masses=(vector.conj() @ m.masses @ vector).real[:, None, None]) for m in start
-            ]
+        outlines = []
+        for vector, system, relaxed, evidence in zip(
+            settled.vectors, self.systems, self.relaxed, self.evidence, strict=True
+        ):
+            outline = continuum.outline_of_poles(system, relaxed.terms, evidence)
             if len(outline.bands.masses):
-                if (
-                    len(along) == 1 and not evidence.sharp.any()
-                ):  # a sharp level may have moved off the old grid
-                    outline = continuum.outline_of_continuum(along[0])
-                if problem is not settled.problem:
-                    system = System(problem.along(vector))
-                result, outline = continuum.fit_scalar(system, outline, along)
+                coarser = system if problem is settled.problem else System(problem.along(vector))
+                result, outline = continuum.fit_scalar(coarser, outline)
             outlines.append(outline)
-        if not any(
-            len(outline.bands.masses) for outline in outlines
-        ):  # nothing but a constant or a static part
+        if not any(len(outline.bands.masses) for outline in outlines):  # only a constant or a static part
             return relax_poles(settled, np.empty(0), self._options)
         settled.problem = problem
         return (
-            result
-            if problem.size == 1
-            else continuum.fit_matrix(System(problem), settled.vectors, outlines, start)
+            result if problem.size == 1 else continuum.fit_matrix(System(problem), settled.vectors, outlines)
         )

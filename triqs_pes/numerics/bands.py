@@ -23,14 +23,14 @@ class Bands:
             *(np.concatenate([getattr(p, name) for p in parts]) for name in ("centres", "widths", "masses"))
         )
 
-    def resembles(self, other: "Bands") -> bool:
+    def resembles(self, other: "Bands", within: float = 0.08) -> bool:
         if len(self.centres) != len(other.centres):
             return False
         mine, theirs = np.argsort(self.centres), np.argsort(other.centres)
         change = np.hypot(
             self.centres[mine] - other.centres[theirs], self.widths[mine] - other.widths[theirs]
         )
-        return bool((change < 0.08 * self.widths[mine]).all())
+        return bool((change < within * self.widths[mine]).all())
 
     def log_masses(self, grid: Array) -> Array:
         exponents = (

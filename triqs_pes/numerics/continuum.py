@@ -57,18 +57,21 @@ def outline_of_continuum(continuum: Measure) -> Outline:
     return Outline(find_bands(continuum.poles[broad], masses[broad]), float(masses[~broad].sum()))
 
 
-def fit_scalar(system: System, outline: Outline, start: list[Measure]) -> tuple[Measure, Outline]:
+def fit_scalar(system: System, outline: Outline) -> tuple[Measure, Outline]:
     """The continuum, and the outline that it has converged to."""
+    start = None
     for _ in range(MAX_PASSES):
         result = fit_matrix(system, np.ones((1, 1)), [outline], start)
         previous, outline = outline, outline_of_continuum(result)
         if outline.bands.resembles(previous.bands):
             break
-        start = [result]
+        start = result
     return result, outline
 
 
-def fit_matrix(system: System, vectors: Array, outlines: list[Outline], start: list[Measure]) -> Measure:
+def fit_matrix(
+    system: System, vectors: Array, outlines: list[Outline], start: Measure | None = None
+) -> Measure:
     """One entropy fit, whose prior has these outlines along these orthonormal vectors."""
     grid = adapted_grid(Bands.join([o.bands for o in outlines]), system.axis.lowest, system.problem.cutoff)
     steps = np.diff(grid)
@@ -87,16 +90,11 @@ def fit_matrix(system: System, vectors: Array, outlines: list[Outline], start: l
     return Measure(grid, solution.masses, widths, solution.converged)
 
 
-def _on_grid(continua: list[Measure], grid: Array, widths: Array) -> Array:
-    """The masses that these continua give to each grid point."""
-    masses = []
-    for continuum in continua:
-        broad = continuum.widths[:, 0] > 0
-        density = continuum.masses[broad] / continuum.widths[broad].mean(axis=1)[:, None, None]
-        position = np.interp(grid, continuum.poles[broad], np.arange(len(density)))
-        left = np.minimum(position.astype(int), len(density) - 2)
-        share = (position - left)[:, None, None]
-        masses.append(
-            ((1 - share) * density[left] + share * density[left + 1]) * widths.mean(axis=1)[:, None, None]
-        )
-    return np.sum(masses, axis=0)
+def _on_grid(continuum: Measure, grid: Array, widths: Array) -> Array:
+    """The masses that this continuum gives to the points of another grid."""
+    broad = continuum.widths[:, 0] > 0
+    density = continuum.masses[broad] / continuum.widths[broad].mean(axis=1)[:, None, None]
+    position = np.interp(grid, continuum.poles[broad], np.arange(len(density)))
+    left = np.minimum(position.astype(int), len(density) - 2)
+    share = (position - left)[:, None, None]
+    return ((1 - share) * density[left] + share * density[left + 1]) * widths.mean(axis=1)[:, None, None]

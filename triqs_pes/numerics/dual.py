@@ -12,7 +12,6 @@ from .compression import System
 from .hermitian import Array
 
 CHUNK_ELEMENTS = 1_000_000
-WEAK_COUPLING = 0.02
 NEGLIGIBLE_LEVERAGE = 1e-12
 
 
@@ -20,10 +19,19 @@ class DualNewton:
     """The factorised equation for response(x)[Z] = F (curvature ∘ F^† Z F) F^†, with F = frames[x].
 
     Its condition number is the squared signal-to-noise ratio, so it is first transformed by a
-    factor of its scalar counterpart. For scalars, nothing is left to do after that.
+    factor of its scalar counterpart. For scalars, nothing is left to do after that. For matrices, directions
+    whose signal is below `neglect` times their noise are solved approximately, component by component.
     """
 
-    def __init__(self, system: System, kernel: Array, frames: Array, curvature: Array, alpha: float) -> None:
+    def __init__(
+        self,
+        system: System,
+        kernel: Array,
+        frames: Array,
+        curvature: Array,
+        alpha: float,
+        neglect: float = 0.0,
+    ) -> None:
         self._system, self._alpha = system, alpha
         self._cholesky: Array | None = None
         if len(system.components) == 1:
@@ -31,9 +39,9 @@ class DualNewton:
             self._transform = lapack.dtrtri(_ridge_factor(weighted, alpha))[0]
             self._log_determinant = -2 * np.log(np.abs(self._transform.diagonal()) * np.sqrt(alpha)).sum()
         else:
-            self._factorise(kernel, frames, curvature)
+            self._factorise(kernel, frames, curvature, neglect)
 
-    def _factorise(self, kernel: Array, frames: Array, curvature: Array) -> None:
+    def _factorise(self, kernel: Array, frames: Array, curvature: Array, neglect: float) -> None:
         system, alpha, count = self._system, self._alpha, len(self._system.components)
         lengths = (np.abs(frames) ** 2).sum(axis=1)
         typical = np.einsum("xii,xi->x", curvature, lengths**2) / frames.shape[1]
@@ -42,8 +50,7 @@ class DualNewton:
         self._transform = directions.T / np.sqrt(singular**2 + alpha)
         noise = alpha * self._transform.T @ system.covariance @ self._transform
         signal = singular**2 / (singular**2 + alpha)
-        # Directions that the noise dominates hardly couple the components: eliminate them first.
-        coupled = signal * frames.shape[1] > WEAK_COUPLING * np.einsum("mii->mi", noise).min(axis=0)
+        coupled = signal * frames.shape[1] >= neglect * np.einsum("mii->mi", noise).min(axis=0)
         rank = self._rank = int(np.flatnonzero(coupled).max(initial=0)) + 1
         self._weak = np.linalg.inv(noise[:, rank:, rank:] + np.diag(signal[rank:]))
         self._link = noise[:, :rank, rank:] @ self._weak

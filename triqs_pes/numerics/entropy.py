@@ -19,6 +19,7 @@ RESTRAINT = 6.0
 WARM_ALPHA = 3e3  # times 1 / total mass; restrained fits end a decade or two below
 STIFFEST = 2e4  # likewise; a prior that fits at this α is the answer already
 NEWTON_STEPS, MAX_STAGES = 60, 60
+WEAK_COUPLING = 0.02  # Newton's method converges as well without it, and large blocks far sooner
 
 
 @dataclass(frozen=True)
@@ -97,7 +98,7 @@ class _Path:
         change = frames.conj().swapaxes(1, 2) @ (from_eigen(logarithm, frames) - self._log_prior) @ frames
         response = frames @ (curvature * change) @ frames.conj().swapaxes(1, 2)
         wanted = to_coordinates(response, system.components).T @ self._kernel
-        newton = DualNewton(system, self._kernel, frames, curvature, alpha)
+        newton = DualNewton(system, self._kernel, frames, curvature, alpha, WEAK_COUPLING)
         return newton.solve(
             wanted - system.excess(self._kernel, from_eigen(np.exp(logarithm), frames))
         ), alpha
@@ -154,7 +155,7 @@ class _Path:
                 cost = alpha * (self._total - value)
                 return _Stage(alpha, dual, masses, chi2, -cost - newton.log_determinant / 2)
             try:
-                newton = DualNewton(system, self._kernel, frames, _curvature(exponents), alpha)
+                newton = DualNewton(system, self._kernel, frames, _curvature(exponents), alpha, WEAK_COUPLING)
             except np.linalg.LinAlgError:
                 return None
             step = -newton.solve(gradient)

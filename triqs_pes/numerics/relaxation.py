@@ -45,6 +45,13 @@ def relax(system: System, poles: Array) -> Relaxed:
     return _with_static_part(system, best) if system.axis.boson else best
 
 
+def resume(system: System, earlier: Measure) -> Relaxed | None:
+    """An earlier fit's terms, polished, if they fit these data to within the noise."""
+    poles = np.clip(earlier.poles, -system.problem.cutoff, system.problem.cutoff)
+    relaxed = Relaxed(*polish(system, weigh(system, *rank_one_terms(system, poles, earlier.masses))))
+    return _thin(system, relaxed) if relaxed.terms.chi2 < system.target.size else None
+
+
 def _is_better(system: System, trial: Relaxed, best: Relaxed) -> bool:
     extra = len(trial.terms) - len(best.terms)
     return trial.terms.chi2 + _cost_per_term(system) * extra < best.terms.chi2 - 1e-3

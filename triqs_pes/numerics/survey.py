@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.linalg import qr
 
 from .axes import search_grid
 from .hermitian import Array
@@ -13,6 +14,7 @@ from .weighting import probe_vectors
 CHANCE_PER_PROBE, CHANCE_ONCE = 5.0, 20.0  # rise of χ² that a true constraint may cause
 CUTOFF_MARGIN = 3.0
 MAX_REFINEMENTS = 14
+COMPRESS_ABOVE = 150  # rows
 
 
 class Survey:
@@ -23,31 +25,52 @@ class Survey:
         self.vectors = probe_vectors(problem)
         self._probes = [replace(problem.along(vector), norm=None) for vector in self.vectors]
         self._coarse = search_grid(self._axis, problem.cutoff)
-        self._grids = []
         self.free: list[Atoms] = []
         for probe in self._probes:
             atoms = project_scalar(probe, np.union1d(self._coarse, hints))
             # Hints from the only probe's own projection are refined already.
             if len(self._probes) > 1 or len(hints) == 0:
                 atoms = self._refine(probe, atoms, problem.cutoff, 0.0)
-            grid = refined_grid(self._coarse, atoms, self._axis.lowest)
             self.free.append(atoms)
-            self._grids.append((grid, self._axis.kernel(grid)))
-        self._least = _total(self.free)
-        self.reduced_chi2 = self._least / sum(max(len(a.residual) - len(a.poles), 1) for a in self.free)
+        self._grids = [refined_grid(self._coarse, atoms, self._axis.lowest) for atoms in self.free]
+        self._kernels = [self._axis.kernel(grid) for grid in self._grids]
+        self.reduced_chi2 = _total(self.free) / sum(max(len(a.residual) - len(a.poles), 1) for a in self.free)
+        self._free_chi2 = [atoms.chi2 for atoms in self.free]
+        if len(problem.values) > COMPRESS_ABOVE:
+            for index in range(len(self._probes)):
+                self._compress(index)
+        self._least = sum(self._free_chi2)
         self._chance = (CHANCE_ONCE + CHANCE_PER_PROBE * len(self._probes)) * max(1.0, self.reduced_chi2)
         self._answers: dict[tuple[bool, bytes | None, float], list[Atoms]] = {}
 
+    def _compress(self, index: int) -> None:
+        """Keep only the combinations of rows that a causal function can change."""
+        probe = self._probes[index]
+        rows = self._kernels[index][::2]
+        rows = probe.whiten(np.vstack([rows, self._axis.constant_rows]) if probe.has_constant else rows)
+        q, r, _ = qr((rows / np.linalg.norm(rows, axis=1)[:, None]).T, mode="economic", pivoting=True)
+        basis = q[:, np.abs(np.diag(r)) > 1e-3 / np.linalg.norm(probe.whiten(probe.values[:, 0]))].T
+        self._probes[index] = replace(
+            probe, decorrelate=basis if probe.decorrelate is None else basis @ probe.decorrelate
+        )
+        self._free_chi2[index] = float(((basis @ self.free[index].residual) ** 2).sum())
+
     def allows(self, has_constant: bool, norm: Array | None, cutoff: float) -> list[Atoms]:
         """The projections under these constraints, or none if the data reject them."""
+        found = self._answer(has_constant, norm, cutoff)
+        return found if _total(found) <= self._least + self._chance else []
+
+    def _answer(self, has_constant: bool, norm: Array | None, cutoff: float) -> list[Atoms]:
         key = (has_constant, None if norm is None else norm.tobytes(), cutoff)
         if key not in self._answers:
-            self._answers[key] = self._project(has_constant, norm, cutoff, self._chance)
-        return self._answers[key] if _total(self._answers[key]) <= self._least + self._chance else []
+            self._answers[key] = self._project(has_constant, norm, cutoff, self._chance / 2)
+        return self._answers[key]
 
-    def least_cutoff(self, problem: Problem) -> tuple[float, list[Atoms]]:
+    def least_cutoff(self, problem: Problem, earlier: float = 0.0) -> tuple[float, list[Atoms]]:
         """A cutoff well beyond what the data need under the problem's constraints, and projections."""
         constraints = problem.has_constant, problem.norm
+        if earlier and (found := self.allows(*constraints, earlier / 2)):
+            return earlier, found
         best = self.allows(*constraints, self._axis.highest) or self._project(
             *constraints, problem.cutoff, 1.0
         )
@@ -58,7 +81,7 @@ class Survey:
             cutoff = max(1.3 * distances[distances < reach / 1.5].max(initial=0), self._axis.lowest)
             if cutoff >= reach:
                 break
-            trial = self._project(*constraints, cutoff, limit - self._least)
+            trial = self._answer(*constraints, cutoff)
             if _total(trial) > limit:
                 break
             best = trial
@@ -67,14 +90,14 @@ class Survey:
     def _project(self, has_constant: bool, norm: Array | None, cutoff: float, enough: float) -> list[Atoms]:
         """Each probe's projection, refined until the total χ² is within `enough` of the free one."""
         found = []
-        for vector, probe, free, (grid, kernel) in zip(
-            self.vectors, self._probes, self.free, self._grids, strict=True
+        for vector, probe, free, grid, kernel in zip(
+            self.vectors, self._probes, self._free_chi2, self._grids, self._kernels, strict=True
         ):
             scalar = None if norm is None else (vector.conj() @ norm @ vector).real.reshape(1, 1)
             probe = replace(probe, has_constant=has_constant, norm=scalar)
             inside = np.abs(grid) <= cutoff
             atoms = project_scalar(probe, grid[inside], kernel[inside])
-            found.append(self._refine(probe, atoms, cutoff, free.chi2 + enough / len(self._probes)))
+            found.append(self._refine(probe, atoms, cutoff, free + enough / len(self._probes)))
         return found
 
     def _refine(self, probe: Problem, atoms: Atoms, cutoff: float, goal: float) -> Atoms:

@@ -1,0 +1,61 @@
+"""What an earlier fit of the same function tells a new one."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..numerics.hermitian import Array, dagger
+from ..numerics.samples import Reduced, Samples
+from ..numerics.spectrum import Measure
+from ..numerics.symmetry import Block
+from ..results.fit import Fit
+
+
+@dataclass(frozen=True)
+class Start:
+    """Guesses for one block. Each is checked against the new data before it is used."""
+
+    measures: list[Measure] = field(default_factory=list)  # in the block's basis
+    errors: Array | None = None
+    cutoff: float = 0.0
+    is_self_energy: bool = False
+
+
+def check_start(earlier: Any, samples: Samples) -> None:
+    if earlier is None:
+        return
+    if not isinstance(earlier, Fit):
+        raise InputError(f"start is a {type(earlier).__name__}; pass an earlier fit of the same function")
+    diagonal = earlier._record.diagonal
+    if diagonal.size != samples.size or diagonal.axis.boson != samples.axis.boson:
+        raise InputError(
+            "start has another size or statistic than the data; pass an earlier fit of the same function"
+        )
+
+
+def start_for(earlier: Fit | None, block: Block, reduced: Reduced) -> Start:
+    if earlier is None:
+        return Start()
+    measures, cutoff = [], 0.0
+    for spectrum in earlier._spectra:
+        overlap = dagger(block.basis) @ spectrum.basis
+        if len(spectrum.poles) and np.linalg.norm(overlap) > 0.1:
+            measures.append(
+                Measure(spectrum.poles, overlap @ spectrum.masses @ dagger(overlap), spectrum.widths, True)
+            )
+            reach = np.abs(spectrum.poles) + spectrum.widths.mean(axis=1)
+            cutoff = max(cutoff, reach.max() * (1 if spectrum.is_continuous else 3))
+    is_self_energy = earlier.kind == "self_energy" and block.samples.axis.domain == "frequency"
+    return Start(measures, _errors(earlier._record.diagonal, block, reduced), float(cutoff), is_self_energy)
+
+
+def _errors(earlier: Samples, block: Block, reduced: Reduced) -> Array | None:
+    axis = block.samples.axis
+    if earlier.axis.domain != axis.domain or len(earlier.data) != len(axis.points):
+        return None
+    variance = np.asarray(earlier.error) ** 2 @ (np.abs(block.basis) ** 2).mean(axis=1)
+    middles = np.cumsum(reduced.counts) - (reduced.counts + 1) // 2
+    sigma = np.sqrt(variance[middles] / reduced.counts / axis.rows_per_point)
+    return sigma if sigma.all() else None
