@@ -10,7 +10,7 @@ from ..numerics.axes import Axis
 from ..numerics.hermitian import Array
 from ..sampled import Blocks, Product
 from .library import is_dcorelib, library_of
-from .reading import axis_of, is_real_mesh, mesh_values
+from .reading import axis_of, dlr_frequency_mesh, is_real_mesh, mesh_values
 
 Target: TypeAlias = Axis | Array  # an imaginary axis, or the points ω + iη
 
@@ -58,7 +58,7 @@ def build_gf(mesh: Any, values: Array, product: Product | None = None) -> Any:
     if name == "MeshDLR":
         if product is not None:
             raise InputError("a product mesh cannot be filled with DLR coefficients; use MeshDLRImFreq")
-        return library.make_gf_dlr(library.Gf(mesh=library.MeshDLRImFreq(mesh), data=values))
+        return library.make_gf_dlr(library.Gf(mesh=dlr_frequency_mesh(mesh), data=values))
     if product is not None:
         if any(isinstance(other, dict) for other in product.meshes):
             raise InputError("this fit was loaded without TRIQS's meshes; read it with HDFArchive instead")

@@ -37,11 +37,17 @@ def is_real_mesh(mesh: Any) -> bool:
     return type(mesh).__name__ in REAL_MESHES
 
 
+def dlr_frequency_mesh(mesh: Any) -> Any:
+    """TRIQS 3.2 cannot build one DLR mesh from another, but it can convert a function."""
+    triqs = triqs_module()
+    return triqs.make_gf_dlr_imfreq(triqs.Gf(mesh=mesh, target_shape=[])).mesh
+
+
 def axis_of(mesh: Any, function: Any = None) -> Axis | None:
     """The imaginary axis of a mesh, if it is one. DLR coefficients get their Matsubara nodes."""
     name = type(mesh).__name__
     if name == "MeshDLR":
-        return axis_of(triqs_module().MeshDLRImFreq(mesh))
+        return axis_of(dlr_frequency_mesh(mesh))
     if name not in ("MeshImFreq", "MeshDLRImFreq", "MeshImTime", "MeshDLRImTime", "MeshLegendre"):
         return None
     if name == "MeshLegendre" and is_dcorelib(mesh):  # whose Gf, not its mesh, knows the temperature

@@ -1,0 +1,129 @@
+"""Other people's files, and the yardstick, where they lie beside the checkout."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from archives import read_data
+from models import assert_causal, distance
+
+import triqs_pes as pes
+from triqs_pes.workflows.spectra import all_fits
+
+LAST = "DMFT_results/last_iter/"
+FUNCTIONS = [
+    *(
+        (f"qmc/{name}.h5", "G")
+        for name in ("Dimer-cthyb", "Dimer-ctint", "Dimer_SOC-ctint", "Hubbard_Atom-alps_cthyb")
+    ),
+    *((f"qmc/SIAM_Discrete_Bath-{solver}.h5", "G") for solver in ("cthyb", "ctint")),
+    *(("archives/dmft_solution.h5", key) for key in ("Sigma_iw-4", "G_iw-4", "G_tau-4")),
+    *(("archives/single_site_bethe.h5", key) for key in ("Sigma_iw", "G_iw", "G_iw_raw", "G_l")),
+    *(("archives/Sr2RuO4_w2dyn.h5", key) for key in ("G", "G_tau")),
+    ("archives/La2CuO4_cthyb.h5", "G"),
+    ("archives/som_bosoncorr.h5", "chi_iw"),
+    ("arrays/SrVO3_sigma_columns.txt", None),
+    ("arrays/sparse_scalar.txt", None),
+    ("arrays/sparse_10x10.h5", None),
+]
+
+
+@pytest.fixture
+def continued(shared, cli):
+    def run(file, key, *flags):
+        result = cli(
+            "continue",
+            shared / "data" / file,
+            *[key] * bool(key),
+            "-o",
+            "out.h5",
+            "--name",
+            "w",
+            "--overwrite",
+            *flags,
+        )
+        assert (result.status, result.err) == (0, "")
+        return pes.load_fit("out.h5", "w_fit")
+
+    return run
+
+
+@pytest.mark.parametrize(("file", "key"), FUNCTIONS)
+def test_continues_with_no_option_and_matches_the_lowest_points(continued, file, key):
+    for fit in all_fits(continued(file, key)):
+        assert_causal(fit)
+        _, residual, error = fit.residuals()
+        assert np.sqrt(np.mean(np.abs(residual / error)[:8] ** 2)) < 2.5
+
+
+def assert_fermi_liquid(fit, omega, sigma):
+    """Z lies between the chord to the first point, which includes Im Σ(0), and that to the second."""
+    chords = [sigma[0].imag / omega[0], (sigma[1] - sigma[0]).imag / (omega[1] - omega[0])]
+    assert 0.95 / (1 - chords[0]) < fit.quasiparticle_weight().item() < 1 / (1 - chords[1])
+    assert 0 <= fit.scattering_rate().item().real < -0.6 * sigma[0].imag
+    rate = -fit(np.linspace(-0.2, 0.2, 401)).imag.ravel()
+    assert np.abs(np.diff(rate)).sum() < 2.5 * rate.max() < 1.5
+
+
+def test_strontium_ruthenate_is_a_fermi_liquid(continued):
+    for fit in continued("archives/Sr2RuO4_b37.h5", "S_iw").values():
+        omega, residual, _ = fit.residuals()
+        assert_fermi_liquid(fit, omega, residual[:, 0] + fit(1j * omega).ravel())
+
+
+@pytest.mark.parametrize("with_errors", [False, True])
+def test_strontium_vanadate_is_a_fermi_liquid(shared, with_errors):
+    sigma, error = (np.load(shared / f"data/arrays/SrVO3_sigma{part}.npy") for part in ("", "_error"))
+    omega = np.pi / 38 * (2 * np.arange(len(sigma)) + 1)
+    fit = pes.fit_array(1j * omega, sigma, error=error if with_errors else None)
+    assert fit.constant == pytest.approx(2.917, abs=2e-3)
+    assert_fermi_liquid(fit, omega, sigma)
+
+
+@pytest.mark.parametrize(
+    ("key", "answer"),
+    [("Sigma_freq_0", "Sigma_Refreq_0"), ("Gimp_freq_0", "Gimp_Refreq_0"), ("Gimp_time_0", "Gimp_Refreq_0")],
+)
+def test_hubbard_one_reproduces_its_stored_answer(continued, shared, key, answer):
+    for block in continued(
+        "archives/svo_hubbardI.h5", LAST + key, "--window", -10, 10, "--n-w", 501, "--eta", 0.05
+    ):
+        exact = read_data(shared / "data/archives/svo_hubbardI.h5", f"{LAST}{answer}/{block}")
+        assert distance(read_data("out.h5", f"w/{block}"), exact) < 1e-3
+
+
+@pytest.mark.parametrize("block", ["up", "down"])
+def test_frequency_time_and_legendre_give_the_same_peaks(continued, block):
+    z = np.linspace(-4, 4, 801) + 0.2j
+    first, *others = (
+        continued("archives/aim_solution.h5", key)[block](z) for key in ("G_iw", "G_tau", "G_l")
+    )
+    assert max(distance(other, first) for other in others) < 0.1
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "discrete --at-most 0.25",
+        "qmc --at-most 0.9",
+        "continuum --at-most 0.7",
+        "sigma --at-most 0.6",
+        "boson --at-most 0.4",
+        "filtered --at-most 1",
+        "--blind --at-most 1",
+    ],
+)
+def test_yardstick(shared, words):
+    path = {
+        "PYTHONPATH": os.pathsep.join([str(Path(pes.__file__).parents[1]), os.environ.get("PYTHONPATH", "")])
+    }
+    result = subprocess.run(
+        [sys.executable, "-B", shared / "yardstick/score.py", *words.split()],
+        capture_output=True,
+        text=True,
+        env=os.environ | path,
+    )
+    assert result.returncode == 0, result.stdout + result.stderr
