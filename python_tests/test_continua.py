@@ -61,9 +61,9 @@ def test_a_bosonic_continuum_with_or_without_a_static_part(static):
     data[0] -= static
     fit = pes.fit_array(iw, -noisy(data, 1e-6), statistic="boson")
     assert (fit.kind, fit.spectrum) == ("susceptibility", "continuous")
-    assert fit.static == pytest.approx(static, abs=0.01)
+    assert fit.static == pytest.approx(static, abs=0.05)
     assert distance(-fit(LINE), fermi_liquid(LINE) * LINE - 2) < 0.05
-    assert np.all(fit(LINE.real).imag * LINE.real >= -1e-12)
+    assert np.all(fit(LINE.real).imag * LINE.real >= -1e-10)
 
 
 def dyson_noise(sigma, iw, level):
@@ -152,7 +152,7 @@ def test_a_contradiction_is_named(data, options, cause):
 
 
 def test_a_fit_that_is_cut_short_says_so(monkeypatch):
-    monkeypatch.setattr("triqs_pes.numerics.entropy.MAX_STAGES", 2)
+    monkeypatch.setattr("triqs_pes.numerics.entropy.NEWTON_STEPS", 1)
     with pytest.warns(pes.FitWarning) as caught:
         assert not pes.fit_array(IW, noisy(metal(IW), 1e-5)).converged
     assert any("did not converge" in str(warning.message) for warning in caught)

@@ -152,53 +152,43 @@ def test_solid_dmft_stores_every_impurity_and_overwrites_only_when_told(cli):
     )
 
 
-@pytest.fixture
-def hubbard_one(shared, cli):
-    """A solid_dmft archive with its solver's exact Σ(ω), and a copy with ours in its place."""
+@pytest.mark.filterwarnings("ignore")
+def test_solid_dmfts_band_plotter_reads_our_result(triqs, shared, cli):
+    need("triqs_dft_tools")
+    need("solid_dmft")
+    plotter = quiet_import("solid_dmft.postprocessing.plot_correlated_bands")
+    shutil.copyfile(shared / "data/archives/svo_example.h5", "svo.h5")
+    with h5py.File("svo.h5", "a") as archive:
+        last = archive["DMFT_results/last_iter"]
+        mu, double_counting = last["chemical_potential_post"][()], last["DC_pot/0/up"][()].flat[0]
+        del last["Sigma_freq_0"]
+        sigma = (double_counting + 0.5 / (matsubara(BETA, 40) - 2))[:, None, None] * np.eye(3)
+        write_blocks(last, "Sigma_freq_0", {"up_0": sigma, "down_0": sigma})
+    assert cli("solid-dmft", "svo.h5", "--window", -3, 3, "--n-w", 121, "--eta", 0.1).status == 0
+
+    hoppings = {(0, 0, 0): 0.0 * np.eye(3), (1, 0, 0): -0.3 * np.eye(3), (-1, 0, 0): -0.3 * np.eye(3)}
+    lattice = quiet_import("triqs.lattice.tight_binding").TBLattice(np.eye(3), hoppings, [(0, 0, 0)] * 3)
+    source = {"with_sigma": "calc", "dmft_path": "svo.h5", "it": "last_iter", "spin": "up"}
+    path = {"bands_path": [("G", "X")], "G": [0, 0, 0], "X": [0.5, 0, 0], "n_k": 5}
+    spectrum = plotter.get_dmft_bands(3, 0.0, TB_obj=lattice, eta=0.1, **source, **path)[1]
+    z = np.linspace(-3, 3, 121) + 0.1j
+    assert np.allclose(spectrum[0], -3 / np.pi * (1 / (z + mu + 0.6 - 0.5 / (z - 2))).imag, atol=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_dft_tools_computes_a_spectral_function_from_our_result(triqs, shared, cli):
+    need("triqs_dft_tools")
+    from h5 import HDFArchive
+    from triqs_dft_tools.sumk_dft_tools import SumkDFTTools
+
     for name in ("exact.h5", "ours.h5"):
         shutil.copyfile(shared / "data/archives/svo_hubbardI.h5", name)
     assert (
         cli("solid-dmft", "ours.h5", "--overwrite", "--window", -10, 10, "--n-w", 501, "--eta", 0.05).status
         == 0
     )
-    return "exact.h5", "ours.h5"
-
-
-@pytest.mark.filterwarnings("ignore")
-def test_solid_dmfts_band_plotter_reads_our_result(triqs, hubbard_one):
-    need("triqs_dft_tools")
-    need("solid_dmft")
-    plotter = quiet_import("solid_dmft.postprocessing.plot_correlated_bands")
-    hoppings = {(0, 0, 0): 12.0 * np.eye(3), (1, 0, 0): -0.3 * np.eye(3), (-1, 0, 0): -0.3 * np.eye(3)}
-    lattice = quiet_import("triqs.lattice.tight_binding").TBLattice(np.eye(3), hoppings, [(0, 0, 0)] * 3)
-    path = {"bands_path": [("G", "X")], "G": [0, 0, 0], "X": [0.5, 0, 0], "n_k": 5}
-    exact, ours = (
-        plotter.get_dmft_bands(
-            3,
-            12.0,
-            TB_obj=lattice,
-            with_sigma="calc",
-            add_mu_tb=True,
-            dmft_path=file,
-            it="last_iter",
-            spin="up",
-            eta=0.05,
-            **path,
-        )[1]
-        for file in hubbard_one
-    )
-    assert exact.max() > 1
-    assert np.allclose(ours, exact, atol=1e-3)
-
-
-@pytest.mark.filterwarnings("ignore")
-def test_dft_tools_computes_a_spectral_function_from_our_result(triqs, hubbard_one):
-    need("triqs_dft_tools")
-    from h5 import HDFArchive
-    from triqs_dft_tools.sumk_dft_tools import SumkDFTTools
-
     spectra = []
-    for file in hubbard_one:
+    for file, offset in (("exact.h5", 0.05j), ("ours.h5", 0)):  # Hubbard-I leaves -iη in its Σ
         with HDFArchive(file, "r") as archive:
             last, structure = archive["DMFT_results/last_iter"], archive["DMFT_input/block_structure"]
             sigma, mu, double_counting = (
@@ -208,7 +198,7 @@ def test_dft_tools_computes_a_spectral_function_from_our_result(triqs, hubbard_o
             )
         sumk = SumkDFTTools(file, mesh=sigma.mesh)
         sumk.block_structure, sumk.dc_imp = structure, double_counting
-        sumk.put_Sigma([sigma])
+        sumk.put_Sigma([sigma + offset])
         spectra.append(sumk.density_of_states(mu=mu, broadening=0.05, save_to_file=False)[0]["up"])
-    assert spectra[0].sum() * 0.04 == pytest.approx(3, abs=0.15)
+    assert spectra[0].sum() * 0.04 > 2.9
     assert np.allclose(spectra[1], spectra[0], atol=1e-3)

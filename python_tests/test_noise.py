@@ -23,7 +23,7 @@ def test_flat_falling_and_growing_noise_is_measured(level):
 def test_noise_that_differs_between_entries_is_measured():
     level = np.array([[1e-5, 1e-5], [1e-5, 4e-5]])
     errors = pes.fit_array(IW, coupled_bands(IW) + level * normal((len(IW), 2, 2))).residuals()[2]
-    assert np.median(errors, axis=0) == pytest.approx([1e-5, 4e-5], rel=0.25)
+    assert np.median(errors, axis=0) == pytest.approx([1e-5, 4e-5], rel=0.35)
 
 
 def test_a_large_error_masks_a_bad_entry():

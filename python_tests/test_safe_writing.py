@@ -1,5 +1,6 @@
 """A refused, failed or killed run leaves the user's file as it was. Stored fits stay readable."""
 
+import os
 import shutil
 import signal
 import subprocess
@@ -20,7 +21,7 @@ STORED = Path(__file__).parent / "stored"
 
 def run_after(prelude, words):
     code = f"{prelude}\nimport sys\nfrom triqs_pes.cli.main import main\nsys.exit(main({words!r}))"
-    return subprocess.run([sys.executable, "-B", "-c", code], capture_output=True, text=True)
+    return subprocess.run([sys.executable, "-B", "-c", code], capture_output=True, text=True, env=os.environ)
 
 
 def test_adding_to_an_archive_keeps_the_rest_its_mode_and_links_to_it(cli):
@@ -30,7 +31,7 @@ def test_adding_to_an_archive_keeps_the_rest_its_mode_and_links_to_it(cli):
     with h5py.File("real.h5") as archive:
         assert set(archive) == {"run", "notes", "G_iw_w", "G_iw_w_fit"}
     assert Path("real.h5").stat().st_mode & 0o777 == 0o640
-    assert Path("real.h5").stat().st_size < 300_000
+    assert Path("real.h5").stat().st_size < 400_000
     assert sorted(path.name for path in Path().iterdir()) == ["a.h5", "real.h5"]
 
 

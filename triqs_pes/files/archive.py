@@ -42,6 +42,8 @@ def list_functions(path: Path) -> list[tuple[str, str]]:
 def read_function(path: Path, key: str) -> Blocks[Sampled]:
     with open_archive(path) as archive:
         group = find(archive, key, (name for name, _ in _functions(archive)))
+        if isinstance(group, h5py.Dataset) and _is_gf(group.parent):
+            group = group.parent
         if not _is_function(group):
             inside = [name for name, _ in _functions(group)] if isinstance(group, h5py.Group) else []
             hint = f"try {key.rstrip('/')}/{inside[0]}" if inside else "`triqs-pes list` shows those"

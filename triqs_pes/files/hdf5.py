@@ -51,7 +51,7 @@ def _unreadable(path: Path, fault: Exception) -> str:
 
 
 def find(archive: h5py.File, path: str, candidates: Iterable[str]) -> Any:
-    if path.strip("/") and path in archive:
+    if path and path in archive:
         return archive[path]
     names = list(candidates)
     names = [name for name in names if name.endswith("/" + path)] or names

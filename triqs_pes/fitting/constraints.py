@@ -156,7 +156,7 @@ def _choose_kind(settled: Settled, survey: Survey, norm: Array | None) -> None:
         settled.reasons.append(f"kind: {kind}, because {why}")
 
     if norm is not None:
-        constant = not survey.allows(False, None, axis.highest) and problem.has_constant
+        constant = problem.has_constant and not survey.allows(False, None, survey.reach)
         settled.kind = "self_energy" if constant else rules[0][0]
         settled.reasons.append(
             f"kind: {settled.kind}, because the data have {'a' if constant else 'no'} constant"
@@ -164,27 +164,17 @@ def _choose_kind(settled: Settled, survey: Survey, norm: Array | None) -> None:
         _impose_kind(settled, survey, norm)
         return None
     for kind, rule in rules:
-        if survey.allows(False, rule, axis.highest):
+        if survey.allows(False, rule, axis.highest) or survey.allows(False, rule, survey.reach):
             return accept(
                 kind, False, rule, f"the data have no constant and a total weight of {rule[0, 0]:g}"
             )
+    needs_constant = problem.has_constant and not survey.allows(False, None, survey.reach)
+    if needs_constant and survey.allows(False, rules[0][1], CORE_REACH * axis.highest):
+        return accept(
+            rules[0][0], False, rules[0][1], "the sum rule holds, with a level beyond the highest frequency"
+        )
     constants, weights, size = _tail(problem, survey)
     weight = f"a total weight of {settled.sign * weights.mean():.4g}"
-    needs_constant = problem.has_constant and not survey.allows(False, None, axis.highest)
-    if needs_constant or not problem.has_constant:
-        # Without this constant, a level beyond the highest frequency could be all that is missing.
-        reach = (
-            CORE_REACH * axis.highest
-            if survey.allows(problem.has_constant, None, axis.highest)
-            else problem.cutoff
-        )
-        if (needs_constant or reach == problem.cutoff) and survey.allows(False, rules[0][1], reach):
-            return accept(
-                rules[0][0],
-                False,
-                rules[0][1],
-                "the sum rule holds, with a level beyond the highest frequency",
-            )
     if np.abs(constants).max() > NEARLY * size * (0.1 if needs_constant else 10):
         return accept(
             "self_energy",
@@ -220,7 +210,7 @@ def _impose_kind(settled: Settled, survey: Survey, norm: Array | None) -> bool:
     ):
         return True
     possible = bool(survey.allows(has_constant, norm, problem.cutoff))
-    if possible and not survey.allows(problem.has_constant, None, axis.highest):
+    if possible and (survey.reach > axis.highest or survey.allows(has_constant, norm, 5 * axis.highest)):
         return True
     constants, weights, size = _tail(problem, survey)
     expected = (

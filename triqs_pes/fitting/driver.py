@@ -130,6 +130,7 @@ def _fit_block(block: Block, options: Options, step: Step, name: str) -> _Outcom
     chi2 = judge(settled, spectrum, residual, options)
     shares = to_coordinates(outer(block.basis.conj(), block.basis.conj()), problem.components)
     variance = problem.sigma[:: axis.rows_per_point] ** 2 @ shares.T**2 * axis.rows_per_point
+    variance *= (np.abs(block.basis) ** 2).sum(axis=1) / np.maximum((shares**2).sum(axis=1), 1e-300)
     variance = np.repeat(variance * reduced.counts[:, None], reduced.counts, axis=0)
     reasons, doubts = ([name + line for line in lines] for lines in (settled.reasons, settled.doubts))
     return _Outcome(

@@ -35,7 +35,7 @@ def judge(settled: Settled, spectrum: Spectrum, residual: Array, options: Option
             f"the fit does not describe the data: it misses them by {relative:.0%}, smoothly and so not "
             "by noise; they may not be causal, or not of this kind or statistic"
         )
-    elif relative > 0.5:
+    elif relative > 0.5 and misfit > 0.1 * np.linalg.norm(problem.values[low]):
         settled.doubts.append("the data are mostly noise, so the spectrum says little")
     if not spectrum.converged and relative > IMMATERIAL:
         settled.doubts.append(f"the fit did not converge; its chi2 is {chi2:.3g} per point")

@@ -126,18 +126,19 @@ class _Probes:
 
     def fit_continuum(self) -> Measure:
         settled = self._settled
-        problem = continuum.within_precision(settled.problem)
-        outlines = []
-        for vector, system, relaxed, evidence in zip(
-            settled.vectors, self.systems, self.relaxed, self.evidence, strict=True
-        ):
-            outline = continuum.outline_of_poles(system, relaxed.terms, evidence)
-            if len(outline.bands.masses):
-                coarser = system if problem is settled.problem else System(problem.along(vector))
-                result, outline = continuum.fit_scalar(coarser, outline)
-            outlines.append(outline)
+        outlines = [
+            continuum.outline_of_poles(s, r.terms, e)
+            for s, r, e in zip(self.systems, self.relaxed, self.evidence, strict=True)
+        ]
         if not any(len(outline.bands.masses) for outline in outlines):  # only a constant or a static part
             return relax_poles(settled, np.empty(0), self._options)
+        problem = continuum.within_precision(settled.problem)
+        tails = max(np.max(np.abs(o.bands.centres) + 5 * o.bands.widths, initial=0) for o in outlines)
+        problem = problem if tails <= problem.cutoff else replace(problem, cutoff=float(tails))
+        for index, vector in enumerate(settled.vectors):
+            if len(outlines[index].bands.masses):
+                system = self.systems[index] if problem is settled.problem else System(problem.along(vector))
+                result, outlines[index] = continuum.fit_scalar(system, outlines[index])
         settled.problem = problem
         return (
             result if problem.size == 1 else continuum.fit_matrix(System(problem), settled.vectors, outlines)

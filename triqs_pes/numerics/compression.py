@@ -13,7 +13,6 @@ from .hermitian import Array, to_coordinates
 from .problem import Problem
 
 NEGLIGIBLE_SIGNAL = 0.02  # in standard deviations
-SUM_RULE_WEIGHT = 30.0  # relative to the most visible pole
 
 
 class System:
@@ -24,10 +23,7 @@ class System:
         grid = log_grid(self.axis.lowest, problem.cutoff, 5)
         kernel = problem.whiten(self.axis.kernel(grid))
         data = problem.whiten(problem.values.T)
-        self._sum_rule_weight = 0.0
-        if problem.norm is not None:
-            factor = np.hypot(grid, self.axis.lowest) if self.axis.boson else 1
-            self._sum_rule_weight = SUM_RULE_WEIGHT * (np.linalg.norm(kernel, axis=1) / factor).max()
+        self._sum_rule_weight = problem.sum_rule_weight
 
         constant = np.empty((len(problem.values), 0))
         if problem.has_constant:
@@ -47,6 +43,7 @@ class System:
         whitened = basis if problem.decorrelate is None else problem.decorrelate.T @ basis
         self._reduce = whitened / problem.row_sigma[:, None]
         self.target = data @ basis  # (m, rank)
+        self.signal = float((self.target**2).sum())  # the χ² of no spectrum at all
         self.metric: Array | None = None  # (m, rank, rank), if the components' errors differ
         if np.ptp(problem.sigma / problem.row_sigma[:, None]) > 1e-9:
             self._weigh_components(np.hstack([constant, basis]), data, constant.shape[1])

@@ -17,6 +17,7 @@ from .problem import Problem
 from .sharpness import Sharpness
 from .spectrum import Measure
 from .terms import Terms
+from .weighting import magnitudes
 
 PRECISION = 1e-7  # beyond it the dual variables outgrow double precision, and no band gains
 MAX_PASSES = 4
@@ -33,9 +34,11 @@ def within_precision(problem: Problem) -> Problem:
     dynamic = problem.values
     if problem.has_constant:
         dynamic = dynamic - problem.axis.constant_rows[:, None] * dynamic[-2]
-    floor = PRECISION * np.abs(dynamic).max()
+    floor = PRECISION * problem.axis.per_row(magnitudes(replace(problem, values=dynamic)))[:, None]
     return (
-        problem if problem.sigma.min() >= floor else replace(problem, sigma=np.maximum(problem.sigma, floor))
+        problem
+        if np.all(problem.sigma >= floor)
+        else replace(problem, sigma=np.maximum(problem.sigma, floor))
     )
 
 

@@ -56,7 +56,8 @@ def maximise_entropy(system: System, grid: Array, log_prior: Array, guess: Array
 
 
 def _restraint(system: System) -> float:
-    return RESTRAINT * float(np.sqrt(len(system.components)))
+    """Never much of the whole signal, or very noisy data would not be fitted at all."""
+    return min(RESTRAINT * float(np.sqrt(len(system.components))), max(system.signal / 100, 1.0))
 
 
 def _goal(system: System, stages: list[_Stage]) -> float:

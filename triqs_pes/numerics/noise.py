@@ -111,7 +111,7 @@ class Profile:
             self.position = np.log((axis.points + margin) / (axis.beta - axis.points + margin))
         else:
             # The lowest points are fitted so closely that they say little of their own errors.
-            self.position = np.log(np.hypot(axis.points, axis.points[min(3, len(axis.points) - 1)]))
+            self.position = np.log(np.hypot(axis.points, axis.points[min(5, len(axis.points) - 1)]))
         span = np.ptp(self.position)
         count = int(span / KNOT_SPACING) + 2
         knot = (self.position - self.position[0]) / span * (count - 1)

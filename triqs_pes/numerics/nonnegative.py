@@ -9,8 +9,6 @@ from scipy.optimize import nnls
 from .hermitian import Array
 from .problem import Problem
 
-SUM_RULE_WEIGHT = 1e3
-
 
 def triangle(matrix: Array) -> Array:
     """The square R of a QR factorisation."""
@@ -60,8 +58,7 @@ def project_scalar(problem: Problem, grid: Array, kernel: Array | None = None) -
         masses = solve_nonnegative(columns, target)
     else:
         factor = problem.axis.residue_factor(grid)
-        unit = np.hypot(factor, problem.axis.lowest) if problem.axis.boson else 1
-        weight = SUM_RULE_WEIGHT * (np.linalg.norm(columns, axis=1) / unit).max()
+        weight = problem.sum_rule_weight
         masses = solve_nonnegative(
             np.column_stack([weight * factor, columns]),
             np.append(weight * problem.norm.real.item(), target),
@@ -78,7 +75,7 @@ def refined_grid(grid: Array, atoms: Atoms, lowest: float) -> Array:
     gaps = np.diff(poles)
     centres = poles[:-1] + gaps * masses[1:] / (masses[1:] + masses[:-1])
     scale = np.hypot(poles, lowest)
-    close = gaps < 0.3 * scale[1:]
+    close = gaps < 0.8 * np.maximum(scale[1:], scale[:-1])
     between = centres[close, None] + gaps[close, None] * np.array([-0.15, -0.02, 0, 0.02, 0.15])
     around = poles[:, None] + scale[:, None] * np.array([-0.07, -0.007, 0, 0.007, 0.07])
     extra = np.concatenate([between.ravel(), around.ravel()])

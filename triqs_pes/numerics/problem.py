@@ -8,6 +8,8 @@ import numpy as np
 from .axes import Axis
 from .hermitian import Array, outer, standard_components, to_coordinates, to_matrices
 
+SUM_RULE_WEIGHT = 100.0
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -35,7 +37,8 @@ class Problem:
 
     @cached_property
     def row_sigma(self) -> Array:
-        return np.sqrt((self.sigma**2).mean(axis=1))
+        """Led by the most precise components, which must not lose anything to the others."""
+        return (self.sigma**-2.0).mean(axis=1) ** -0.5
 
     def whiten(self, rows: Array) -> Array:
         """Rows (on the last axis) in units of their typical error."""
@@ -45,6 +48,18 @@ class Problem:
     def whiten_values(self, values: Array) -> Array:
         scaled = values / self.sigma
         return scaled if self.decorrelate is None else self.decorrelate @ scaled
+
+    @cached_property
+    def sum_rule_weight(self) -> float:
+        """As an equation among whitened ones: heavy enough that mending the rest costs no χ², and
+        no heavier, or its rounding would."""
+        if self.norm is None:
+            return 0.0
+        if self.axis.boson:  # whose norm may be zero
+            lowest = np.full(1, self.axis.lowest)
+            return SUM_RULE_WEIGHT * float(np.linalg.norm(self.whiten(self.axis.kernel(lowest))) / lowest[0])
+        signal = max(float(np.linalg.norm(self.whiten(self.values.T))), 1.0)
+        return SUM_RULE_WEIGHT * signal / max(float(np.abs(self.norm).max()), 1e-60)
 
     def along(self, vector: Array) -> "Problem":
         """The scalar problem of v^† G v, which is causal if G is."""

@@ -176,4 +176,4 @@ def fixed_number_of_terms(system: System, poles: Array, masses: Array, count: in
         while len(trial.terms) > count:
             trial = Relaxed(*polish(system, without(system, trial.terms, 1)))
         trials.append(trial)
-    return min(trials, key=lambda trial: trial.terms.chi2)
+    return _thin(system, min(trials, key=lambda trial: trial.terms.chi2))

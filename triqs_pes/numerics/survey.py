@@ -1,6 +1,7 @@
 """Step 1 on the diagonal, as a test: how well does any causal function fit under given constraints?"""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import qr
@@ -14,6 +15,7 @@ from .weighting import probe_vectors
 CHANCE_PER_PROBE, CHANCE_ONCE = 5.0, 20.0  # rise of χ² that a true constraint may cause
 CUTOFF_MARGIN = 3.0
 MAX_REFINEMENTS = 14
+GRID_PRECISION = 3e-7  # a smaller misfit of exact data may be the grid's, and rejects nothing
 COMPRESS_ABOVE = 150  # rows
 
 
@@ -41,7 +43,15 @@ class Survey:
                 self._compress(index)
         self._least = sum(self._free_chi2)
         self._chance = (CHANCE_ONCE + CHANCE_PER_PROBE * len(self._probes)) * max(1.0, self.reduced_chi2)
+        self._grid_error = GRID_PRECISION**2 * sum(((a.masses @ a.columns) ** 2).sum() for a in self.free)
         self._answers: dict[tuple[bool, bytes | None, float], list[Atoms]] = {}
+
+    @cached_property
+    def reach(self) -> float:
+        """The cutoff within which to test a hypothesis. Poles far out could mimic a constant or a
+        missing weight, so they are admitted only if the data cannot do without them."""
+        free = self._probes[0]
+        return self._axis.highest if self.allows(free.has_constant, None, self._axis.highest) else free.cutoff
 
     def _compress(self, index: int) -> None:
         """Keep only the combinations of rows that a causal function can change."""
@@ -58,7 +68,7 @@ class Survey:
     def allows(self, has_constant: bool, norm: Array | None, cutoff: float) -> list[Atoms]:
         """The projections under these constraints, or none if the data reject them."""
         found = self._answer(has_constant, norm, cutoff)
-        return found if _total(found) <= self._least + self._chance else []
+        return found if _total(found) <= self._least + self._chance + self._grid_error else []
 
     def _answer(self, has_constant: bool, norm: Array | None, cutoff: float) -> list[Atoms]:
         key = (has_constant, None if norm is None else norm.tobytes(), cutoff)

@@ -151,7 +151,7 @@ class Linearisation:
         factor = self._factor(damping * terms.chi2)
         step = lapack.dpotrs(factor, self.jacobian @ terms.residual)[0]
         expected = terms.residual - step @ self.jacobian
-        predicted = max(terms.chi2 - expected @ expected, np.finfo(float).tiny)
+        predicted = max(terms.chi2 - expected @ expected, 1e-14 * terms.chi2)
         trial = self._moved(step)
         # The valleys are narrow and curved: bend the step back onto the floor before refusing it.
         for _ in range(3):

@@ -14,6 +14,7 @@ from .symmetry import natural_basis
 PRECISION, PRECISION_OF_LARGE_BLOCKS, LARGE_BLOCK = 1e-10, 1e-8, 5
 MOST_NOISE_PROBES = 4
 MOST_DRIFT, FULL_DRIFT_CORRELATION = 3.0, 0.35
+MOST_DRIFT_OF_SIGNAL = 0.05  # more would be a guess that wipes out very noisy data
 DRIFT_LENGTH = 0.7  # in the logarithm of the frequency
 QUIETEST_COMPONENT = 0.03  # least variance of a matrix component, relative to the mean
 
@@ -37,13 +38,16 @@ def probe_vectors(problem: Problem) -> Array:
     return natural_basis(rows[:60]).T
 
 
+def magnitudes(problem: Problem) -> Array:
+    """The size of each point, to which its rounding errors are proportional."""
+    sizes = np.linalg.norm(problem.values.reshape(len(problem.axis.points), -1), axis=1)
+    least = 1e-4 if problem.axis.domain == "frequency" else 1  # a transform rounds like its largest value
+    return np.maximum(sizes, least * sizes.max())
+
+
 def precision_floor(problem: Problem) -> Array:
     """The least error of each point."""
-    magnitude = np.abs(problem.values).reshape(len(problem.axis.points), -1).max(axis=1)
-    if problem.axis.domain != "frequency":  # transforms round relative to the largest value
-        magnitude = magnitude.max(keepdims=True).repeat(len(magnitude))
-    precision = PRECISION if problem.size < LARGE_BLOCK else PRECISION_OF_LARGE_BLOCKS
-    return precision * np.maximum(magnitude, 1e-6 * magnitude.max())
+    return (PRECISION if problem.size < LARGE_BLOCK else PRECISION_OF_LARGE_BLOCKS) * magnitudes(problem)
 
 
 def with_estimated_errors(problem: Problem, counts: Array, guess: Array | None = None) -> Weighted:
@@ -62,6 +66,8 @@ def with_estimated_errors(problem: Problem, counts: Array, guess: Array | None =
         rough = axis.rows_per_point * (noise.smoothed_from or len(axis.points))
         problem = _with_component_errors(problem, vectors, rough, noise.serial_correlation)
     drift = MOST_DRIFT * min(noise.serial_correlation / FULL_DRIFT_CORRELATION, 1)
+    strongest = max(np.abs(atoms.masses @ atoms.columns).max(initial=0) for atoms in noise.atoms)
+    drift = min(drift, MOST_DRIFT_OF_SIGNAL * strongest)
     return Weighted(_with_drift(problem, drift) if drift else problem, hints, noise.smoothed_from, drift)
 
 

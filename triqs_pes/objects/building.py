@@ -48,7 +48,7 @@ def build_gf(mesh: Any, values: Array, product: Product | None = None) -> Any:
     values = np.ascontiguousarray(as_matrices(values, product), complex)
     if is_dcorelib(mesh):
         indices = [str(i) for i in range(values.shape[-1] if values.ndim > 1 else 1)]
-        return getattr(library, name.replace("Mesh", "Gf"))(
+        return getattr(library, name.replace("Mesh", "Gf") if name.endswith("Freq") else "Gf")(
             mesh=mesh,
             data=values,
             target_shape=values.shape[1:],

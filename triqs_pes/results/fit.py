@@ -52,17 +52,17 @@ class Fit:
         factor = self._record.diagonal.axis.residue_factor
         poles = np.concatenate([s.poles[~s.is_static] for s in self._spectra])
         parts = [self._embed(s, (factor(s.poles) * s.masses.T).T[~s.is_static]) for s in self._spectra]
-        return np.concatenate(parts)[np.argsort(poles, kind="stable")]
+        return self._hermitian(np.concatenate(parts)[np.argsort(poles, kind="stable")])
 
     @property
     def constant(self) -> Array:
         """The Hermitian limit at infinite frequency, such as a Hartree term."""
-        return self._sum(lambda spectrum: spectrum.constant)
+        return self._hermitian(self._sum(lambda spectrum: spectrum.constant))
 
     @property
     def static(self) -> Array:
         """The part of a bosonic function that exists at ν = 0 alone."""
-        return self._sum(lambda spectrum: -spectrum.masses[spectrum.is_static].sum(axis=0))
+        return self._hermitian(self._sum(lambda spectrum: -spectrum.masses[spectrum.is_static].sum(axis=0)))
 
     @property
     def statistic(self) -> str:
@@ -140,19 +140,23 @@ class Fit:
         self._require_self_energy()
         step = self._record.diagonal.axis.lowest
 
-        def weight(spectrum: Spectrum) -> Array:
+        def slope(spectrum: Spectrum) -> Array:
             # The data resolve a continuum's slope on the scale of the temperature, and no finer.
             delta = step * (0.25 if spectrum.is_continuous else 1e-4)
-            below, above = hermitian_part(spectrum.at(np.array([-delta, delta], complex)) - spectrum.constant)
-            mass = np.eye(len(below)) - (above - below) / (2 * delta)
-            return matrix_function(lambda m: np.where(m > 0, 1 / np.maximum(m, 1e-300), 0), mass)
+            below, above = hermitian_part(spectrum.at(np.array([-delta, delta], complex)))
+            return (above - below) / (2 * delta)
 
-        return self._sum(weight)
+        def weight(slopes: Array) -> Array:
+            return np.where(slopes < 1, 1 / np.maximum(1 - slopes, 1e-300), 0)
+
+        slopes = self._sum(slope)
+        return matrix_function(weight, slopes) if slopes.ndim == 2 else weight(slopes.real)[()]
 
     def scattering_rate(self) -> Array:
         """``-Im Σ(0)``, for a self-energy. Times Z, it is the quasiparticle peak's half width."""
         self._require_self_energy()
-        return self._sum(lambda spectrum: hermitian_part(1j * spectrum.at(np.zeros(1, complex))[0]))
+        rate = self._sum(lambda spectrum: hermitian_part(1j * spectrum.at(np.zeros(1, complex))[0]))
+        return self._hermitian(rate)
 
     def __repr__(self) -> str:
         content = "continuous" if self.spectrum == "continuous" else f"discrete, {len(self.poles)} poles"
@@ -204,11 +208,15 @@ class Fit:
         if self.statistic == "boson":
             raise InputError("this is defined for a fermionic self-energy, but the fit is bosonic")
 
+    def _hermitian(self, values: Array) -> Array:
+        """Real where it can be, as numbers and diagonals always are."""
+        return values if len(self._record.shape) == 2 and np.any(values.imag) else values.real
+
     def _embed(self, spectrum: Spectrum, matrices: Array) -> Array:
         if len(self._record.shape) == 2:
             return spectrum.embed(matrices)
         diagonal = spectrum.embed_diagonal(matrices)
-        return diagonal if self._record.shape else diagonal[..., 0]
+        return diagonal if self._record.shape else diagonal[..., 0][()]
 
     def _sum(self, matrices: Callable[[Spectrum], Array]) -> Array:
         total = self._embed(self._spectra[0], matrices(self._spectra[0]))
