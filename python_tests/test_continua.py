@@ -152,7 +152,7 @@ def test_a_contradiction_is_named(data, options, cause):
 
 
 def test_a_fit_that_is_cut_short_says_so(monkeypatch):
-    monkeypatch.setattr("triqs_pes.numerics.entropy.NEWTON_STEPS", 1)
+    monkeypatch.setattr("triqs_pes.numerics.entropy.NEWTON_STEPS", 0)
     with pytest.warns(pes.FitWarning) as caught:
         assert not pes.fit_array(IW, noisy(metal(IW), 1e-5)).converged
     assert any("did not converge" in str(warning.message) for warning in caught)

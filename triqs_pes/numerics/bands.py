@@ -42,6 +42,7 @@ class Bands:
 
 def one_band(poles: Array, masses: Array, least_width: float) -> Bands:
     """The Gaussian with the same first three moments."""
+    masses = masses + np.finfo(float).tiny
     centre = np.average(poles, weights=masses)
     width = np.sqrt(np.average((poles - centre) ** 2, weights=masses))
     return Bands(np.array([centre]), np.array([max(width, least_width)]), np.array([masses.sum()]))

@@ -1,7 +1,7 @@
 """The causal projection with an entropy term: the most spread-out masses that fit the data.
 
 It minimises χ²/2 + α KL(masses | prior). The solution is masses = exp(log prior + kernel · T),
-positive definite by construction, and Newton's method finds the few dual matrices T.
+positive by construction, and Newton's method finds the few dual matrices T.
 """
 
 from dataclasses import dataclass
@@ -11,7 +11,17 @@ from scipy.special import exprel
 
 from .compression import System
 from .dual import DualNewton
-from .hermitian import Array, eigh, from_eigen, matrix_function, to_coordinates, to_matrices, traces
+from .hermitian import (
+    Array,
+    dagger,
+    eigh,
+    from_eigen,
+    matrix_function,
+    positive_part,
+    to_coordinates,
+    to_matrices,
+    traces,
+)
 
 # The evidence assumes that spectra are rough, and so overfits smooth ones. Stopping this much χ²
 # (times the square root of the number of matrix components) short of its optimum does not.
@@ -50,7 +60,7 @@ def maximise_entropy(system: System, grid: Array, log_prior: Array, guess: Array
     if index:  # between two stages, so that the result depends continuously on the data
         level = goal - _restraint(system) * 4 / 3
         above, below = (max(stages[i].chi2 - level, 1.0) for i in (index - 1, index))
-        share = np.log(above / (goal - level)) / np.log(above / below)
+        share = np.clip(np.log(above / (goal - level)) / max(np.log(above / below), 1e-9), 0, 1)
         masses = share * masses + (1 - share) * stages[index - 1].masses
     return Solution(masses, _past_optimum(system, stages))
 
@@ -96,8 +106,7 @@ class _Path:
         logarithm, frames = eigh(guess + 1e-6 * self._prior)
         logarithm = np.log(np.maximum(logarithm, 1e-14 * logarithm.max(axis=1, keepdims=True) + 1e-300))
         curvature = _curvature(logarithm)
-        change = frames.conj().swapaxes(1, 2) @ (from_eigen(logarithm, frames) - self._log_prior) @ frames
-        response = frames @ (curvature * change) @ frames.conj().swapaxes(1, 2)
+        response = _response(frames, curvature, from_eigen(logarithm, frames) - self._log_prior)
         wanted = to_coordinates(response, system.components).T @ self._kernel
         newton = DualNewton(system, self._kernel, frames, curvature, alpha, WEAK_COUPLING)
         return newton.solve(
@@ -143,24 +152,28 @@ class _Path:
         value, exponents, frames = self._objective(dual, alpha)
         if exponents.max() > np.log(self._total) + 30:
             return None
-        newton = None
         for _ in range(NEWTON_STEPS):
-            masses = from_eigen(np.exp(exponents), frames)
-            spread = alpha * self._spread(dual)
-            excess = system.excess(self._kernel, masses)
-            gradient = excess + spread
-            chi2 = alpha * float((dual * spread).sum())
-            # Far from the end of the path, a stage need only lead to the next.
-            tolerance = 0.05 if chi2 < 100 * system.target.size else 0.3 * chi2
-            if newton is not None and (system.whiten(gradient[None]) ** 2).sum() < tolerance:
-                cost = alpha * (self._total - value)
-                return _Stage(alpha, dual, masses, chi2, -cost - newton.log_determinant / 2)
+            masses, curvature = from_eigen(np.exp(exponents), frames), _curvature(exponents)
+            gradient = system.excess(self._kernel, masses) + alpha * self._spread(dual)
             try:
-                newton = DualNewton(system, self._kernel, frames, _curvature(exponents), alpha, WEAK_COUPLING)
+                newton = DualNewton(system, self._kernel, frames, curvature, alpha, WEAK_COUPLING)
             except np.linalg.LinAlgError:
                 return None
             step = -newton.solve(gradient)
             descent = float((step * gradient).sum())
+            spread = alpha * self._spread(dual + step)
+            chi2 = alpha * float(((dual + step) * spread).sum())
+            # Far from the end of the path, a stage need only lead to the next.
+            tolerance = 0.1 * np.sqrt(len(dual)) if chi2 < 100 * dual.size else 0.3 * chi2
+            if -alpha * descent < 5 * tolerance:
+                # A step can only shrink a doomed mass e-fold, but its linearisation removes it at once.
+                change = to_matrices(self._kernel @ step.T, system.components)
+                masses = positive_part(masses + _response(frames, curvature, change))
+                if (
+                    system.whiten((system.excess(self._kernel, masses) + spread)[None]) ** 2
+                ).sum() < tolerance:
+                    cost = alpha * (self._total - value - descent / 2)
+                    return _Stage(alpha, dual, masses, chi2, -cost - newton.log_determinant / 2)
             rounding = 1e-14 * (np.abs(system.target * dual).sum() + self._total)
             for length in 0.5 ** np.arange(25):
                 trial = self._objective(dual + length * step, alpha)
@@ -170,6 +183,13 @@ class _Path:
                 return None
             dual, (value, exponents, frames) = dual + length * step, trial
         return None
+
+
+def _response(frames: Array, curvature: Array, change: Array) -> Array:
+    """How masses respond, to first order, to a change of their logarithms."""
+    if frames.shape[1] == 1:
+        return curvature * change
+    return frames @ (curvature * (dagger(frames) @ change @ frames)) @ dagger(frames)
 
 
 def _curvature(exponents: Array) -> Array:

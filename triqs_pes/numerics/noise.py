@@ -18,6 +18,7 @@ from .problem import Problem
 STEEPEST_FALL = 2.5  # interaction-expansion noise falls as ω⁻², and none falls faster
 BENDING_PENALTY, SLOPE_PENALTY = 3.0, 0.3
 KNOT_SPACING = 0.7
+CLOSELY_FITTED = 6
 SMOOTH_BELOW = 0.12  # point-to-point scatter over the error, below which data count as smoothed
 FEWEST_ROUGH_POINTS = 8
 QUIETEST_TIME = 0.15  # the least error at any time, relative to the typical one
@@ -111,7 +112,7 @@ class Profile:
             self.position = np.log((axis.points + margin) / (axis.beta - axis.points + margin))
         else:
             # The lowest points are fitted so closely that they say little of their own errors.
-            self.position = np.log(np.hypot(axis.points, axis.points[min(5, len(axis.points) - 1)]))
+            self.position = np.log(np.hypot(axis.points, axis.points[min(3, len(axis.points) - 1)]))
         span = np.ptp(self.position)
         count = int(span / KNOT_SPACING) + 2
         knot = (self.position - self.position[0]) / span * (count - 1)
@@ -134,6 +135,8 @@ class Profile:
         log_sigma = self._hats @ knots / 2
         log_sigma[stop - 1 :] = np.maximum.accumulate(log_sigma[stop - 1 :])
         if self._falls_slowly:
+            low = min(CLOSELY_FITTED, stop - 1)  # where errors may rise towards 0, but not fall
+            log_sigma[:low] = np.maximum(log_sigma[:low], log_sigma[low] - 0.2)
             fall = STEEPEST_FALL * self.position
             log_sigma = np.maximum.accumulate(log_sigma + fall) - fall
         return np.exp(log_sigma)

@@ -68,10 +68,15 @@ def with_estimated_errors(problem: Problem, counts: Array, guess: Array | None =
     drift = MOST_DRIFT * min(noise.serial_correlation / FULL_DRIFT_CORRELATION, 1)
     strongest = max(np.abs(atoms.masses @ atoms.columns).max(initial=0) for atoms in noise.atoms)
     drift = min(drift, MOST_DRIFT_OF_SIGNAL * strongest)
-    return Weighted(_with_drift(problem, drift) if drift else problem, hints, noise.smoothed_from, drift)
+    drifts = np.full(len(axis.points), drift)
+    if noise.smoothed_from is not None:  # whose errors are nothing but drift
+        drifts[noise.smoothed_from :] = max(drift, 1.0)
+    return Weighted(
+        _with_drift(problem, drifts) if drifts.any() else problem, hints, noise.smoothed_from, drift
+    )
 
 
-def _with_drift(problem: Problem, drift: float) -> Problem:
+def _with_drift(problem: Problem, drift: Array) -> Problem:
     """Add errors that vary slowly along the axis, `drift` times the size of the scatter.
 
     A fit absorbs most of such errors, so its residual can tell that they exist but not their size.
@@ -83,10 +88,11 @@ def _with_drift(problem: Problem, drift: float) -> Problem:
         else Profile(axis).position
     )
     slow = np.exp(-np.abs(position[:, None] - position) / DRIFT_LENGTH)
-    correlation = (np.eye(len(position)) + drift**2 * slow) / (1 + drift**2)
+    total = np.hypot(1, drift)
+    correlation = (np.eye(len(position)) + np.outer(drift, drift) * slow) / np.outer(total, total)
     root = matrix_function(lambda values: values**-0.5, correlation)
     decorrelate = np.kron(root, np.eye(problem.axis.rows_per_point))
-    return replace(problem, sigma=problem.sigma * np.hypot(1, drift), decorrelate=decorrelate)
+    return replace(problem, sigma=problem.sigma * axis.per_row(total)[:, None], decorrelate=decorrelate)
 
 
 def with_given_errors(problem: Problem) -> Weighted:
