@@ -18,9 +18,10 @@ from ..numerics.sum_rule import enforce_sum_rule
 from ..numerics.symmetry import Block, independent_blocks
 from ..results.fit import Fit
 from ..results.record import Record
-from .constraints import Settled, settle
 from .judgement import judge
 from .options import Options
+from .settled import Settled
+from .settling import settle
 from .spectra import fit_spectrum
 from .validation import make_samples, read_norm
 from .warm_start import check_start, start_for

@@ -4,8 +4,8 @@ import numpy as np
 
 from ..numerics.hermitian import Array, traces
 from ..numerics.spectrum import Spectrum
-from .constraints import Settled
 from .options import Options
+from .settled import Settled
 
 POOR_CHI2 = 4.0
 IMMATERIAL = 1e-5  # a misfit this small, relative to the data, matters to nobody

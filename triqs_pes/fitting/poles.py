@@ -11,8 +11,8 @@ from ..numerics.estimation import aaa_poles
 from ..numerics.hermitian import Array
 from ..numerics.problem import Problem
 from ..numerics.relaxation import Relaxed
-from .constraints import Settled
 from .options import Options
+from .settled import Settled
 
 AAA_SAMPLES = 24
 REFERENCE_GRID_POINTS = 1001

@@ -13,9 +13,9 @@ from ..numerics.relaxation import resume
 from ..numerics.sharpness import sharpness
 from ..numerics.spectrum import Measure
 from ..numerics.weighting import LARGE_BLOCK
-from .constraints import Settled
 from .options import Options
 from .poles import estimate, estimate_all, merge_nearest, relax_tuned
+from .settled import Settled
 
 # The share of the weight in sharp levels that makes a spectrum discrete. A Mott insulator's
 # self-energy is mostly one pole, so anything but a Green's function or a response needs nearly all.

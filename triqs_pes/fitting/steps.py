@@ -13,10 +13,10 @@ from ..numerics.estimation import aaa_poles
 from ..numerics.hermitian import Array
 from ..numerics.spectrum import Measure
 from ..results.fit import Fit
-from .constraints import Settled
 from .driver import Step, announce, fit_data
 from .options import Options, check_count, parse_options
 from .poles import BEST_MASSES, reaching
+from .settled import Settled
 from .spectra import relax_poles
 from .validation import finite, frequency_axis, make_samples, numeric
 

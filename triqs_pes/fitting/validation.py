@@ -8,12 +8,12 @@ from ..errors import InputError
 from ..numerics.axes import Axis
 from ..numerics.hermitian import Array, dagger, hermitian_part
 from ..numerics.samples import Samples
+from .folding import fold
 from .options import Options, check_choice
 
 MAX_ORBITALS = 20
 MAX_POINTS = 2_000_000
 MAX_COVARIANCE_POINTS = 5_000
-FEWEST_POINTS = 3
 MAGNITUDES = (1e-60, 1e60)  # their fourth powers, over the precision, must stay finite
 
 
@@ -102,7 +102,7 @@ def make_samples(axis: Axis, data: Array, options: Options) -> Samples:
             raise InputError("error holds zero or negative values; pass standard deviations, or none at all")
         if np.all(error == error.reshape(len(error), -1)[:, :1].reshape(-1, *[1] * (error.ndim - 1))):
             error = error.reshape(len(error), -1)[:, 0].reshape(-1, *[1] * (data.ndim - 1))
-    return _fold(axis, data, error, covariance)
+    return fold(axis, data, error, covariance)
 
 
 def _read_error(given: Any, shape: tuple[int, ...]) -> tuple[Array | None, Array | None]:
@@ -132,84 +132,6 @@ def _read_error(given: Any, shape: tuple[int, ...]) -> tuple[Array | None, Array
             f"an array shaped like the data, {shape}, or a covariance"
         )
     return np.broadcast_to(error.astype(float), shape), None
-
-
-def _fold(axis: Axis, data: Array, error: Array | None, covariance: Array | None) -> Samples:
-    """Sort the points, mirror negative frequencies by G(-iω) = G(iω)^†, and merge what coincides."""
-    mirrored = axis.points < 0
-    order = np.argsort(np.abs(axis.points), kind="stable")
-    points, mirrored, data = np.abs(axis.points)[order], mirrored[order], data[order]
-    data[mirrored] = dagger(data[mirrored]) if data.ndim == 3 else data[mirrored].conj()
-    starts = np.flatnonzero(np.diff(points, prepend=-np.inf) > 1e-7 * points)
-    if len(starts) < FEWEST_POINTS:
-        raise InputError(
-            f"there are only {len(starts)} distinct points, counting ±ω once; pass at least {FEWEST_POINTS}"
-        )
-    counts = np.diff(starts, append=len(points))
-    precision = np.ones((len(points),) + (1,) * (data.ndim - 1))
-    if error is not None:
-        error = error[order]
-        if error.ndim == 3:
-            error[mirrored] = error[mirrored].swapaxes(1, 2)
-        precision = np.maximum(error.min() / error, 1e-100) ** 2
-    shares = precision / np.repeat(np.add.reduceat(precision, starts), counts, axis=0)
-    mean = np.add.reduceat(shares * data, starts)
-    scatter = data - np.repeat(mean, counts, axis=0)
-    _check_halves(
-        mean[counts > 1], scatter[starts[counts > 1]], None if error is None else error[starts[counts > 1]]
-    )
-    # A half that was copied from the other adds no information.
-    copies = np.abs(scatter).max() <= 1e-12 * np.abs(data).max()
-    folded = Axis(axis.domain, points[starts], axis.boson, axis.beta)
-    if error is not None:
-        error = np.sqrt(np.add.reduceat(shares ** (1 if copies else 2) * error**2, starts))
-    if covariance is None:
-        return Samples(folded, mean, error)
-    # The errors of the rows follow from the same sorting, mirroring and merging.
-    rows = _row_covariance(covariance, axis)
-    index = (axis.rows_per_point * order[:, None] + np.arange(axis.rows_per_point)).ravel()
-    factors = (
-        np.where(mirrored[:, None], [1, -1][: axis.rows_per_point], 1) / np.repeat(counts, counts)[:, None]
-    )
-    rows = rows[np.ix_(index, index)] * np.outer(factors, factors)
-    rows = rows.reshape(len(points), axis.rows_per_point, len(points), -1)
-    rows = np.add.reduceat(np.add.reduceat(rows, starts), starts, axis=2).reshape(
-        axis.rows_per_point * len(starts), -1
-    )
-    error = np.sqrt(np.diag(rows).reshape(len(starts), -1).sum(axis=1))
-    if not np.all(error > 0) or np.linalg.eigvalsh(rows)[0] < -1e-6 * error.max() ** 2:
-        raise InputError("the covariance is not positive; pass one that is, or standard deviations")
-    sigma = folded.per_row(error) / np.sqrt(axis.rows_per_point)
-    return Samples(folded, mean, error.reshape(-1, *[1] * (data.ndim - 1)), rows / np.outer(sigma, sigma))
-
-
-def _row_covariance(covariance: Array, axis: Axis) -> Array:
-    count = len(axis.points)
-    if axis.domain != "frequency":
-        if len(covariance) != count:
-            raise InputError(
-                f"the covariance has {len(covariance)} rows for {count} points; pass one row for each"
-            )
-        return covariance.real
-    if len(covariance) == count:  # <δ δ*> of noise without a preferred phase
-        covariance = np.block([[covariance.real, -covariance.imag], [covariance.imag, covariance.real]]) / 2
-    interleave = np.arange(2 * count).reshape(2, count).T.ravel()
-    return covariance.real[np.ix_(interleave, interleave)]
-
-
-def _check_halves(mean: Array, scatter: Array, error: Array | None) -> None:
-    low = slice(0, 10)
-    if len(mean) == 0:
-        return
-    size, mismatch = np.linalg.norm(mean[low]), np.linalg.norm(scatter[low])
-    noise = 0.0 if error is None else 4 * np.linalg.norm(np.broadcast_to(error[low], mean[low].shape))
-    # Noise differs from one frequency to the next; a broken symmetry does not.
-    systematic = len(mean) < 3 or np.linalg.norm(np.diff(scatter[low], axis=0)) < mismatch
-    if mismatch > max(0.1 * size, noise) and (systematic or mismatch > size):
-        raise InputError(
-            f"the two halves break G(-iω) = G(iω)^† by {mismatch / max(size, mismatch):.0%}; check the "
-            "order of the frequencies and the indices, or pass the positive half alone"
-        )
 
 
 def read_norm(given: Any, size: int, boson: bool) -> Array | None:

@@ -9,8 +9,8 @@ from .hermitian import Array, dagger, outer
 
 # Between these distances from a grid point, in grid steps, its pole gives way to a density.
 NEAR, FAR = 2.0, 4.0
-SERIES_BEYOND = 60.0
-CHUNK_ELEMENTS = 500_000
+SERIES_BEYOND = 12.0  # where a triangle's first moments give its transform to 1e-5
+CHUNK_ELEMENTS = 20_000
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -84,12 +84,17 @@ class Spectrum(Measure):
 
 
 def _continuum(offset: Array, widths: Array, poles: Array) -> Array:
+    """The kernel `poles`, blended into that of the triangles at points near the grid."""
     distance = np.abs(offset) / widths.mean(axis=1)
     closeness = np.clip((FAR - distance.min(axis=1)) / (FAR - NEAR), 0, 1)
-    share = closeness**2 * (3 - 2 * closeness)
-    point, pole = np.nonzero((share[:, None] > 0) & (distance < SERIES_BEYOND))
-    triangles = _triangle_transform(offset[point, pole], *widths[pole].T)
-    poles[point, pole] = share[point] * triangles + (1 - share[point]) * poles[point, pole]
+    near = closeness > 0
+    offset, simple, (left, right) = offset[near], poles[near], widths.T
+    mean, square = (right - left) / 3, (left**2 - left * right + right**2) / 6
+    triangles = simple * (1 + simple * (mean + simple * square))
+    point, pole = np.nonzero(distance[near] < SERIES_BEYOND)
+    triangles[point, pole] = _triangle_transform(offset[point, pole], left[pole], right[pole])
+    share = (closeness**2 * (3 - 2 * closeness))[near, None]
+    poles[near] = simple + share * (triangles - simple)
     return poles
 
 
