@@ -21,6 +21,7 @@ from .weighting import magnitudes
 
 PRECISION = 1e-7  # beyond it the dual variables outgrow double precision, and no band gains
 MAX_PASSES = 4
+POOR_CHI2, BACKGROUND = 2.0, 1e-3
 SHARED_PRIOR = 0.1  # of each orbital's prior comes from the others, so that levels can mix them
 
 
@@ -90,6 +91,11 @@ def fit_matrix(
         if guess is not None:
             guess = np.vstack([guess, np.tensordot(masses, outer(vectors, vectors), 1)[None]])
     solution = maximise_entropy(system, grid, np.tensordot(logs.T, outer(vectors, vectors), 1), guess)
+    if solution.converged and solution.chi2 > POOR_CHI2 * system.target.size:
+        # The outline missed some weight, and Gaussian tails leave no room for it. Allow it anywhere.
+        logs = np.logaddexp(logs, np.logaddexp.reduce(logs, axis=1)[:, None] + np.log(BACKGROUND / len(grid)))
+        retry = maximise_entropy(system, grid, np.tensordot(logs.T, outer(vectors, vectors), 1))
+        solution = min(solution, retry, key=lambda attempt: attempt.chi2)
     return Measure(grid, solution.masses, widths, solution.converged)
 
 
