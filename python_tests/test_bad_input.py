@@ -45,6 +45,7 @@ def spoilt(array, value):
         (IW, G[:, None, None] * np.diag([1, -1]), {}, "orbital 1: .*wrong sign"),
         (np.r_[IW, -IW], np.r_[G, G], {}, "two halves"),
         (np.r_[IW, -IW], np.r_[MATRIX, MATRIX.conj()], {}, "two halves"),
+        (np.r_[IW, -IW], 100 + np.r_[G, G], {}, "two halves"),
         (IW, G, {"spectrun": "discrete"}, "did you mean 'spectrum'"),
         (IW, G, {"kind": "selfenergy"}, "did you mean 'self_energy'"),
         (IW, G, {"statistic": "fermi"}, "did you mean 'fermion'"),

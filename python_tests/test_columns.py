@@ -47,6 +47,7 @@ def test_every_spelling_gives_the_same_numbers(tmp_path, content):
     [
         (CLEAN + "14 0.1\n", "line 21: 2 columns"),
         (CLEAN + "14 0.1 -0.1 ****\n", r"line 21: '\*\*\*\*'"),
+        ("#DIV/0!,0.1,0.2,0.3\n" + CLEAN, "line 1: '#DIV/0!'"),
         (CLEAN + "the end\n", "line 21"),
         ("0.1 0.2 O.3 0.1\n" + CLEAN, "line 1: 'O.3'"),
         ("0.1 *** *** 0.1\n" + CLEAN, "line 1"),

@@ -162,6 +162,13 @@ def test_broken_files(cli):
         assert_refused(cli("continue", name, "run/G_iw"), message)
 
 
+def test_a_huge_block_is_refused_before_it_is_read(cli):
+    with h5py.File(write_archive("a.h5"), "a") as archive:
+        del archive["run/G_iw/up/data"]
+        archive.create_dataset("run/G_iw/up/data", (80, 3000, 3000), float, chunks=True)
+    assert_refused(cli("continue", "a.h5"), "block 'up': a 3000x3000 block exceeds")
+
+
 def test_old_block_names_are_never_evaluated(cli):
     with h5py.File(write_archive("a.h5", "1.4", names=["up", "down"]), "a") as archive:
         del archive["run/G_iw/block_names"]

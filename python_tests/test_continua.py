@@ -20,6 +20,8 @@ from models import (
 )
 
 import triqs_pes as pes
+from triqs_pes.numerics.bands import Bands
+from triqs_pes.numerics.continuum import Outline
 
 IW = matsubara()
 
@@ -191,3 +193,14 @@ def test_order_and_half_of_the_frequencies_do_not_matter():
     expected = pes.fit_array(IW, data, error=1e-4)(LINE)
     for part in (order, slice(len(IW), None)):
         assert distance(pes.fit_array(both[part], mirrored[part], error=1e-4)(LINE), expected) < 1e-4
+
+
+def test_weight_that_the_outline_misses_is_still_fitted(monkeypatch):
+    narrow = Outline(Bands(np.array([2.0]), np.array([0.2]), np.ones(1)), 0.0)
+    monkeypatch.setattr("triqs_pes.numerics.continuum.outline_of_poles", lambda *arguments: narrow)
+
+    def g(z):
+        return 0.99 * gaussian(z, 2, 0.2) + 0.01 * gaussian(z, -1, 0.2)
+
+    fit = pes.fit_array(IW, noisy(g(IW), 1e-5), spectrum="continuous")
+    assert fit.weights[fit.poles < 0].sum() == pytest.approx(0.01, rel=0.02)

@@ -56,6 +56,7 @@ def test_imports_run_one_way():
 
 
 def test_importing_is_silent_and_loads_nothing_optional():
-    code = "import sys, triqs_pes; print(*{'triqs', 'dcorelib', 'cvxpy', 'matplotlib', 'mpi4py'} & set(sys.modules), end='')"
+    optional = {"triqs", "dcorelib", "cvxpy", "matplotlib", "mpi4py"}
+    code = f"import sys, triqs_pes; print(*{optional} & set(sys.modules), end='')"
     result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert result.stdout + result.stderr == ""

@@ -33,6 +33,16 @@ def test_a_gf_continues_to_a_gf(lib, g):
     assert np.allclose(pes.fit(g_iw).to_gf(mesh).data, g(lib.points(mesh) + 0.1j), atol=1e-5)
 
 
+def test_a_vector_of_diagonal_entries_stays_one(lib):
+    def g(z):
+        return np.einsum("nii->ni", MATRIX(z))
+
+    g_iw, mesh = lib.sample(g, lib.gf.MeshImFreq(BETA, "Fermion", 40)), lib.real_mesh(-4, 4, 81)
+    assert np.allclose(
+        pes.continue_gf(g_iw, mesh, eta=0.2, diagonal=True).data, g(lib.points(mesh) + 0.2j), atol=1e-4
+    )
+
+
 def test_blocks_keep_their_names_order_and_shapes(lib, blocks):
     mesh = lib.real_mesh(-4, 4, 81)
     fit, g_w = pes.fit(blocks), pes.continue_gf(blocks, mesh, eta=0.2)
@@ -83,6 +93,9 @@ def test_to_and_from_imaginary_time(lib, blocks):
     assert np.allclose(g_tau.data, np.tensordot(kernel, WEIGHTS, 1), atol=1e-7)
     for project in (True, False):
         assert pes.fit(g_tau, project=project).poles == pytest.approx(POLES, abs=1e-4)
+    g_tau.data[:, 0, 1] += 0.2
+    with pytest.raises(pes.InputError, match="far from Hermitian"):
+        pes.fit(g_tau)
 
 
 def test_errors_as_a_gf_or_by_block(lib, blocks):

@@ -1,4 +1,4 @@
-"""Accuracy beside time, for us and for whichever peers are installed.
+"""Accuracy beside time, for triqs_pes and for whichever peers are installed.
 
 Each section runs in a process of its own, with one BLAS thread, and prints its peak memory.
 """

@@ -15,7 +15,7 @@ from ..fitting.options import parse_options
 from ..numerics.hermitian import Array
 from ..parallel.mpi import is_master, together
 from ..results.containers import FitBatch, by_block
-from ..sampled import BlockName
+from ..sampled import BlockName, Blocks, Sampled
 from ..workflows.comparison import compare_blocks
 from ..workflows.plotting import plot
 from ..workflows.spectra import real_line, spectral_diagonal
@@ -31,6 +31,7 @@ from .shared import (
 )
 
 TEXT_SUFFIXES = (".txt", ".dat")
+MAX_RESULT_BYTES = 16 * 2**30
 
 
 def list_command(arguments: argparse.Namespace) -> int:
@@ -49,6 +50,7 @@ def continue_command(arguments: argparse.Namespace) -> int:
         blocks, options = read_source(arguments), parse_options(fit_options(arguments))
         name = (arguments.name or f"{blocks.name}_w").strip("/")
         check_line_and_plot(arguments, arguments.file, output)
+        _check_size(blocks, arguments.n_w)
         if as_text:
             check_distinct(output, arguments.file)
             if any(sampled.product for sampled in blocks.items.values()):
@@ -77,6 +79,14 @@ def continue_command(arguments: argparse.Namespace) -> int:
             plot(fit, window=(z[0].real, z[-1].real), eta=z[0].imag, bounds=arguments.bounds), arguments
         )
     return int(any(isinstance(part, FitBatch) and part.failures for part in by_block(fit).items.values()))
+
+
+def _check_size(blocks: Blocks[Sampled], points: int) -> None:
+    size = 16 * points * sum(s.data.size // max(len(s.axis.points), 1) for s in blocks.items.values())
+    if size > MAX_RESULT_BYTES:
+        raise InputError(
+            f"the result would take {size >> 30} GiB, and the limit is {MAX_RESULT_BYTES >> 30}; lower --n-w"
+        )
 
 
 def _check_name(name: str, arguments: argparse.Namespace, output: Path) -> None:

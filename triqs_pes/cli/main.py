@@ -47,7 +47,10 @@ def main(words: list[str] | None = None) -> int:
             return 2 * master
         except KeyboardInterrupt:
             if master:
-                print("triqs-pes: interrupted; the same command resumes", file=sys.stderr)
+                print(
+                    "triqs-pes: interrupted; `continue` and `solid-dmft` resume when repeated",
+                    file=sys.stderr,
+                )
             return 130
 
 

@@ -3,6 +3,7 @@
 import argparse
 import io
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from ..errors import InputError, suggestion
 from ..files.archive import is_archive, list_functions, read_function
 from ..files.columns import read_columns
 from ..files.writing import check_writable, write_bytes
+from ..fitting.validation import check_target
 from ..numerics.hermitian import Array
 from ..results.containers import AnyFit
 from ..sampled import Blocks, Sampled
@@ -32,7 +34,7 @@ def read_source(arguments: argparse.Namespace) -> Blocks[Sampled]:
                 f"{file} holds {len(names)} Green's functions; name one: {suggestion('', names)}"
             )
         path = names[0]
-    blocks = read_function(file, path)
+    blocks = read_function(file, path, partial(check_target, diagonal=arguments.diagonal))
     if arguments.statistic is None:
         return blocks
     boson = arguments.statistic == "boson"

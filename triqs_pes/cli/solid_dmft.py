@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ..errors import FitWarning, InputError
 from ..files.archive import list_functions, read_function
+from ..files.journal import Journal
 from ..files.writing import check_writable, write_archive
 from ..fitting.batches import fit_blocks
 from ..fitting.options import parse_options
@@ -32,10 +33,10 @@ def solid_dmft_command(arguments: argparse.Namespace) -> int:
         keys = [(f"{group}/Sigma_Refreq_{i}", f"{group}/Sigma_pes_fit_{i}") for i in impurities]
         check_line_and_plot(arguments, file)
         check_writable(file, arguments.overwrite, [key for pair in keys for key in pair])
-    fits = []
+    fits, journal = [], Journal(file, writable=is_master())
     for index, source in zip(impurities, sources, strict=True):
         try:
-            fits.append(fit_blocks(source, options, arguments.workers))
+            fits.append(fit_blocks(source, options, arguments.workers, journal=journal))
         except InputError as fault:
             raise InputError(f"impurity {index}, {fault}") from None
     if not is_master():
@@ -50,6 +51,7 @@ def solid_dmft_command(arguments: argparse.Namespace) -> int:
         print(f"impurity {index}\n{describe(fit, z)}")
         results |= {function_key: real_frequency_group(fit, z), fit_key: fit}
     write_archive(file, results, arguments.overwrite)
+    journal.remove()
     print(f"wrote {', '.join(key for key, _ in keys)} to {file}")
     for name, _ in list_functions(file):
         if re.fullmatch(rf"{group}/Sigma_maxent_\d+", name):

@@ -1,7 +1,7 @@
 """Green's functions in TRIQS archives: every layout from 1.4 on for reading, today's for writing."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -39,7 +39,10 @@ def list_functions(path: Path) -> list[tuple[str, str]]:
         return [(name, _describe(group)) for name, group in _functions(archive)]
 
 
-def read_function(path: Path, key: str) -> Blocks[Sampled]:
+def read_function(
+    path: Path, key: str, check_target: Callable[[tuple[int, ...]], None] | None = None
+) -> Blocks[Sampled]:
+    """`check_target` sees the shape of each block's values before they are read."""
     with open_archive(path) as archive:
         group = find(archive, key, (name for name, _ in _functions(archive)))
         if isinstance(group, h5py.Dataset) and _is_gf(group.parent):
@@ -51,6 +54,8 @@ def read_function(path: Path, key: str) -> Blocks[Sampled]:
         items = {}
         for name, gf in _blocks(group).items():
             with naming(name):
+                if check_target:
+                    check_target(_target_shape(gf))
                 items[name] = _read_gf(gf)
         return Blocks(items, key.strip("/").rpartition("/")[2] or "G")
 
@@ -177,6 +182,10 @@ def _read_gf(gf: h5py.Group) -> Sampled:
     return sampled
 
 
+def _target_shape(gf: h5py.Group) -> tuple[int, ...]:
+    return gf["data"].shape[len(_components(gf["mesh"])) : -1 if "__complex__" in gf["data"].attrs else None]
+
+
 def _describe(group: h5py.Group) -> str:
     if not _is_function(group):
         return "stored fit"
@@ -187,8 +196,7 @@ def _describe(group: h5py.Group) -> str:
     meshes = _components(first["mesh"])
 
     def target(gf: h5py.Group) -> str:
-        shape = gf["data"].shape[len(meshes) : -1 if "__complex__" in gf["data"].attrs else None]
-        return "x".join(map(str, shape)) or "scalar"
+        return "x".join(map(str, _target_shape(gf))) or "scalar"
 
     parts = [" x ".join(f"{_mesh_kind(m)}({n})" for m, n in zip(meshes, first["data"].shape, strict=False))]
     for mesh in meshes:

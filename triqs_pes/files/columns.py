@@ -16,7 +16,8 @@ NUMBER = re.compile(
     r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+|(?<=\d)[+-]\d{3})?|[+-]?(nan|inf|infinity)",
     re.IGNORECASE | re.ASCII,
 )
-COMMENT = re.compile(r"[#%!]|//")
+# A spreadsheet's #N/A or #DIV/0! is a damaged cell, and no comment.
+COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?](?:[,;\t]|$))|%|(?<![A-Z])(?<!/0)!|//")
 EXPECTED = "expected the columns ω, Re, Im and perhaps an error"
 COLUMN_NAMES = (r"(i_?)?(w|omega|ω|nu|ν|freq|matsubara)", r"re|ℜ", r"im|ℑ", r"err|sig|σ|std|d|±")
 BYTE_ORDER_MARKS = (

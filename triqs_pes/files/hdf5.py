@@ -27,7 +27,9 @@ def open_archive(path: Path) -> Iterator[h5py.File]:
     try:
         with h5py.File(path, "r") as archive:
             yield archive
-    except (OSError, KeyError, RuntimeError) as fault:
+    except InputError:
+        raise
+    except (OSError, LookupError, RuntimeError, TypeError, ValueError) as fault:
         raise InputError(_unreadable(path, fault)) from None
 
 

@@ -82,6 +82,8 @@ def fit_blocks(
     journal: Journal | None = None,
 ) -> AnyFit:
     check_count("workers", workers)
+    if not blocks.items:
+        raise InputError("the function has no blocks; pass one that has")
     options = replace(options, error=errors_by_block(options.error, blocks))
     groups = {}
     for name, sampled in blocks.items.items():

@@ -31,9 +31,11 @@ def fold(axis: Axis, data: Array, error: Array | None, covariance: Array | None)
     shares = precision / np.repeat(np.add.reduceat(precision, starts), counts, axis=0)
     mean = np.add.reduceat(shares * data, starts)
     scatter = data - np.repeat(mean, counts, axis=0)
-    _check_halves(
-        mean[counts > 1], scatter[starts[counts > 1]], None if error is None else error[starts[counts > 1]]
-    )
+    paired = counts > 1
+    if paired.any():
+        _check_halves(mean[paired], scatter[starts[paired]], None if error is None else error[starts[paired]])
+    if axis.domain == "time" and data.ndim == 3:
+        _check_hermitian(mean)
     # A half that was copied from the other adds no information.
     copies = np.abs(scatter).max() <= 1e-12 * np.abs(data).max()
     folded = Axis(axis.domain, points[starts], axis.boson, axis.beta)
@@ -41,22 +43,22 @@ def fold(axis: Axis, data: Array, error: Array | None, covariance: Array | None)
         error = np.sqrt(np.add.reduceat(shares ** (1 if copies else 2) * error**2, starts))
     if covariance is None:
         return Samples(folded, mean, error)
-    # The errors of the rows follow from the same sorting, mirroring and merging.
-    rows = _row_covariance(covariance, axis)
-    index = (axis.rows_per_point * order[:, None] + np.arange(axis.rows_per_point)).ravel()
-    factors = (
-        np.where(mirrored[:, None], [1, -1][: axis.rows_per_point], 1) / np.repeat(counts, counts)[:, None]
-    )
-    rows = rows[np.ix_(index, index)] * np.outer(factors, factors)
-    rows = rows.reshape(len(points), axis.rows_per_point, len(points), -1)
-    rows = np.add.reduceat(np.add.reduceat(rows, starts), starts, axis=2).reshape(
-        axis.rows_per_point * len(starts), -1
-    )
-    error = np.sqrt(np.diag(rows).reshape(len(starts), -1).sum(axis=1))
+    rows = _fold_covariance(_row_covariance(covariance, axis), order, mirrored, counts)
+    error = np.sqrt(np.abs(np.diag(rows)).reshape(len(starts), -1).sum(axis=1))
     if not np.all(error > 0) or np.linalg.eigvalsh(rows)[0] < -1e-6 * error.max() ** 2:
         raise InputError("the covariance is not positive; pass one that is, or standard deviations")
     sigma = folded.per_row(error) / np.sqrt(axis.rows_per_point)
     return Samples(folded, mean, error.reshape(-1, *[1] * (data.ndim - 1)), rows / np.outer(sigma, sigma))
+
+
+def _fold_covariance(rows: Array, order: Array, mirrored: Array, counts: Array) -> Array:
+    """The same sorting, mirroring and merging, on both sides of the rows' covariance."""
+    per_point, starts = len(rows) // len(order), np.cumsum(counts) - counts
+    factors = np.where(mirrored[:, None], [1, -1][:per_point], 1) / np.repeat(counts, counts)[:, None]
+    for _ in range(2):
+        by_point = rows.reshape(len(order), per_point, -1)[order] * factors[..., None]
+        rows = np.add.reduceat(by_point, starts).reshape(per_point * len(starts), -1).T
+    return rows
 
 
 def _row_covariance(covariance: Array, axis: Axis) -> Array:
@@ -75,14 +77,25 @@ def _row_covariance(covariance: Array, axis: Axis) -> Array:
 
 def _check_halves(mean: Array, scatter: Array, error: Array | None) -> None:
     low = slice(0, 10)
-    if len(mean) == 0:
-        return
-    size, mismatch = np.linalg.norm(mean[low]), np.linalg.norm(scatter[low])
+    # Measured against the part that varies, or a large constant would hide anything.
+    size = min(np.linalg.norm(mean[low] - mean[-1].real), np.linalg.norm(mean[low]))
+    mismatch = np.linalg.norm(scatter[low])
     noise = 0.0 if error is None else 4 * np.linalg.norm(np.broadcast_to(error[low], mean[low].shape))
     # Noise differs from one frequency to the next; a broken symmetry does not.
-    systematic = len(mean) < 3 or np.linalg.norm(np.diff(scatter[low], axis=0)) < mismatch
-    if mismatch > max(0.1 * size, noise) and (systematic or mismatch > size):
+    systematic = len(mean) < 3 or np.linalg.norm(np.diff(scatter[low], axis=0)) < 0.7 * mismatch
+    if mismatch > max(0.1 * size, noise, 1e-6 * np.abs(mean).max()) and (
+        systematic or mismatch > 0.3 * np.linalg.norm(mean[low])
+    ):
         raise InputError(
             f"the two halves break G(-iω) = G(iω)^† by {mismatch / max(size, mismatch):.0%}; check the "
             "order of the frequencies and the indices, or pass the positive half alone"
+        )
+
+
+def _check_hermitian(data: Array) -> None:
+    """In time every value is Hermitian, and only that part is fitted."""
+    rest = data - dagger(data)
+    if np.linalg.norm(rest) > max(0.2 * np.linalg.norm(data), 2 * np.linalg.norm(np.diff(rest, axis=0))):
+        raise InputError(
+            "the values are far from Hermitian, which G(τ) must be; check the indices and the mesh"
         )

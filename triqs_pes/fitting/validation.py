@@ -63,16 +63,21 @@ def check_shape(axis: Axis, shape: tuple[int, ...], diagonal: bool) -> None:
         raise InputError(
             f"there are {len(axis.points)} points, but the data have the shape {shape}; the points go first"
         )
-    if len(shape) == 2 and not diagonal:
+    check_target(shape[1:], diagonal)
+
+
+def check_target(shape: tuple[int, ...], diagonal: bool) -> None:
+    """The shape of one value."""
+    if len(shape) == 1 and not diagonal:
         raise InputError(
-            f"the data have the shape {shape}; pass (n,) or (n, d, d), or diagonal=True for (n, d)"
+            f"each point has the shape {shape}; pass numbers or matrices, or diagonal=True for (n, d)"
         )
-    if len(shape) > 3 or 0 in shape[1:] or (len(shape) == 3 and shape[1] != shape[2]):
-        raise InputError(f"each point has the shape {shape[1:]}; pass numbers or square matrices")
-    if len(shape) == 3 and shape[1] > MAX_ORBITALS and not diagonal:
+    if len(shape) > 2 or 0 in shape or len(set(shape)) > 1:
+        raise InputError(f"each point has the shape {shape}; pass numbers or square matrices")
+    if len(shape) == 2 and shape[0] > MAX_ORBITALS and not diagonal:
         raise InputError(
-            f"a {shape[1]}x{shape[1]} block exceeds the limit of {MAX_ORBITALS}x{MAX_ORBITALS} for full "
-            "matrices; pass diagonal=True"
+            f"a {shape[0]}x{shape[0]} block exceeds the limit of {MAX_ORBITALS}x{MAX_ORBITALS} for full "
+            "matrices; pass diagonal=True (--diagonal)"
         )
 
 

@@ -35,17 +35,10 @@ def read_target(mesh: Any, eta: float | None) -> Target:
     return axis
 
 
-def as_matrices(values: Array, product: Product | None) -> Array:
-    """A Gf holds numbers or matrices, so a diagonal alone is filled up."""
-    return (
-        values[..., None] * np.eye(values.shape[-1]) if values.ndim - (product is not None) == 2 else values
-    )
-
-
 def build_gf(mesh: Any, values: Array, product: Product | None = None) -> Any:
     """`values` are those at `read_target(mesh)`, with a leading axis of members on a product."""
     library, name = library_of(mesh), type(mesh).__name__
-    values = np.ascontiguousarray(as_matrices(values, product), complex)
+    values = np.ascontiguousarray(values, complex)
     if is_dcorelib(mesh):
         indices = [str(i) for i in range(values.shape[-1] if values.ndim > 1 else 1)]
         return getattr(library, name.replace("Mesh", "Gf") if name.endswith("Freq") else "Gf")(

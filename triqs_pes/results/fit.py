@@ -1,6 +1,7 @@
 """The result of a continuation."""
 
 from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -219,7 +220,8 @@ class Fit:
         return diagonal if self._record.shape else diagonal[..., 0][()]
 
     def _sum(self, matrices: Callable[[Spectrum], Array]) -> Array:
-        total = self._embed(self._spectra[0], matrices(self._spectra[0]))
-        for spectrum in self._spectra[1:]:
-            total = total + self._embed(spectrum, matrices(spectrum))
-        return total
+        if len(self._record.shape) == 2 and all(np.count_nonzero(s.basis) == 1 for s in self._spectra):
+            # One full matrix for each of hundreds of orbitals would take gigabytes.
+            diagonal = reduce(np.add, (s.embed_diagonal(matrices(s)) for s in self._spectra))
+            return diagonal[..., None] * np.eye(diagonal.shape[-1])
+        return reduce(np.add, (self._embed(s, matrices(s)) for s in self._spectra))

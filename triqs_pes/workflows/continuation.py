@@ -86,9 +86,7 @@ def set_from_pes(self: Any, G: Any, *, eta: float | None = None, **options: Any)
     """Fill this function with the PES continuation of ``G``. Takes the options of ``continue_gf``."""
     targets, blocks = blocks_of(self).items, read_function(G)
     if set(targets) != set(blocks.items):
-        raise InputError(
-            f"the blocks {list(blocks.items)} do not match this function's {list(targets)}; give both the same"
-        )
+        raise InputError(f"the blocks {list(blocks.items)} do not match {list(targets)}; give both the same")
     for name, source in blocks_of(G).items.items():
         position = _position(blocks.items[name])
         wanted, given = (list(gf.data.shape) for gf in (targets[name], source))
@@ -97,7 +95,7 @@ def set_from_pes(self: Any, G: Any, *, eta: float | None = None, **options: Any)
             or wanted[:position] + wanted[position + 1 :] != given[:position] + given[position + 1 :]
         ):
             raise InputError(
-                f"{label(name)}data of the shape {given} cannot fill {wanted}; give both the same target shape"
+                f"{label(name)}the shape {given} cannot fill {wanted}; give both the same target shape"
             )
     meshes = {name: _axis_mesh(target, blocks.items[name]) for name, target in targets.items()}
     for name, result in _continue(blocks, meshes, eta, **options).items():

@@ -9,7 +9,6 @@ from ..files.archive import blocks_group, gf_group, list_functions, real_mesh
 from ..files.hdf5 import RawGroup, find, format_of, open_archive, read_value
 from ..files.writing import write_archive
 from ..numerics.hermitian import Array
-from ..objects.building import as_matrices
 from ..results.containers import STORED_CLASSES, AnyFit, FitBatch, by_block
 
 
@@ -39,5 +38,5 @@ def real_frequency_group(fit: AnyFit, z: Array) -> RawGroup:
     gfs = {}
     for name, block in by_block(fit).items.items():
         product = block._product if isinstance(block, FitBatch) else None
-        gfs[name] = gf_group(real_mesh(z.real), as_matrices(block._on(z), product), product)
+        gfs[name] = gf_group(real_mesh(z.real), block._on(z), product)
     return blocks_group(gfs)
