@@ -83,6 +83,13 @@ def continua():
             )
 
 
+def nearly_exact():
+    iw, g = matsubara(40, 200), problems.square_lattice
+    data = g(iw) + 1e-12 * normal(iw.shape)
+    report("square_lattice at noise 1e-12: pes", lambda: pes.fit_array(iw, data), g, 3)
+    report("square_lattice at noise 1e-12: Padé", lambda: peer("pade", iw, data), g, 3)
+
+
 def frequencies():
     for count in (1025, 10250):
         iw = matsubara(40, count)
@@ -152,6 +159,7 @@ def bands(n_k, workers=1, **options):
 SECTIONS = {
     "dimer": dimer,
     "continua": continua,
+    "nearly-exact": nearly_exact,
     "frequencies": frequencies,
     "warm-start": warm_start,
     "bounds": bounds,
