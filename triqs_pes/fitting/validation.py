@@ -94,7 +94,7 @@ def make_samples(axis: Axis, data: Array, options: Options) -> Samples:
             return np.einsum("nii->ni", array)
         return array.reshape(-1, 1, 1) if array.ndim == 1 else array
 
-    data = finite("the data", arrange(data)).astype(complex)
+    data = finite("data", arrange(data)).astype(complex)
     for name, size in (
         ("data", np.abs(data).max(initial=0)),
         ("frequencies", np.abs(axis.points).max(initial=0)),

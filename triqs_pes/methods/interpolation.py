@@ -45,7 +45,7 @@ def nevanlinna(samples: Samples, options: Options, n_points: int = 30) -> Contin
     if samples.axis.domain != "frequency":
         raise InputError("method 'nevanlinna' needs Matsubara frequencies; pass project=True to get them")
     constant, data = _without_constant(samples, options, n_points)
-    # green_ac.solve starts MPI and a process pool around this function, and fails on one core.
+    # green_ac.solve only adds a process pool, which fails on a machine with one core.
     solve = require("nevanlinna", "green_ac._green_ac").solve
     iw, diagonal = 1j * samples.axis.points[:n_points], np.einsum("nii->ni", data).copy()
     return lambda z: (
