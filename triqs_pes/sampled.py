@@ -1,6 +1,6 @@
 """What both edges, TRIQS objects and files, hand to the rest: plain arrays and their layout."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Generic, TypeAlias, TypeVar
@@ -44,6 +44,12 @@ class Blocks(Generic[T]):
 
     items: dict[BlockName, T]
     name: str = "G"
+
+
+def pair_names(names: Iterable[BlockName]) -> tuple[list[str], list[str]]:
+    """The two lists of names of a Block2Gf, in order. For other blocks both are empty."""
+    pairs = [name for name in names if isinstance(name, tuple)]
+    return list(dict.fromkeys(a for a, _ in pairs)), list(dict.fromkeys(b for _, b in pairs))
 
 
 def label(block: BlockName) -> str:

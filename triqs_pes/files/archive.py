@@ -20,6 +20,7 @@ from ..sampled import (
     from_components,
     from_dlr_coefficients,
     naming,
+    pair_names,
 )
 from .hdf5 import RawGroup, find, format_of, open_archive, read_dataset, read_value, text
 
@@ -230,9 +231,8 @@ def gf_group(mesh: RawGroup, values: Array, product: Product | None = None) -> R
 def blocks_group(gfs: dict[BlockName, RawGroup]) -> RawGroup:
     if None in gfs:
         return gfs[None]
-    pairs = [name for name in gfs if isinstance(name, tuple)]
-    if not pairs:
+    first, second = pair_names(gfs)
+    if not first:
         return RawGroup({"block_names": list(gfs), **{str(name): gf for name, gf in gfs.items()}}, "BlockGf")
-    first, second = (list(dict.fromkeys(names)) for names in zip(*pairs, strict=True))
-    blocks = {f"{a}_{b}": gfs[a, b] for a, b in pairs}
+    blocks = {f"{a}_{b}": gfs[a, b] for a in first for b in second}
     return RawGroup({"block_names1": first, "block_names2": second, **blocks}, "Block2Gf")

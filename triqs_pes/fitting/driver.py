@@ -56,9 +56,9 @@ def fit_data(axis: Axis, data: Array, options: Options, step: Step = fit_spectru
     return Fit(tuple(spectra), _record(samples, data.shape[1:], options, blocks, outcomes))
 
 
-def announce(fit: Fit, prefix: str = "") -> Fit:
+def announce(fit: Fit) -> Fit:
     for doubt in fit.warnings:
-        warnings.warn(prefix + doubt, FitWarning, stacklevel=3)
+        warnings.warn(doubt, FitWarning, stacklevel=3)
     return fit
 
 

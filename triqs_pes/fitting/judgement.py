@@ -19,7 +19,7 @@ def judge(settled: Settled, spectrum: Spectrum, residual: Array, options: Option
     low = slice(0, 2 * LOW_POINTS if axis.domain == "frequency" else None)
     model = problem.values - residual
     if problem.has_constant:
-        model = model - axis.constant_rows[:, None] * model[-2]
+        model = axis.without_last_value(model)
     misfit = float(np.linalg.norm(residual[low]))
     relative = misfit / max(float(np.linalg.norm((model + residual)[low])), misfit, np.finfo(float).tiny)
     # Estimated errors swallow any misfit, but noise scatters from point to point and a misfit does not.

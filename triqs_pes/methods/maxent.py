@@ -13,7 +13,7 @@ from ..fitting.options import Options
 from ..numerics.axes import Axis
 from ..numerics.hermitian import Array, dagger
 from ..numerics.samples import Samples
-from ..numerics.spectrum import Spectrum
+from ..numerics.spectrum import Spectrum, grid_widths
 from ..objects.peers import matsubara_gf
 from ..results.fit import Fit
 from .support import Continued, our_fit, require, require_fermion, uniform_beta
@@ -79,8 +79,7 @@ def _green(
                 f"method 'maxent' failed on this input ({fault!r}); try another analyzer or error"
             ) from None
     omega = np.array(solver.omega)
-    steps = np.diff(omega)
-    widths = np.column_stack([np.append(steps[0], steps), np.append(steps, steps[-1])])
+    widths = grid_widths(omega)
     masses = (
         np.moveaxis(density, -1, 0).reshape(-1, samples.size, samples.size)
         * widths.mean(axis=1)[:, None, None]

@@ -69,6 +69,14 @@ class Axis:
         """The rows of the function 1, which only frequencies can sample."""
         return np.tile([1.0, 0.0], len(self.points))
 
+    def without_last_value(self, rows: Array) -> Array:
+        """Rows less their Hermitian part at the highest frequency, and so less any constant."""
+        return rows - np.multiply.outer(self.constant_rows, rows[-2])
+
+    def is_static(self, poles: Array) -> Array:
+        """Which poles hold the static part of a bosonic function."""
+        return (poles == 0) & self.boson
+
     def residue_factor(self, poles: Array) -> Array:
         """Residue over mass."""
         return poles if self.boson else np.ones(len(poles))

@@ -23,7 +23,6 @@ class System:
         grid = log_grid(self.axis.lowest, problem.cutoff, 5)
         kernel = problem.whiten(self.axis.kernel(grid))
         data = problem.whiten(problem.values.T)
-        self._sum_rule_weight = problem.sum_rule_weight
 
         constant = np.empty((len(problem.values), 0))
         if problem.has_constant:
@@ -49,7 +48,7 @@ class System:
             self._weigh_components(np.hstack([constant, basis]), data, constant.shape[1])
         if problem.norm is not None:
             norm = to_coordinates(problem.norm, self.components)
-            self.target = np.column_stack([self.target, self._sum_rule_weight * norm])
+            self.target = np.column_stack([self.target, problem.sum_rule_weight * norm])
             if self.metric is not None:
                 self.metric = np.pad(self.metric, ((0, 0), (0, 1), (0, 1)))
                 self.metric[:, -1, -1] = np.abs(self.metric).max()
@@ -70,8 +69,8 @@ class System:
     def _with_sum_rule(self, rows: Array, factor: Array | float) -> Array:
         reduced = np.empty((len(rows), self.target.shape[1]))
         reduced[:, : self._reduce.shape[1]] = rows @ self._reduce
-        if self._sum_rule_weight:
-            reduced[:, -1] = self._sum_rule_weight * factor
+        if self.problem.sum_rule_weight:
+            reduced[:, -1] = self.problem.sum_rule_weight * factor
         return reduced
 
     def whiten(self, equations: Array) -> Array:

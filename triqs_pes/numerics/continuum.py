@@ -15,7 +15,7 @@ from .entropy import maximise_entropy
 from .hermitian import Array, outer
 from .problem import Problem
 from .sharpness import Sharpness
-from .spectrum import Measure
+from .spectrum import Measure, grid_widths
 from .terms import Terms
 from .weighting import magnitudes
 
@@ -34,7 +34,7 @@ class Outline:
 def within_precision(problem: Problem) -> Problem:
     dynamic = problem.values
     if problem.has_constant:
-        dynamic = dynamic - problem.axis.constant_rows[:, None] * dynamic[-2]
+        dynamic = problem.axis.without_last_value(dynamic)
     floor = PRECISION * problem.axis.per_row(magnitudes(replace(problem, values=dynamic)))[:, None]
     return (
         problem
@@ -44,7 +44,7 @@ def within_precision(problem: Problem) -> Problem:
 
 
 def outline_of_poles(system: System, terms: Terms, evidence: Sharpness) -> Outline:
-    static = evidence.sharp & (terms.poles == 0) & system.axis.boson
+    static = evidence.sharp & system.axis.is_static(terms.poles)
     levels, rest = evidence.sharp & ~static, ~evidence.sharp
     distance = np.hypot(terms.poles, system.axis.lowest)
     # The data only bound a level's width. The tighter the bound, the likelier it has none at all.
@@ -78,8 +78,7 @@ def fit_matrix(
 ) -> Measure:
     """One entropy fit, whose prior has these outlines along these orthonormal vectors."""
     grid = adapted_grid(Bands.join([o.bands for o in outlines]), system.axis.lowest, system.problem.cutoff)
-    steps = np.diff(grid)
-    widths = np.column_stack([np.append(steps[0], steps), np.append(steps, steps[-1])])
+    widths = grid_widths(grid)
     logs = np.array([o.bands.log_masses(grid) for o in outlines])
     if len(outlines) > 1:
         logs = np.logaddexp(logs, np.logaddexp.reduce(logs, axis=0) + np.log(SHARED_PRIOR / len(logs)))

@@ -17,7 +17,7 @@ class Reduction:
 
     def __init__(self, system: System, poles: Array, vectors: Array) -> None:
         self._system = system
-        static = (poles == 0) & system.axis.boson
+        static = system.axis.is_static(poles)
         self._static, self._poles, self._vectors = vectors[static], poles[~static], vectors[~static]
         snapshots = system.kernel(self._poles)[:, :, None] * self._vectors.conj()[:, None, :]
         flat = snapshots.reshape(len(snapshots), snapshots.shape[1] * snapshots.shape[2])

@@ -144,7 +144,7 @@ def cap_poles(system: System, best: Relaxed, most: int) -> Relaxed:
     """Merge or drop poles, whichever costs less, until `most` remain beside the static part."""
     while True:
         poles, masses = best.terms.masses()
-        static = (poles == 0) & system.axis.boson
+        static = system.axis.is_static(poles)
         free, sizes = poles[~static], traces(masses[~static])
         if len(free) <= most:
             return best

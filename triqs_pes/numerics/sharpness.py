@@ -43,5 +43,5 @@ def sharpness(system: System, terms: Terms) -> Sharpness:
     gaps = np.abs(poles[:, None] - poles) / overlap + np.diag(np.full(len(poles), np.inf))
     slack = widths / np.clip(gaps.min(axis=1), LEAST_ROOM * distance, MOST_ROOM * distance)
     sharp = slack < SHARP_BELOW
-    dynamic = terms.amplitudes * ((poles != 0) | (not system.axis.boson))
+    dynamic = terms.amplitudes * ~system.axis.is_static(poles)
     return Sharpness(widths, slack, sharp, float(dynamic @ sharp / dynamic.sum()) if dynamic.any() else 1.0)

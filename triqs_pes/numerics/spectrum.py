@@ -83,6 +83,12 @@ class Spectrum(Measure):
         return kernel
 
 
+def grid_widths(grid: Array) -> Array:
+    """The `widths` of a continuum on this grid."""
+    steps = np.diff(grid)
+    return np.column_stack([np.append(steps[0], steps), np.append(steps, steps[-1])])
+
+
 def _continuum(offset: Array, widths: Array, poles: Array) -> Array:
     """The kernel `poles`, blended into that of the triangles at points near the grid."""
     distance = np.abs(offset) / widths.mean(axis=1)

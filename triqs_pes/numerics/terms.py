@@ -109,7 +109,7 @@ class Linearisation:
     def __init__(self, system: System, terms: Terms) -> None:
         self._system, self._terms = system, terms
         poles, vectors, size = terms.poles, terms.vectors, terms.vectors.shape[1]
-        self._motion = np.diag(np.hypot(poles, system.axis.lowest) * ((poles != 0) | (not system.axis.boson)))
+        self._motion = np.diag(np.hypot(poles, system.axis.lowest) * ~system.axis.is_static(poles))
         slope = terms.amplitudes[:, None] * system.slope(poles)
         self._tangents = np.empty((len(terms), 0, size))
         if size == 1:

@@ -34,7 +34,7 @@ def probe_vectors(problem: Problem) -> Array:
         return np.ones((1, 1))
     rows = problem.matrices
     if problem.axis.domain == "frequency":
-        rows = rows - problem.axis.constant_rows[:, None, None] * rows[-2]
+        rows = problem.axis.without_last_value(rows)
     return natural_basis(rows[:60]).T
 
 

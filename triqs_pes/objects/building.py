@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import InputError
 from ..numerics.axes import Axis
 from ..numerics.hermitian import Array
-from ..sampled import Blocks, Product
+from ..sampled import Blocks, Product, pair_names
 from .library import is_dcorelib, library_of
 from .reading import axis_of, dlr_frequency_mesh, is_real_mesh, mesh_values
 
@@ -68,10 +68,9 @@ def build_blocks(blocks: Blocks[Any]) -> Any:
         gfs[None].name = blocks.name
         return gfs[None]
     library = library_of(next(iter(gfs.values())))
-    pairs = [name for name in gfs if isinstance(name, tuple)]
-    if not pairs:
+    first, second = pair_names(gfs)
+    if not first:
         return library.BlockGf(name_list=list(gfs), block_list=list(gfs.values()), name=blocks.name)
     if not hasattr(library, "Block2Gf"):
         raise InputError("dcorelib has no Block2Gf; pass a TRIQS mesh, or take the blocks one by one")
-    first, second = (list(dict.fromkeys(names)) for names in zip(*pairs, strict=True))
     return library.Block2Gf(first, second, [[gfs[a, b] for b in second] for a in first], name=blocks.name)
