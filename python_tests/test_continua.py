@@ -20,8 +20,8 @@ from models import (
 )
 
 import triqs_pes as pes
-from triqs_pes.numerics.bands import Bands
-from triqs_pes.numerics.continuum import Outline
+from triqs_pes.numerics.continuum.bands import Bands
+from triqs_pes.numerics.continuum.outlines import Outline
 
 IW = matsubara()
 
@@ -154,7 +154,7 @@ def test_a_contradiction_is_named(data, options, cause):
 
 
 def test_a_fit_that_is_cut_short_says_so(monkeypatch):
-    monkeypatch.setattr("triqs_pes.numerics.entropy.NEWTON_STEPS", 0)
+    monkeypatch.setattr("triqs_pes.numerics.continuum.entropy.NEWTON_STEPS", 0)
     with pytest.warns(pes.FitWarning) as caught:
         assert not pes.fit_array(IW, noisy(metal(IW), 1e-5)).converged
     assert any("did not converge" in str(warning.message) for warning in caught)
@@ -197,7 +197,7 @@ def test_order_and_half_of_the_frequencies_do_not_matter():
 
 def test_weight_that_the_outline_misses_is_still_fitted(monkeypatch):
     narrow = Outline(Bands(np.array([2.0]), np.array([0.2]), np.ones(1)), 0.0)
-    monkeypatch.setattr("triqs_pes.numerics.continuum.outline_of_poles", lambda *arguments: narrow)
+    monkeypatch.setattr("triqs_pes.numerics.continuum.outlines.outline_of_poles", lambda *arguments: narrow)
 
     def g(z):
         return 0.99 * gaussian(z, 2, 0.2) + 0.01 * gaussian(z, -1, 0.2)

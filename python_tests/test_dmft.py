@@ -22,7 +22,7 @@ from models import (
 )
 
 import triqs_pes as pes
-from triqs_pes.numerics import nonnegative
+from triqs_pes.numerics.linalg import nonnegative
 
 IW = matsubara()
 
@@ -88,7 +88,7 @@ def test_bounds_cover_the_truth_and_are_narrow():
 def test_bounds_are_the_optimum_of_the_convex_problem():
     import cvxpy
 
-    from triqs_pes.numerics.bounds import _greatest
+    from triqs_pes.numerics.uncertainty.bounds import _greatest
 
     grid, iw = np.linspace(-5, 5, 101), IW[:30]
     kernel, target = (1 / (iw - grid[:, None])).view(float) / 1e-2, noisy(metal(iw), 1e-2).view(float) / 1e-2

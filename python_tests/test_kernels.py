@@ -8,13 +8,13 @@ from models import finite_system, matsubara, noisy, pole_sum
 from scipy.integrate import quad
 from scipy.special import eval_legendre
 
-from triqs_pes.numerics import reference
-from triqs_pes.numerics.axes import Axis
-from triqs_pes.numerics.binning import make_bins
-from triqs_pes.numerics.compression import System
-from triqs_pes.numerics.samples import Samples, reduce_samples
-from triqs_pes.numerics.spectrum import Spectrum
-from triqs_pes.numerics.sum_rule import enforce_sum_rule
+from triqs_pes.numerics.problem.axes import Axis
+from triqs_pes.numerics.problem.binning import make_bins
+from triqs_pes.numerics.problem.compression import System
+from triqs_pes.numerics.problem.samples import Samples, reduce_samples
+from triqs_pes.numerics.problem.spectrum import Spectrum
+from triqs_pes.numerics.projection.sum_rule import enforce_sum_rule
+from triqs_pes.numerics.relaxation import reference
 
 BETA, POLES = 7.0, np.array([-3.0, -0.2, 0.0, 0.4, 11.0])
 

@@ -8,8 +8,8 @@ from typing import Any, Generic, TypeAlias, TypeVar
 import numpy as np
 
 from .errors import InputError
-from .numerics.axes import Axis
-from .numerics.hermitian import Array
+from .numerics.linalg.hermitian import Array
+from .numerics.problem.axes import Axis
 
 BlockName: TypeAlias = str | tuple[str, str] | None  # of a BlockGf, a Block2Gf or a lone Gf
 T = TypeVar("T")

@@ -21,7 +21,7 @@ from problems import LINE, matsubara, normal
 
 import triqs_pes as pes
 from triqs_pes.methods.registry import run_other
-from triqs_pes.numerics.axes import Axis
+from triqs_pes.numerics.problem.axes import Axis
 from triqs_pes.sampled import Sampled
 from triqs_pes.workflows.dimer import BETA, with_noise
 from triqs_pes.workflows.spectra import spectral_distance

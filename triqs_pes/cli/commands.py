@@ -12,7 +12,7 @@ from ..files.journal import Journal
 from ..files.writing import check_writable, write_archive, write_bytes
 from ..fitting.batches import fit_blocks
 from ..fitting.options import parse_options
-from ..numerics.hermitian import Array
+from ..numerics.linalg.hermitian import Array
 from ..parallel.mpi import is_master, together
 from ..results.containers import FitBatch, by_block
 from ..sampled import BlockName, Blocks, Sampled

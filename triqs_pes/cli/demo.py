@@ -8,7 +8,7 @@ import numpy as np
 
 from ..files.archive import blocks_group, gf_group, matsubara_mesh, read_real_function, real_mesh
 from ..files.writing import write_archive
-from ..numerics.hermitian import dagger
+from ..numerics.linalg.hermitian import dagger
 from ..sampled import BlockName
 from ..workflows.comparison import Comparison
 from ..workflows.dimer import BETA, hubbard_dimer, pole_sum, with_noise

@@ -12,7 +12,7 @@ from ..files.archive import is_archive, list_functions, read_function
 from ..files.columns import read_columns
 from ..files.writing import check_writable, write_bytes
 from ..fitting.validation import check_target
-from ..numerics.hermitian import Array
+from ..numerics.linalg.hermitian import Array
 from ..results.containers import AnyFit
 from ..sampled import Blocks, Sampled
 from ..workflows.plotting import new_figure

@@ -9,8 +9,8 @@ import h5py
 import numpy as np
 
 from ..errors import InputError
-from ..numerics.axes import Axis
-from ..numerics.hermitian import Array
+from ..numerics.linalg.hermitian import Array
+from ..numerics.problem.axes import Axis
 from ..sampled import (
     BlockName,
     Blocks,

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
-from ..numerics.axes import Axis
-from ..numerics.hermitian import Array
+from ..numerics.linalg.hermitian import Array
+from ..numerics.problem.axes import Axis
 from ..sampled import Sampled
 
 NUMBER = re.compile(

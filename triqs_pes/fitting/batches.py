@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from ..errors import FitWarning, InputError, suggestion
 from ..files.journal import Journal
-from ..numerics.axes import Axis
-from ..numerics.hermitian import Array
+from ..numerics.linalg.hermitian import Array
+from ..numerics.problem.axes import Axis
 from ..objects.reading import is_green_function, read_function
 from ..parallel.running import run_tasks
 from ..results.containers import AnyFit, BlockFit, FitBatch

@@ -10,12 +10,12 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ..errors import FitWarning, InputError
-from ..numerics.axes import Axis
-from ..numerics.hermitian import Array, hermitian_part, outer, to_coordinates, traces
-from ..numerics.samples import Samples, reduce_samples
-from ..numerics.spectrum import Measure, Spectrum
-from ..numerics.sum_rule import enforce_sum_rule
-from ..numerics.symmetry import Block, independent_blocks
+from ..numerics.linalg.hermitian import Array, hermitian_part, outer, to_coordinates, traces
+from ..numerics.problem.axes import Axis
+from ..numerics.problem.samples import Samples, reduce_samples
+from ..numerics.problem.spectrum import Measure, Spectrum
+from ..numerics.problem.symmetry import Block, independent_blocks
+from ..numerics.projection.sum_rule import enforce_sum_rule
 from ..results.fit import Fit
 from ..results.record import Record
 from .judgement import judge

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..errors import InputError
-from ..numerics.axes import Axis
-from ..numerics.hermitian import Array, dagger
-from ..numerics.samples import Samples
+from ..numerics.linalg.hermitian import Array, dagger
+from ..numerics.problem.axes import Axis
+from ..numerics.problem.samples import Samples
 
 FEWEST_POINTS = 3
 

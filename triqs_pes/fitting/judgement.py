@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..numerics.hermitian import Array, traces
-from ..numerics.spectrum import Spectrum
+from ..numerics.linalg.hermitian import Array, traces
+from ..numerics.problem.spectrum import Spectrum
 from .options import Options
 from .settled import Settled
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import InputError
-from ..numerics.hermitian import Array
-from ..numerics.problem import Problem
-from ..numerics.survey import Survey
+from ..numerics.linalg.hermitian import Array
+from ..numerics.problem.problem import Problem
+from ..numerics.projection.survey import Survey
 from .settled import Settled
 
 CORE_REACH = 30.0  # how far a level may lie beyond the highest frequency and still be presumed

@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..numerics import reference, relaxation, semidefinite
-from ..numerics.axes import log_grid
-from ..numerics.compression import System
-from ..numerics.estimation import aaa_poles
-from ..numerics.hermitian import Array
-from ..numerics.problem import Problem
-from ..numerics.relaxation import Relaxed
+from ..numerics.estimation.aaa import aaa_poles
+from ..numerics.linalg.hermitian import Array
+from ..numerics.problem.axes import log_grid
+from ..numerics.problem.compression import System
+from ..numerics.problem.problem import Problem
+from ..numerics.projection import semidefinite
+from ..numerics.relaxation import reference, selection
+from ..numerics.relaxation.selection import Relaxed
 from .options import Options
 from .settled import Settled
 
@@ -47,8 +48,8 @@ def estimate_all(settled: Settled, options: Options) -> Array:
 
 
 def relax_tuned(system: System, poles: Array, options: Options) -> Relaxed:
-    relaxed = relaxation.relax(system, poles)
-    return relaxed if options.max_poles is None else relaxation.cap_poles(system, relaxed, options.max_poles)
+    relaxed = selection.relax(system, poles)
+    return relaxed if options.max_poles is None else selection.cap_poles(system, relaxed, options.max_poles)
 
 
 def merge_nearest(poles: Array, most: int | None) -> Array:

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field
 
-from ..numerics.hermitian import Array
-from ..numerics.nonnegative import Atoms
-from ..numerics.problem import Problem
+from ..numerics.linalg.hermitian import Array
+from ..numerics.problem.problem import Problem
+from ..numerics.projection.scalar import Atoms
 
 
 @dataclass

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import InputError
-from ..numerics.hermitian import Array, traces
-from ..numerics.noise import Profile
-from ..numerics.problem import Problem
-from ..numerics.samples import Reduced
-from ..numerics.survey import Survey
-from ..numerics.weighting import Weighted, with_estimated_errors, with_given_errors
+from ..numerics.linalg.hermitian import Array, traces
+from ..numerics.noise.scatter import Profile
+from ..numerics.noise.weighting import Weighted, with_estimated_errors, with_given_errors
+from ..numerics.problem.problem import Problem
+from ..numerics.problem.samples import Reduced
+from ..numerics.projection.survey import Survey
 from .kinds import choose_kind, impose_kind
 from .settled import Settled
 from .warm_start import Start

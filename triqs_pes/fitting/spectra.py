@@ -4,15 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..numerics import continuum, reference
-from ..numerics.compression import System
-from ..numerics.continuum import Outline
-from ..numerics.hermitian import Array
-from ..numerics.reduction import realise
-from ..numerics.relaxation import resume
-from ..numerics.sharpness import sharpness
-from ..numerics.spectrum import Measure
-from ..numerics.weighting import LARGE_BLOCK
+from ..numerics.continuum import outlines as continuum
+from ..numerics.continuum.outlines import Outline
+from ..numerics.linalg.hermitian import Array
+from ..numerics.noise.weighting import LARGE_BLOCK
+from ..numerics.problem.compression import System
+from ..numerics.problem.spectrum import Measure
+from ..numerics.relaxation import reference
+from ..numerics.relaxation.reduction import realise
+from ..numerics.relaxation.selection import resume
+from ..numerics.relaxation.sharpness import sharpness
 from .options import Options
 from .poles import estimate, estimate_all, merge_nearest, relax_tuned
 from .settled import Settled

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..numerics.axes import log_grid
-from ..numerics.compression import System
-from ..numerics.estimation import aaa_poles
-from ..numerics.hermitian import Array
-from ..numerics.spectrum import Measure
+from ..numerics.estimation.aaa import aaa_poles
+from ..numerics.linalg.hermitian import Array
+from ..numerics.problem.axes import log_grid
+from ..numerics.problem.compression import System
+from ..numerics.problem.spectrum import Measure
 from ..results.fit import Fit
 from .driver import Step, announce, fit_data
 from .options import Options, check_count, parse_options

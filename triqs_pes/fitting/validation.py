@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..numerics.axes import Axis
-from ..numerics.hermitian import Array, dagger, hermitian_part
-from ..numerics.samples import Samples
+from ..numerics.linalg.hermitian import Array, dagger, hermitian_part
+from ..numerics.problem.axes import Axis
+from ..numerics.problem.samples import Samples
 from .folding import fold
 from .options import Options, check_choice
 

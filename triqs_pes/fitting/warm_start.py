@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..numerics.hermitian import Array, dagger
-from ..numerics.samples import Reduced, Samples
-from ..numerics.spectrum import Measure
-from ..numerics.symmetry import Block
+from ..numerics.linalg.hermitian import Array, dagger
+from ..numerics.problem.samples import Reduced, Samples
+from ..numerics.problem.spectrum import Measure
+from ..numerics.problem.symmetry import Block
 from ..results.fit import Fit
 
 

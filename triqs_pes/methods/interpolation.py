@@ -8,8 +8,8 @@ import numpy as np
 
 from ..errors import FitWarning, InputError
 from ..fitting.options import Options, check_count
-from ..numerics.hermitian import Array
-from ..numerics.samples import Samples
+from ..numerics.linalg.hermitian import Array
+from ..numerics.problem.samples import Samples
 from ..objects.peers import matsubara_gf, on_real_meshes, real_gf
 from .support import Continued, our_fit, require, require_fermion, uniform_beta
 

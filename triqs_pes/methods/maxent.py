@@ -10,10 +10,10 @@ import numpy as np
 
 from ..errors import InputError
 from ..fitting.options import Options
-from ..numerics.axes import Axis
-from ..numerics.hermitian import Array, dagger
-from ..numerics.samples import Samples
-from ..numerics.spectrum import Spectrum, grid_widths
+from ..numerics.linalg.hermitian import Array, dagger
+from ..numerics.problem.axes import Axis
+from ..numerics.problem.samples import Samples
+from ..numerics.problem.spectrum import Spectrum, grid_widths
 from ..objects.peers import matsubara_gf
 from ..results.fit import Fit
 from .support import Continued, our_fit, require, require_fermion, uniform_beta

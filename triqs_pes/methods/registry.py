@@ -13,9 +13,9 @@ from ..fitting.driver import fit_data
 from ..fitting.options import Options, check_choice, parse_options
 from ..fitting.steps import projection
 from ..fitting.validation import make_samples
-from ..numerics.axes import Axis
-from ..numerics.hermitian import Array
-from ..numerics.samples import Samples
+from ..numerics.linalg.hermitian import Array
+from ..numerics.problem.axes import Axis
+from ..numerics.problem.samples import Samples
 from ..sampled import Sampled
 from .interpolation import caratheodory, nevanlinna, pade
 from .maxent import maxent

@@ -11,9 +11,9 @@ import numpy as np
 from ..errors import InputError
 from ..fitting.driver import fit_data
 from ..fitting.options import Options
-from ..numerics.axes import Axis
-from ..numerics.hermitian import Array
-from ..numerics.samples import Samples
+from ..numerics.linalg.hermitian import Array
+from ..numerics.problem.axes import Axis
+from ..numerics.problem.samples import Samples
 from ..results.fit import Fit
 
 Continued: TypeAlias = Callable[[Array], Array]  # from points in the upper half plane to (n, d, d)

@@ -6,8 +6,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ..errors import InputError
-from ..numerics.axes import Axis
-from ..numerics.hermitian import Array
+from ..numerics.linalg.hermitian import Array
+from ..numerics.problem.axes import Axis
 from ..sampled import Blocks, Product, pair_names
 from .library import is_dcorelib, library_of
 from .reading import axis_of, dlr_frequency_mesh, is_real_mesh, mesh_values

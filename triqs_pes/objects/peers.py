@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..numerics.hermitian import Array, dagger
+from ..numerics.linalg.hermitian import Array, dagger
 from .library import triqs_module
 
 

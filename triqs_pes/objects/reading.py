@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..numerics.axes import Axis
-from ..numerics.hermitian import Array
+from ..numerics.linalg.hermitian import Array
+from ..numerics.problem.axes import Axis
 from ..sampled import BlockName, Blocks, Sampled, already_real, from_components, from_dlr_coefficients, naming
 from .library import is_a, is_dcorelib, triqs_module
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import FitWarning, InputError, suggestion
-from ..numerics.hermitian import Array
+from ..numerics.linalg.hermitian import Array
 from ..objects.building import Target, build_blocks, build_gf, read_target
 from ..sampled import BlockName, Blocks, Product
 from .fit import Fit

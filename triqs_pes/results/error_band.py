@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..numerics.axes import log_grid
-from ..numerics.bounds import extremes
-from ..numerics.compression import System
-from ..numerics.hermitian import Array
-from ..numerics.samples import reduce_samples
-from ..numerics.spectrum import Spectrum
-from ..numerics.survey import Survey
-from ..numerics.weighting import with_estimated_errors
+from ..numerics.linalg.hermitian import Array
+from ..numerics.noise.weighting import with_estimated_errors
+from ..numerics.problem.axes import log_grid
+from ..numerics.problem.compression import System
+from ..numerics.problem.samples import reduce_samples
+from ..numerics.problem.spectrum import Spectrum
+from ..numerics.projection.survey import Survey
+from ..numerics.uncertainty.bounds import extremes
 from .record import Record
 
 MOST_WINDOW_POINTS = 1500

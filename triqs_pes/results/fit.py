@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..numerics.axes import Axis
-from ..numerics.hermitian import Array, hermitian_part, matrix_function, traces
-from ..numerics.spectrum import Spectrum
+from ..numerics.linalg.hermitian import Array, hermitian_part, matrix_function, traces
+from ..numerics.problem.axes import Axis
+from ..numerics.problem.spectrum import Spectrum
 from ..objects.building import Target, build_gf, read_target
 from .record import Record, pack, unpack
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..numerics.axes import Axis
-from ..numerics.samples import Samples
-from ..numerics.spectrum import Spectrum
+from ..numerics.problem.axes import Axis
+from ..numerics.problem.samples import Samples
+from ..numerics.problem.spectrum import Spectrum
 
 FORMAT_VERSION = 1
 

@@ -11,10 +11,10 @@ from ..fitting.driver import fit_data, one_blas_thread
 from ..fitting.options import Options, check_count
 from ..fitting.steps import projection
 from ..fitting.validation import frequency_axis, make_samples, numeric
-from ..numerics.compression import System
-from ..numerics.hermitian import Array, outer
-from ..numerics.relaxation import fixed_number_of_terms
-from ..numerics.samples import reduce_samples
+from ..numerics.linalg.hermitian import Array, outer
+from ..numerics.problem.compression import System
+from ..numerics.problem.samples import reduce_samples
+from ..numerics.relaxation.selection import fixed_number_of_terms
 from ..objects.reading import read_function
 from ..sampled import Sampled, naming
 

@@ -13,8 +13,8 @@ from ..fitting.batches import fit_blocks
 from ..fitting.options import Options, check_choice, parse_options
 from ..fitting.validation import make_samples
 from ..methods.registry import OURS, SHARED_OPTIONS, method_names, our_options
-from ..numerics.axes import Axis
-from ..numerics.hermitian import Array, traces
+from ..numerics.linalg.hermitian import Array, traces
+from ..numerics.problem.axes import Axis
 from ..objects.building import read_target
 from ..objects.reading import blocks_of, read_function
 from ..results.containers import by_block

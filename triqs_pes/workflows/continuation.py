@@ -8,7 +8,7 @@ from ..fitting.options import check_choice, parse_options
 from ..fitting.steps import NOT_FOR_PROJECTION, projection
 from ..methods.registry import OURS, method_names, our_options, run_other
 from ..methods.support import Continued
-from ..numerics.axes import Axis
+from ..numerics.problem.axes import Axis
 from ..objects.building import build_blocks, build_gf, read_target
 from ..objects.reading import blocks_of, mesh_components, read_function
 from ..results.containers import by_block

@@ -4,7 +4,7 @@ from functools import reduce
 
 import numpy as np
 
-from ..numerics.hermitian import Array, outer
+from ..numerics.linalg.hermitian import Array, outer
 
 BETA = 31.1
 

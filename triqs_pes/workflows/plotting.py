@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..numerics.hermitian import Array
+from ..numerics.linalg.hermitian import Array
 from ..results.containers import STORED_CLASSES, FitBatch, by_block
 from ..results.fit import Fit
 from .spectra import DEFAULT_POINTS, all_fits, common_window, real_line, spectral_diagonal

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..fitting.options import check_count
-from ..numerics.hermitian import Array, dagger
+from ..numerics.linalg.hermitian import Array, dagger
 from ..objects.building import broadened
 from ..results.containers import AnyFit, by_block
 from ..results.fit import Fit

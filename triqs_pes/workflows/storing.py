@@ -8,7 +8,7 @@ from ..errors import InputError
 from ..files.archive import blocks_group, gf_group, list_functions, real_mesh
 from ..files.hdf5 import RawGroup, find, format_of, open_archive, read_value
 from ..files.writing import write_archive
-from ..numerics.hermitian import Array
+from ..numerics.linalg.hermitian import Array
 from ..results.containers import STORED_CLASSES, AnyFit, FitBatch, by_block
 
 

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from ..linalg.hermitian import Array, outer, standard_components, to_coordinates, to_matrices
 from .axes import Axis
-from .hermitian import Array, outer, standard_components, to_coordinates, to_matrices
 
 SUM_RULE_WEIGHT = 100.0
 

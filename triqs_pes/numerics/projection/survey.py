@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import qr
 
-from .axes import search_grid
-from .hermitian import Array
-from .nonnegative import Atoms, project_scalar, refined_grid
-from .problem import Problem
-from .weighting import probe_vectors
+from ..linalg.hermitian import Array
+from ..problem.axes import search_grid
+from ..problem.problem import Problem
+from ..problem.symmetry import probe_vectors
+from .scalar import Atoms, project_scalar, refined_grid
 
 CHANCE_PER_PROBE, CHANCE_ONCE = 5.0, 20.0  # rise of χ² that a true constraint may cause
 CUTOFF_MARGIN = 3.0

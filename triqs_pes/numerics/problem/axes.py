@@ -14,7 +14,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 from scipy.special import exprel, ive
 
-from .hermitian import Array, dagger, hermitian_part
+from ..linalg.hermitian import Array, dagger, hermitian_part
 
 Domain: TypeAlias = Literal["frequency", "time", "legendre"]
 

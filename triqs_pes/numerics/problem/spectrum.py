@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..linalg.hermitian import Array, dagger, outer
 from .axes import Axis
-from .hermitian import Array, dagger, outer
 
 # Between these distances from a grid point, in grid steps, its pole gives way to a density.
 NEAR, FAR = 2.0, 4.0

@@ -6,10 +6,10 @@ Scalars need only non-negative least squares. Matrices take a primal-dual interi
 
 import numpy as np
 
-from .compression import System
-from .dual import DualNewton
-from .hermitian import Array, dagger, hermitian_part, to_coordinates, to_matrices, traces
-from .nonnegative import solve_nonnegative
+from ..linalg.dual import DualNewton
+from ..linalg.hermitian import Array, dagger, hermitian_part, to_coordinates, to_matrices, traces
+from ..linalg.nonnegative import solve_nonnegative
+from ..problem.compression import System
 
 MAX_STEPS = 80
 GAP_IN_CHI2 = 0.01

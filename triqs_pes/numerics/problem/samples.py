@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..linalg.hermitian import Array, dagger, standard_components, to_coordinates
 from .axes import Axis
 from .binning import make_bins, no_bins
-from .hermitian import Array, dagger, standard_components, to_coordinates
 from .problem import Problem
 
 FARTHEST_POLE = 1e4  # in units of the largest sampled energy

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.interpolate import AAA
 from scipy.linalg import eigvals
 
-from .hermitian import Array
+from ..linalg.hermitian import Array
 
 MAX_TERMS = 40
 NEARLY_REAL = 0.5  # |Im| over the distance from the samples, when no ε_p is given

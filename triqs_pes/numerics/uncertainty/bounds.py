@@ -7,9 +7,9 @@ squares with one more equation, c · masses = goal, whose goal moves until χ² 
 import numpy as np
 from scipy.stats import chi2 as chi2_distribution
 
-from .compression import System
-from .hermitian import Array
-from .nonnegative import solve_nonnegative
+from ..linalg.hermitian import Array
+from ..linalg.nonnegative import solve_nonnegative
+from ..problem.compression import System
 
 MAX_STEPS = 40
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .axes import log_grid
-from .compression import System
-from .hermitian import Array, dagger, outer, to_matrices
+from ..linalg.hermitian import Array, dagger, outer, to_matrices
+from ..problem.axes import log_grid
+from ..problem.compression import System
 from .terms import Terms, occupied, weigh
 
 

@@ -5,14 +5,25 @@ Both the interior-point projection and the entropy fit solve
 whose size is rank × components whatever the grid.
 """
 
+from typing import Protocol
+
 import numpy as np
 from scipy.linalg import lapack
 
-from .compression import System
 from .hermitian import Array
 
 CHUNK_ELEMENTS = 1_000_000
 NEGLIGIBLE_LEVERAGE = 1e-12
+
+
+class Equations(Protocol):
+    """Linear equations for each component of a Hermitian matrix."""
+
+    components: Array  # (m, d, d)
+
+    @property
+    def covariance(self) -> Array:
+        """Of the equations: (m, rank, rank), or (1, rank, rank) if the components share it."""
 
 
 class DualNewton:
@@ -25,7 +36,7 @@ class DualNewton:
 
     def __init__(
         self,
-        system: System,
+        system: Equations,
         kernel: Array,
         frames: Array,
         curvature: Array,

@@ -9,9 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import exprel
 
-from .compression import System
-from .dual import DualNewton
-from .hermitian import (
+from ..linalg.dual import DualNewton
+from ..linalg.hermitian import (
     Array,
     dagger,
     eigh,
@@ -22,6 +21,7 @@ from .hermitian import (
     to_matrices,
     traces,
 )
+from ..problem.compression import System
 
 # The evidence assumes that spectra are rough, and so overfits smooth ones. Stopping this much χ²
 # (times the square root of the number of matrix components) short of its optimum does not.

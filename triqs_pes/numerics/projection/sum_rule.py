@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .hermitian import Array, dagger, hermitian_part
+from ..linalg.hermitian import Array, dagger, hermitian_part
 
 
 def enforce_sum_rule(factors: Array, masses: Array, norm: Array) -> Array:

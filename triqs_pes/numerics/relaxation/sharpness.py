@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .compression import System
-from .hermitian import Array, outer, to_coordinates
+from ..linalg.hermitian import Array, outer, to_coordinates
+from ..problem.compression import System
 from .terms import Linearisation, Terms
 
 SHARP_BELOW = 0.4  # tolerated width over the room around the pole

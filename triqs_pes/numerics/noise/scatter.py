@@ -10,10 +10,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from .axes import Axis, search_grid
-from .hermitian import Array
-from .nonnegative import Atoms, project_scalar, refined_grid
-from .problem import Problem
+from ..linalg.hermitian import Array
+from ..problem.axes import Axis, search_grid
+from ..problem.problem import Problem
+from ..projection.scalar import Atoms, project_scalar, refined_grid
 
 STEEPEST_FALL = 2.5  # interaction-expansion noise falls as ω⁻², and none falls faster
 BENDING_PENALTY, SLOPE_PENALTY = 3.0, 0.3

@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from .hermitian import Array, dagger, hermitian_part
+from ..linalg.hermitian import Array, dagger, hermitian_part
+from .problem import Problem
 from .samples import Samples
 
 ROUNDING = 1e-11
@@ -33,6 +34,16 @@ def natural_basis(rows: Array) -> Array:
     other = dagger(basis) @ np.tensordot(0.8**index, rows, 1) @ basis
     other /= max(np.abs(other).max(), np.finfo(float).tiny)
     return basis * np.exp(-1j * np.angle((other + other @ other)[0]))
+
+
+def probe_vectors(problem: Problem) -> Array:
+    """Rows v for which v^† G v stands in for the diagonal, whatever the user's basis."""
+    if problem.size == 1:
+        return np.ones((1, 1))
+    rows = problem.matrices
+    if problem.axis.domain == "frequency":
+        rows = problem.axis.without_last_value(rows)
+    return natural_basis(rows[:60]).T
 
 
 def independent_blocks(

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .hermitian import Array
+from ..linalg.hermitian import Array
 
 VALLEY_DEPTH = 0.3  # a minimum below this share of both neighbouring peaks divides two bands
 LEAST_SHARE = 1e-4

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .axes import log_grid
-from .hermitian import Array, matrix_function, to_matrices
-from .noise import Profile, estimate_noise
-from .problem import Problem
-from .symmetry import natural_basis
+from ..linalg.hermitian import Array, matrix_function, to_matrices
+from ..problem.axes import log_grid
+from ..problem.problem import Problem
+from ..problem.symmetry import probe_vectors
+from .scatter import Profile, estimate_noise
 
 # No fit aims at more digits than this. Beyond a few orbitals, the last two cost most of the time.
 PRECISION, PRECISION_OF_LARGE_BLOCKS, LARGE_BLOCK = 1e-10, 1e-8, 5
@@ -26,16 +26,6 @@ class Weighted:
     smoothed_from: int | None = None
     drift: float = 0.0
     exact: bool = False  # no noise shows above the precision that a fit aims at
-
-
-def probe_vectors(problem: Problem) -> Array:
-    """Rows v for which v^† G v stands in for the diagonal, whatever the user's basis."""
-    if problem.size == 1:
-        return np.ones((1, 1))
-    rows = problem.matrices
-    if problem.axis.domain == "frequency":
-        rows = problem.axis.without_last_value(rows)
-    return natural_basis(rows[:60]).T
 
 
 def magnitudes(problem: Problem) -> Array:

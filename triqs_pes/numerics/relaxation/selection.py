@@ -9,14 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .axes import log_grid
-from .compression import System
-from .hermitian import Array, eigh, to_matrices, traces
+from ..linalg.hermitian import Array, eigh, to_matrices, traces
+from ..noise.weighting import LARGE_BLOCK
+from ..problem.axes import log_grid
+from ..problem.compression import System
+from ..problem.spectrum import Measure
+from ..projection.semidefinite import best_masses
 from .reduction import Reduction, realise, without
-from .semidefinite import best_masses
-from .spectrum import Measure
 from .terms import Terms, polish, rank_one_terms, weigh
-from .weighting import LARGE_BLOCK
 
 COST_PER_PARAMETER = 5.0  # in χ²: the Bayesian information criterion for a few hundred rows
 MAX_ESCAPES = 5

@@ -9,15 +9,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..linalg.hermitian import Array, outer
+from ..noise.weighting import magnitudes
+from ..problem.compression import System
+from ..problem.problem import Problem
+from ..problem.spectrum import Measure, grid_widths
+from ..relaxation.sharpness import Sharpness
+from ..relaxation.terms import Terms
 from .bands import Bands, adapted_grid, find_bands, one_band
-from .compression import System
 from .entropy import maximise_entropy
-from .hermitian import Array, outer
-from .problem import Problem
-from .sharpness import Sharpness
-from .spectrum import Measure, grid_widths
-from .terms import Terms
-from .weighting import magnitudes
 
 PRECISION = 1e-7  # beyond it the dual variables outgrow double precision, and no band gains
 MAX_PASSES = 4

@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
+from ..linalg.hermitian import Array, to_coordinates
 from .axes import log_grid
-from .hermitian import Array, to_coordinates
 from .problem import Problem
 
 NEGLIGIBLE_SIGNAL = 0.02  # in standard deviations

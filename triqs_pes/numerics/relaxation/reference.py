@@ -5,9 +5,9 @@ import warnings
 import numpy as np
 from scipy.optimize import minimize
 
-from .compression import System
-from .hermitian import Array, positive_part, to_coordinates, to_matrices
-from .spectrum import Measure
+from ..linalg.hermitian import Array, positive_part, to_coordinates, to_matrices
+from ..problem.compression import System
+from ..problem.spectrum import Measure
 
 MAX_BFGS_STEPS = 200
 

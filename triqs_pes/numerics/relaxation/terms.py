@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from .compression import System
-from .hermitian import Array, eigh, outer, to_coordinates
-from .nonnegative import solve_nonnegative, triangle
+from ..linalg.hermitian import Array, eigh, outer, to_coordinates
+from ..linalg.nonnegative import solve_nonnegative, triangle
+from ..problem.compression import System
 
 MAX_STEPS, MAX_WORK = 200, 1e12  # the work in floating-point operations, for large blocks
 INVISIBLE = 0.05  # a term's whole signal, in standard deviations

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..linalg.hermitian import Array
 from .axes import AveragedAxis, Axis
-from .hermitian import Array
 
 RELATIVE_WIDTH = 0.05
 GAUSS_POINTS = 3

@@ -1,0 +1,1 @@
+"""Models of a continuous spectrum, and their average by evidence."""

@@ -1,0 +1,1 @@
+"""The errors of the data: their size, and how they correlate."""
