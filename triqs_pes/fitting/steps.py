@@ -18,19 +18,32 @@ from .options import Options, check_count, parse_options
 from .poles import BEST_MASSES, reaching
 from .settled import Settled
 from .spectra import relax_poles
-from .validation import finite, frequency_axis, make_samples, numeric
+from .validation import finite, make_axis, make_samples, numeric
 
 MAX_GRID_ENTRIES = 20_000_000  # grid points times the fourth power of the block size, or times 100
 NOT_FOR_PROJECTION = ("spectrum", "project", "max_poles", "start")
 
 
-def fit_array(iw: ArrayLike, data: ArrayLike, *, statistic: str = "fermion", **options: Any) -> Fit:
+def fit_array(
+    iw: ArrayLike,
+    data: ArrayLike,
+    *,
+    statistic: str = "fermion",
+    domain: str = "frequency",
+    beta: float | None = None,
+    **options: Any,
+) -> Fit:
     """Fit a causal function to ``data`` at the purely imaginary points ``iw``.
 
     The points may be uniform or sparse, on one half-axis or both, in any order. ``data`` is
     ``(n,)`` or ``(n, d, d)``, or ``(n, d)`` with ``diagonal=True``. See :ref:`options`.
+
+    With ``domain="time"`` the points are times from 0 to ``beta``, or τ/β from 0 to 1. With
+    ``domain="legendre"`` they are the orders of coefficients in TRIQS's normalisation. Both need ``beta``.
     """
-    return announce(fit_data(frequency_axis(iw, statistic), numeric("data", data), parse_options(options)))
+    return announce(
+        fit_data(make_axis(iw, statistic, domain, beta), numeric("data", data), parse_options(options))
+    )
 
 
 def project_array(
@@ -38,6 +51,8 @@ def project_array(
     data: ArrayLike,
     *,
     statistic: str = "fermion",
+    domain: str = "frequency",
+    beta: float | None = None,
     cutoff: float | None = None,
     grid: int | ArrayLike | None = None,
     **options: Any,
@@ -49,7 +64,9 @@ def project_array(
     """
     parsed = parse_options(options, NOT_FOR_PROJECTION)
     return announce(
-        fit_data(frequency_axis(iw, statistic), numeric("data", data), parsed, projection(cutoff, grid))
+        fit_data(
+            make_axis(iw, statistic, domain, beta), numeric("data", data), parsed, projection(cutoff, grid)
+        )
     )
 
 
@@ -89,6 +106,8 @@ def estimate_poles(
     data: ArrayLike,
     *,
     statistic: str = "fermion",
+    domain: str = "frequency",
+    beta: float | None = None,
     trace: bool = False,
     eps_p: float | None = None,
     max_poles: int | None = None,
@@ -100,13 +119,20 @@ def estimate_poles(
     ``eps_p`` is the largest imaginary part of a pole that is kept; by default, half of the pole's
     distance from the lowest frequency. ``max_poles`` caps each approximation, which otherwise
     stops at the relative ``tolerance``. ``lawson`` is a number of Lawson refinement steps.
+    Times and Legendre coefficients are first taken to Matsubara frequencies by step 1.
     """
     check_count("lawson", lawson, least=0)
     for name, value in (("eps_p", eps_p), ("tolerance", tolerance)):
         if value is not None and not (isinstance(value, Real) and value > 0):
             raise InputError(f"{name} is {value!r}; pass a positive number")
     options = parse_options({"diagonal": True, "max_poles": max_poles})
-    samples = make_samples(frequency_axis(iw, statistic), numeric("data", data), options)
+    samples = make_samples(make_axis(iw, statistic, domain, beta), numeric("data", data), options)
+    if domain != "frequency":  # AAA needs frequencies, and the projection has a value at any
+        axis = samples.axis
+        projected = fit_data(axis, samples.data, options, projection())
+        orders = np.unique(np.geomspace(1, max(axis.highest / axis.lowest, 100), 100).astype(int))
+        iw = 1j * axis.lowest * (2 * orders - (0 if axis.boson else 1))
+        samples = make_samples(make_axis(iw, statistic), projected(iw), options)
     positive = samples.axis.points > 0
     entries = samples.data[positive].reshape(positive.sum(), -1).T
     found = [
@@ -124,7 +150,14 @@ def estimate_poles(
 
 
 def relax(
-    iw: ArrayLike, data: ArrayLike, poles: ArrayLike, *, statistic: str = "fermion", **options: Any
+    iw: ArrayLike,
+    data: ArrayLike,
+    poles: ArrayLike,
+    *,
+    statistic: str = "fermion",
+    domain: str = "frequency",
+    beta: float | None = None,
+    **options: Any,
 ) -> Fit:
     """Step 3: fit poles and semidefinite weights to the data, starting from ``poles``.
 
@@ -138,7 +171,7 @@ def relax(
         return relax_poles(settled, first, options)
 
     parsed = parse_options(options, ("spectrum", "project", "start"))
-    return announce(fit_data(frequency_axis(iw, statistic), numeric("data", data), parsed, step))
+    return announce(fit_data(make_axis(iw, statistic, domain, beta), numeric("data", data), parsed, step))
 
 
 def _real_points(name: str, given: ArrayLike) -> Array:

@@ -8,13 +8,16 @@ from ..errors import InputError
 from ..numerics.linalg.hermitian import Array, dagger, hermitian_part
 from ..numerics.problem.axes import Axis
 from ..numerics.problem.samples import Samples
-from .folding import fold
+from .folding import FEWEST_POINTS, fold
 from .options import Options, check_choice
 
+DOMAINS = ("frequency", "time", "legendre")
 MAX_ORBITALS = 20
 MAX_POINTS = 2_000_000
 MAX_COVARIANCE_POINTS = 5_000
 MAGNITUDES = (1e-60, 1e60)  # their fourth powers, over the precision, must stay finite
+END_ROUNDING = 0.02  # of a step: a time this near to 0 or β is that end, printed with few digits
+LEAST_LAST_FRACTION = 0.9  # τ/β ends at 1, or at the middle of the last of five or more bins
 
 
 def numeric(name: str, value: Any) -> Array:
@@ -38,17 +41,68 @@ def finite(name: str, value: Any) -> Array:
     return array
 
 
-def frequency_axis(iw: Any, statistic: Any) -> Axis:
+def make_axis(points: Any, statistic: Any, domain: Any = "frequency", beta: Any = None) -> Axis:
+    """The axis of plain arrays: the points iω, the times τ or τ/β, or the Legendre orders."""
     statistic = statistic.lower() if isinstance(statistic, str) else statistic
     check_choice("statistic", statistic, ("fermion", "boson"))
-    points = numeric("iw", iw)
+    check_choice("domain", domain, DOMAINS)
+    if beta is None and domain != "frequency":
+        raise InputError(f"domain={domain!r} needs the inverse temperature; pass beta")
+    beta = 0.0 if beta is None else read_beta(beta)
+    name = {"frequency": "iw", "time": "tau", "legendre": "the list of orders"}[domain]
+    points, boson = numeric(name, points), statistic == "boson"
     if points.ndim != 1:
-        raise InputError(f"iw has the shape {points.shape}; pass a one-dimensional array")
+        raise InputError(f"{name} has the shape {points.shape}; pass a one-dimensional array")
     _check_length(len(points))
-    points = finite("iw", points)
-    if np.any(np.abs(points.real) > 1e-9 * np.abs(points) + 1e-14 * np.abs(points).max(initial=0)):
-        raise InputError("iw has points off the imaginary axis; pass 1j * omega_n")
-    return Axis("frequency", points.imag.astype(float), statistic == "boson")
+    points = finite(name, points)
+    if domain == "frequency":
+        if np.any(np.abs(points.real) > 1e-9 * np.abs(points) + 1e-14 * np.abs(points).max(initial=0)):
+            raise InputError(
+                "iw has points off the imaginary axis; pass 1j * omega_n, or domain='time' or 'legendre'"
+            )
+        return Axis(domain, points.imag.astype(float), boson, beta)
+    if np.any(points.imag):
+        raise InputError(f"{name} is not real, as domain={domain!r} needs; for iω, leave domain out")
+    points = points.real.astype(float)
+    if domain == "time":
+        return Axis(domain, _times(points, beta), boson, beta)
+    if np.any((points < 0) | (points % 1 != 0) | (points > MAX_POINTS)):
+        raise InputError("Legendre orders are whole numbers from 0; pass those, or another domain")
+    return Axis(domain, points.astype(int), boson, beta)
+
+
+def frequency_axis(iw: Any, statistic: Any) -> Axis:
+    return make_axis(iw, statistic)
+
+
+def read_beta(given: Any) -> float:
+    beta = np.asarray(given)
+    if beta.ndim or beta.dtype.kind not in "iuf" or not 0 < beta < np.inf:
+        raise InputError(f"beta is {given!r}; pass a positive number")
+    return float(beta)
+
+
+def _times(points: Array, beta: float) -> Array:
+    """Times from 0 to β, out of τ or τ/β."""
+    if len(np.unique(points)) < FEWEST_POINTS:
+        raise InputError(f"there are too few distinct times; pass at least {FEWEST_POINTS}")
+    first, second, before, last = np.unique(points)[[0, 1, -2, -1]]
+    if are_fractions(last, beta):
+        points, (first, second, before, last) = beta * points, beta * np.array([first, second, before, last])
+    if first < -END_ROUNDING * (second - first) or last > beta + END_ROUNDING * (last - before):
+        raise InputError(
+            f"the times run from {first:g} to {last:g}, outside of 0 to beta = {beta:g}; check beta"
+        )
+    if last < beta / 2 - (last - before):
+        raise InputError(f"the times end at {last:g}, short of half of beta = {beta:g}; check beta")
+    return np.where(points > beta - END_ROUNDING * (last - before), beta, np.maximum(points, 0))
+
+
+def are_fractions(last_time: float, beta: float) -> bool:
+    """Whether times that end here are τ/β: they then end nearer to 1 than to β."""
+    return bool(
+        LEAST_LAST_FRACTION <= last_time <= 1 + 1e-6 and abs(1 - last_time) < abs(1 - last_time / beta)
+    )
 
 
 def _check_length(count: int) -> None:

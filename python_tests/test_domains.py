@@ -1,0 +1,62 @@
+"""Imaginary time and Legendre coefficients as plain arrays."""
+
+import numpy as np
+import pytest
+from scipy.special import eval_legendre
+
+import triqs_pes as pes
+
+BETA, POLES, WEIGHTS = 10.0, np.array([-1.0, 0.5]), np.array([0.4, 0.6])
+Z = np.linspace(-2, 2, 41) + 0.2j
+EXACT = (WEIGHTS / (Z[:, None] - POLES)).sum(axis=1)
+TAU = np.linspace(0, BETA, 101)
+
+
+def in_time(tau):
+    return -(WEIGHTS * np.exp(-tau[:, None] * POLES) / (1 + np.exp(-BETA * POLES))).sum(axis=1)
+
+
+def in_legendre(orders):
+    x, weights = np.polynomial.legendre.leggauss(80)
+    integrals = eval_legendre(orders[:, None], x) @ (weights * in_time(BETA * (x + 1) / 2))
+    return np.sqrt(2 * orders + 1) * BETA / 2 * integrals
+
+
+@pytest.mark.parametrize("unit", [1, BETA])
+@pytest.mark.parametrize("tau", [TAU, BETA / 2 * (1 + np.polynomial.legendre.leggauss(30)[0])])
+def test_times_and_their_fractions(tau, unit):
+    fit = pes.fit_array(tau / unit, in_time(tau), domain="time", beta=BETA)
+    assert np.abs(fit(Z) - EXACT).max() < 1e-5
+
+
+def test_legendre_coefficients():
+    orders = np.arange(25)
+    fit = pes.fit_array(orders, in_legendre(orders), domain="legendre", beta=BETA)
+    assert np.abs(fit(Z) - EXACT).max() < 1e-5
+
+
+def test_the_steps_take_times():
+    where = {"domain": "time", "beta": BETA}
+    assert np.abs(pes.project_array(TAU, in_time(TAU), **where)(Z) - EXACT).max() < 0.05
+    poles = pes.estimate_poles(TAU, in_time(TAU), **where)
+    assert np.abs(poles[:, None] - POLES).min(axis=0).max() < 0.01
+    assert np.abs(pes.relax(TAU, in_time(TAU), poles, **where)(Z) - EXACT).max() < 1e-5
+
+
+@pytest.mark.parametrize(
+    ("points", "where", "message"),
+    [
+        (TAU, {}, "domain='time'"),
+        (TAU, {"domain": "time"}, "pass beta"),
+        (TAU, {"domain": "tau", "beta": 10}, "domain cannot be"),
+        (TAU, {"domain": "time", "beta": np.nan}, "positive number"),
+        (TAU, {"domain": "time", "beta": 8}, "outside of 0 to beta"),
+        (TAU, {"domain": "time", "beta": 40}, "short of half"),
+        (0 * TAU, {"domain": "time", "beta": 10}, "too few"),
+        (1j * TAU, {"domain": "time", "beta": 10}, "not real"),
+        (TAU, {"domain": "legendre", "beta": 10}, "whole numbers"),
+    ],
+)
+def test_an_axis_that_cannot_be_is_refused(points, where, message):
+    with pytest.raises(pes.InputError, match=message):
+        pes.fit_array(points, in_time(TAU), **where)
