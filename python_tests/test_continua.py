@@ -21,7 +21,7 @@ from models import (
 
 import triqs_pes as pes
 from triqs_pes.numerics.continuum.bands import Bands
-from triqs_pes.numerics.continuum.outlines import Outline
+from triqs_pes.numerics.continuum.default_model import DefaultModel
 
 IW = matsubara()
 
@@ -195,9 +195,11 @@ def test_order_and_half_of_the_frequencies_do_not_matter():
         assert distance(pes.fit_array(both[part], mirrored[part], error=1e-4)(LINE), expected) < 1e-4
 
 
-def test_weight_that_the_outline_misses_is_still_fitted(monkeypatch):
-    narrow = Outline(Bands(np.array([2.0]), np.array([0.2]), np.ones(1)), 0.0)
-    monkeypatch.setattr("triqs_pes.numerics.continuum.outlines.outline_of_poles", lambda *arguments: narrow)
+def test_weight_that_the_default_model_misses_is_still_fitted(monkeypatch):
+    narrow = DefaultModel(Bands(np.array([2.0]), np.array([0.2]), np.ones(1)), 0.0)
+    monkeypatch.setattr(
+        "triqs_pes.numerics.continuum.default_model.model_of_poles", lambda *arguments: narrow
+    )
 
     def g(z):
         return 0.99 * gaussian(z, 2, 0.2) + 0.01 * gaussian(z, -1, 0.2)

@@ -11,8 +11,8 @@ from scipy.special import eval_legendre
 from triqs_pes.numerics.problem.axes import Axis
 from triqs_pes.numerics.problem.binning import make_bins
 from triqs_pes.numerics.problem.compression import System
+from triqs_pes.numerics.problem.pole_sum import PoleSum
 from triqs_pes.numerics.problem.samples import Samples, reduce_samples
-from triqs_pes.numerics.problem.spectrum import Spectrum
 from triqs_pes.numerics.projection.sum_rule import enforce_sum_rule
 from triqs_pes.numerics.relaxation import reference
 
@@ -81,9 +81,7 @@ def test_the_gradient_of_the_least_error_matches_finite_differences(boson):
 
 
 def test_a_grid_point_of_a_continuum_is_a_triangle_of_density():
-    triangle = Spectrum(
-        np.ones(1), np.ones((1, 1, 1)), np.array([[0.2, 0.3]]), True, np.zeros((1, 1)), np.eye(1), False
-    )
+    triangle = PoleSum.plain(np.ones(1), np.ones((1, 1, 1)), np.array([[0.2, 0.3]]), boson=False)
 
     def density(x):
         return np.interp(x, [0.8, 1, 1.3], [0, 4, 0])

@@ -1,4 +1,4 @@
-"""Imports run one way, and heavy or optional packages stay at their edge."""
+"""Imports run one way, private members stay in their layer, and optional packages stay at their edge."""
 
 import ast
 import subprocess
@@ -23,6 +23,17 @@ LAYERS = [
     {"cli"},
     {"__init__", "__main__"},
 ]
+# The same holds for the folders of `numerics`, which follow the steps of the method.
+NUMERICS = [
+    "linalg",
+    "problem",
+    "projection",
+    "noise",
+    "estimation",
+    "relaxation",
+    "continuum",
+    "uncertainty",
+]
 EDGES = {
     "h5py": "files",
     "triqs": "objects",
@@ -32,14 +43,28 @@ EDGES = {
 }
 
 
-def imports():
+def nodes():
     for path in ROOT.rglob("*.py"):
         module = ".".join(path.relative_to(ROOT.parent).with_suffix("").parts)
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.Import):
-                yield from ((module, alias.name) for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                yield module, resolve_name("." * node.level + (node.module or ""), module.rpartition(".")[0])
+        yield from ((module, node) for node in ast.walk(ast.parse(path.read_text())))
+
+
+def imports():
+    for module, node in nodes():
+        if isinstance(node, ast.Import):
+            yield from ((module, alias.name) for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield module, resolve_name("." * node.level + (node.module or ""), module.rpartition(".")[0])
+
+
+def home(module):
+    """The layer, or the folder within `numerics`."""
+    parts = module.split(".")
+    return parts[2] if parts[1] == "numerics" else parts[1]
+
+
+def is_private(name):
+    return name.startswith("_") and not name.endswith("_")  # which leaves out Python's and TRIQS's protocols
 
 
 def test_imports_run_one_way():
@@ -53,6 +78,33 @@ def test_imports_run_one_way():
             assert other == layer or height[other] < height[layer], f"{module} imports {imported}"
             graph.setdefault(module, set()).add(imported)
     assert len(list(TopologicalSorter(graph).static_order())) > len(LAYERS)  # raises on a cycle
+
+
+def test_the_numerics_follow_the_steps_of_the_method():
+    assert {path.parent.name for path in ROOT.glob("numerics/*/__init__.py")} == set(NUMERICS)
+    for module, imported in imports():
+        if module.startswith("triqs_pes.numerics.") and imported.startswith("triqs_pes.numerics."):
+            assert NUMERICS.index(home(imported)) <= NUMERICS.index(home(module)), (
+                f"{module} imports {imported}"
+            )
+
+
+def test_no_layer_uses_the_private_members_of_another():
+    owners, uses = {}, []
+    for module, node in nodes():
+        if isinstance(node, ast.FunctionDef | ast.ClassDef):
+            owners.setdefault(node.name, set()).add(home(module))
+        elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+            owners.setdefault(node.id, set()).add(home(module))
+        elif isinstance(node, ast.Attribute) and ast.unparse(node.value) == "self":
+            owners.setdefault(node.attr, set()).add(home(module))
+        elif isinstance(node, ast.Attribute):
+            uses.append((module, node.attr))
+        elif isinstance(node, ast.ImportFrom):
+            uses += [(module, alias.name) for alias in node.names]
+    ours = [(module, name) for module, name in uses if is_private(name) and name in owners]
+    assert ours, "the search is broken: `results` has such uses"
+    assert [(module, name) for module, name in ours if home(module) not in owners[name]] == []
 
 
 def test_importing_is_silent_and_loads_nothing_optional():

@@ -14,6 +14,7 @@ from ..fitting.batches import fit_blocks
 from ..fitting.options import parse_options
 from ..numerics.linalg.hermitian import Array
 from ..parallel.mpi import is_master, together
+from ..results.access import values_on
 from ..results.containers import FitBatch, by_block
 from ..sampled import BlockName, Blocks, Sampled
 from ..workflows.comparison import compare_blocks
@@ -67,7 +68,7 @@ def continue_command(arguments: argparse.Namespace) -> int:
     z = output_line(arguments, fit)
     print(describe(fit, z))
     if as_text:
-        values = {block: part._on(z) for block, part in by_block(fit).items.items()}
+        values = {block: values_on(part, z) for block, part in by_block(fit).items.items()}
         write_bytes(output, format_columns(z.real, _columns(values)), arguments.overwrite)
         print(f"wrote {output}")
     else:

@@ -14,6 +14,7 @@ from ..files.writing import check_writable, write_bytes
 from ..fitting.validation import check_target
 from ..numerics.linalg.hermitian import Array
 from ..results.containers import AnyFit
+from ..results.window import share_outside
 from ..sampled import Blocks, Sampled
 from ..workflows.plotting import new_figure
 from ..workflows.spectra import all_fits, common_window, real_line
@@ -88,7 +89,7 @@ def output_line(arguments: argparse.Namespace, *fits: AnyFit) -> Array:
 def describe(fit: AnyFit, z: Array) -> str:
     low, high = z[0].real, z[-1].real
     lines = [str(fit), f"{len(z)} frequencies from {low:.4g} to {high:.4g}, with eta = {z[0].imag:.3g}"]
-    outside = max(member._share_outside(low, high) for member in all_fits(fit))
+    outside = max(share_outside(member, low, high) for member in all_fits(fit))
     if outside > 0.01:
         lines.append(f"up to {outside:.0%} of the weight lies outside this window")
     return "\n".join(lines)

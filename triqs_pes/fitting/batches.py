@@ -21,7 +21,7 @@ from ..sampled import BlockName, Blocks, Product, Sampled, label, naming
 from ..version import __version__
 from .driver import Step, fit_data
 from .options import Options, check_count, parse_options
-from .spectra import fit_spectrum
+from .spectra import resume
 from .validation import check_shape, frequency_axis, numeric
 
 MOST_MEMBERS_NAMED = 5
@@ -78,7 +78,7 @@ def fit_blocks(
     blocks: Blocks[Sampled],
     options: Options,
     workers: int = 1,
-    step: Step = fit_spectrum,
+    step: Step = resume,
     journal: Journal | None = None,
 ) -> AnyFit:
     check_count("workers", workers)

@@ -1,21 +1,63 @@
 """Say how well a finished block describes its data, and what to doubt."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from ..numerics.linalg.hermitian import Array, traces
-from ..numerics.problem.spectrum import Spectrum
+from ..numerics.linalg.hermitian import Array, outer, to_coordinates, traces
+from ..numerics.problem.pole_sum import PoleSum
+from ..numerics.problem.problem import Problem
+from ..numerics.problem.symmetry import Block
+from ..numerics.projection.sum_rule import enforce_sum_rule
+from .block_result import BlockResult
+from .notes import Notes, doubt, reason
 from .options import Options
-from .settled import Settled
+from .stages import Constrained, Solved
 
 POOR_CHI2 = 4.0
 IMMATERIAL = 1e-5  # a misfit this small, relative to the data, matters to nobody
 LOW_POINTS = 30
 
 
-def judge(settled: Settled, spectrum: Spectrum, residual: Array, options: Options) -> float:
-    """The reduced χ². Notes and doubts are added to `settled`."""
-    problem, axis = settled.problem, settled.problem.axis
+def judge(
+    block: Block, counts: Array, constrained: Constrained, solved: Solved, notes: Notes, options: Options
+) -> BlockResult:
+    """The block's result, with the verdict added to the `notes` of the steps before."""
+    problem = solved.problem
+    found = _with_exact_sum_rule(problem, solved.pole_sum)
+    residual, constant = problem.residual(found.poles, found.masses)
     chi2 = float((problem.whiten_values(residual) ** 2).mean())
+    return BlockResult(
+        replace(found, constant=constant, basis=block.basis, sign=constrained.sign),
+        _diagonal_variance(problem, block.basis, counts),
+        constrained.kind,
+        problem.has_constant,
+        problem.norm is not None,
+        chi2,
+        notes + _verdict(problem, found, residual, chi2, options),
+    )
+
+
+def _with_exact_sum_rule(problem: Problem, found: PoleSum) -> PoleSum:
+    """Also without the sharp poles that have no mass."""
+    masses = found.masses
+    if problem.norm is not None:
+        masses = enforce_sum_rule(problem.axis.residue_factor(found.poles), masses, problem.norm)
+    keep = (traces(masses) > 0) | (found.widths[:, 0] > 0)
+    return replace(found, poles=found.poles[keep], masses=masses[keep], widths=found.widths[keep])
+
+
+def _diagonal_variance(problem: Problem, basis: Array, counts: Array) -> Array:
+    """The problem's errors, back on the user's points and orbitals."""
+    rows = problem.axis.rows_per_point
+    shares = to_coordinates(outer(basis.conj(), basis.conj()), problem.components)
+    variance = problem.sigma[::rows] ** 2 @ shares.T**2 * rows
+    variance *= (np.abs(basis) ** 2).sum(axis=1) / np.maximum((shares**2).sum(axis=1), 1e-300)
+    return np.repeat(variance * counts[:, None], counts, axis=0)
+
+
+def _verdict(problem: Problem, spectrum: PoleSum, residual: Array, chi2: float, options: Options) -> Notes:
+    axis, notes = problem.axis, Notes()
     low = slice(0, 2 * LOW_POINTS if axis.domain == "frequency" else None)
     model = problem.values - residual
     if problem.has_constant:
@@ -27,24 +69,22 @@ def judge(settled: Settled, spectrum: Spectrum, residual: Array, options: Option
     scatter = float(np.linalg.norm(np.diff(points, 2, axis=0))) / np.sqrt(6)
     if chi2 > POOR_CHI2 and relative > IMMATERIAL:
         remedy = "raise max_poles" if options.max_poles else "check kind, norm and error"
-        settled.doubts.append(
-            f"the fit does not describe the data: its chi2 is {chi2:.3g} per point; {remedy}"
-        )
+        notes += doubt(f"the fit does not describe the data: its chi2 is {chi2:.3g} per point; {remedy}")
     elif relative > 0.02 and scatter < 0.25 * misfit:
-        settled.doubts.append(
+        notes += doubt(
             f"the fit does not describe the data: it misses them by {relative:.0%}, smoothly and so not "
             "by noise; they may not be causal, or not of this kind or statistic"
         )
     elif relative > 0.5 and misfit > 0.1 * np.linalg.norm(problem.values[low]):
-        settled.doubts.append("the data are mostly noise, so the spectrum says little")
+        notes += doubt("the data are mostly noise, so the spectrum says little")
     if not spectrum.converged and relative > IMMATERIAL:
-        settled.doubts.append(f"the fit did not converge; its chi2 is {chi2:.3g} per point")
+        notes += doubt(f"the fit did not converge; its chi2 is {chi2:.3g} per point")
 
     weights = np.abs(axis.residue_factor(spectrum.poles)) * traces(spectrum.masses)
     far = np.abs(spectrum.poles) > axis.highest
     if weights[far].sum() > 1e-3 * weights.sum():
-        settled.reasons.append(
+        notes += reason(
             f"a weight of {weights[far].sum():.3g} lies beyond the highest frequency, {axis.highest:.3g}, "
             "where its position is uncertain"
         )
-    return chi2
+    return notes

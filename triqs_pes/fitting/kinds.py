@@ -6,62 +6,86 @@ import numpy as np
 
 from ..errors import InputError
 from ..numerics.linalg.hermitian import Array
+from ..numerics.noise.weighting import with_estimated_errors
 from ..numerics.problem.problem import Problem
-from ..numerics.projection.survey import Survey
-from .settled import Settled
+from ..numerics.problem.samples import Reduced
+from ..numerics.projection.constraint_tests import ConstraintTests
+from .notes import Notes, doubt, reason
+from .stages import Constrained, WithNoise
 
 CORE_REACH = 30.0  # how far a level may lie beyond the highest frequency and still be presumed
 NEARLY = 0.01  # a sum rule that misses by less is off by the solver's bias, not by its kind
 
 
-def _tail(problem: Problem, survey: Survey) -> tuple[Array, Array, float]:
-    """Each probe's constant and total weight with no constraint, and the size of its dynamic part."""
+def constrain(
+    noisy: WithNoise, reduced: Reduced, kind: str, norm: Array | None, was_self_energy: bool
+) -> Constrained:
+    """`was_self_energy` tells of the fit that this one starts from."""
+    if kind == "auto" and was_self_energy and norm is None:  # which no data can contradict
+        notes = reason("kind: self_energy, like the start")
+        return Constrained(noisy.problem, noisy.tests, noisy.sign, "self_energy", notes)
+    norm = None if norm is None else noisy.sign * norm
+    if kind == "auto":
+        return _choose_kind(noisy, norm)
+    constrained, agrees = _impose_kind(noisy, kind, norm)
+    if agrees or reduced.has_errors:
+        return constrained
+    # Errors that ignore the contradiction would turn it into a comb of spikes.
+    weighted = with_estimated_errors(constrained.problem, reduced.counts)
+    tests = ConstraintTests(replace(weighted.problem, norm=None), weighted.support)
+    return replace(constrained, problem=weighted.problem, tests=tests)
+
+
+def _tail(problem: Problem, tests: ConstraintTests) -> tuple[Array, Array, float]:
+    """Each entry's constant and total weight with no constraint, and the size of its dynamic part."""
     free = replace(problem, has_constant=problem.axis.domain == "frequency", norm=None)
-    limited = survey.least_cutoff(free)[1]  # far poles could stand in for a constant
+    limited = tests.least_cutoff(free)[1]  # far poles could stand in for a constant
     constants, weights, sizes = [], [], []
-    for vector, atoms in zip(survey.vectors, limited, strict=True):
-        constants.append(free.along(vector).residual(atoms.poles, atoms.masses[:, None, None])[1].real.item())
-        weights.append(problem.axis.residue_factor(atoms.poles) @ atoms.masses)
-        sizes.append(np.abs(atoms.masses @ problem.axis.kernel(atoms.poles)).max(initial=0))
+    for vector, terms in zip(tests.vectors, limited, strict=True):
+        constants.append(
+            free.along(vector).residual(terms.poles, terms.amplitudes[:, None, None])[1].real.item()
+        )
+        weights.append(problem.axis.residue_factor(terms.poles) @ terms.amplitudes)
+        sizes.append(np.abs(terms.amplitudes @ problem.axis.kernel(terms.poles)).max(initial=0))
     return np.array(constants), np.array(weights), max(sizes)
 
 
-def choose_kind(settled: Settled, survey: Survey, norm: Array | None) -> None:
-    problem, axis = settled.problem, settled.problem.axis
+def _choose_kind(noisy: WithNoise, norm: Array | None) -> Constrained:
+    problem, axis, tests = noisy.problem, noisy.problem.axis, noisy.tests
     identity = np.eye(problem.size)
-    rules = [("susceptibility", 0 * identity)] * axis.boson + [("green", identity)]
+    rules = [("green", identity)]
+    if axis.boson:
+        rules.insert(0, ("susceptibility", np.zeros_like(identity)))
     plain = "susceptibility" if axis.boson else "hybridization"
 
-    def accept(kind: str, has_constant: bool, rule: Array | None, why: str) -> None:
-        settled.kind, settled.problem = kind, replace(problem, has_constant=has_constant, norm=rule)
-        settled.reasons.append(f"kind: {kind}, because {why}")
+    def accept(kind: str, has_constant: bool, rule: Array | None, why: str) -> Constrained:
+        constrained = replace(problem, has_constant=has_constant, norm=rule)
+        return Constrained(constrained, tests, noisy.sign, kind, reason(f"kind: {kind}, because {why}"))
 
     if norm is not None:
-        constant = problem.has_constant and not survey.allows(False, None, survey.reach)
-        settled.kind = "self_energy" if constant else rules[0][0]
-        settled.reasons.append(
-            f"kind: {settled.kind}, because the data have {'a' if constant else 'no'} constant"
-        )
-        impose_kind(settled, survey, norm)
-        return None
+        constant = problem.has_constant and not tests.allows(False, None, tests.reach)
+        kind = "self_energy" if constant else rules[0][0]
+        why = reason(f"kind: {kind}, because the data have {'a' if constant else 'no'} constant")
+        imposed = _impose_kind(noisy, kind, norm)[0]
+        return replace(imposed, notes=why + imposed.notes)
     for kind, rule in rules:
-        if survey.allows(False, rule, axis.highest) or survey.allows(False, rule, survey.reach):
+        if tests.allows(False, rule, axis.highest) or tests.allows(False, rule, tests.reach):
             return accept(
                 kind, False, rule, f"the data have no constant and a total weight of {rule[0, 0]:g}"
             )
-    needs_constant = problem.has_constant and not survey.allows(False, None, survey.reach)
-    if needs_constant and survey.allows(False, rules[0][1], CORE_REACH * axis.highest):
+    needs_constant = problem.has_constant and not tests.allows(False, None, tests.reach)
+    if needs_constant and tests.allows(False, rules[0][1], CORE_REACH * axis.highest):
         return accept(
             rules[0][0], False, rules[0][1], "the sum rule holds, with a level beyond the highest frequency"
         )
-    constants, weights, size = _tail(problem, survey)
-    weight = f"a total weight of {settled.sign * weights.mean():.4g}"
+    constants, weights, size = _tail(problem, tests)
+    weight = f"a total weight of {noisy.sign * weights.mean():.4g}"
     if np.abs(constants).max() > NEARLY * size * (0.1 if needs_constant else 10):
         return accept(
             "self_energy",
             True,
             None,
-            f"the data have a constant of {settled.sign * constants.mean():.4g} and {weight}",
+            f"the data have a constant of {noisy.sign * constants.mean():.4g} and {weight}",
         )
     if not axis.boson and np.abs(weights - 1).max() < NEARLY:
         return accept(
@@ -72,9 +96,9 @@ def choose_kind(settled: Settled, survey: Survey, norm: Array | None) -> None:
     return accept(plain, keep_constant, None, f"the data have no constant to speak of, and {weight}")
 
 
-def impose_kind(settled: Settled, survey: Survey, norm: Array | None) -> bool:
-    """Take the user's word, and return whether the data agree with it."""
-    problem, axis, kind = settled.problem, settled.problem.axis, settled.kind
+def _impose_kind(noisy: WithNoise, kind: str, norm: Array | None) -> tuple[Constrained, bool]:
+    """Take the user's word, and say whether the data agree with it."""
+    problem, axis, tests = noisy.problem, noisy.problem.axis, noisy.tests
     has_constant = problem.has_constant and kind in ("self_energy", "hybridization")
     if kind == "susceptibility" and not axis.boson:
         raise InputError(
@@ -83,39 +107,36 @@ def impose_kind(settled: Settled, survey: Survey, norm: Array | None) -> bool:
     zero = np.zeros((problem.size,) * 2)
     if norm is None and kind == "green":
         norm = np.eye(problem.size)
-    elif norm is None and kind == "susceptibility" and survey.allows(False, zero, axis.highest):
+    elif norm is None and kind == "susceptibility" and tests.allows(False, zero, axis.highest):
         norm = zero
-    settled.problem = replace(problem, has_constant=has_constant, norm=norm)
-    if (norm is None and has_constant == problem.has_constant) or survey.allows(
+    constrained = Constrained(
+        replace(problem, has_constant=has_constant, norm=norm), tests, noisy.sign, kind, Notes()
+    )
+    if (norm is None and has_constant == problem.has_constant) or tests.allows(
         has_constant, norm, axis.highest
     ):
-        return True
-    possible = bool(survey.allows(has_constant, norm, problem.cutoff))
-    if possible and (survey.reach > axis.highest or survey.allows(has_constant, norm, 5 * axis.highest)):
-        return True
-    constants, weights, size = _tail(problem, survey)
+        return constrained, True
+    possible = bool(tests.allows(has_constant, norm, problem.cutoff))
+    if possible and (tests.reach > axis.highest or tests.allows(has_constant, norm, 5 * axis.highest)):
+        return constrained, True
+    constants, weights, size = _tail(problem, tests)
     expected = (
-        weights
-        if norm is None
-        else np.einsum("vi,ij,vj->v", survey.vectors.conj(), norm, survey.vectors).real
+        weights if norm is None else np.einsum("vi,ij,vj->v", tests.vectors.conj(), norm, tests.vectors).real
     )
     worst = np.abs(weights - expected).argmax()
     wrong_weight = abs(weights - expected)[worst] > NEARLY * max(np.abs(expected).max(), size * axis.lowest)
-    weight = (
-        f"a total weight of {settled.sign * weights[worst]:.4g}, not {settled.sign * expected[worst]:.4g}"
-    )
+    weight = f"a total weight of {noisy.sign * weights[worst]:.4g}, not {noisy.sign * expected[worst]:.4g}"
+    notes = Notes()
     if not possible and not has_constant and np.abs(constants).max() > NEARLY * size:
-        settled.doubts.append(
-            f"the data tend to the constant {settled.sign * max(constants, key=abs):.4g}, which "
+        notes = doubt(
+            f"the data tend to the constant {noisy.sign * max(constants, key=abs):.4g}, which "
             f"kind={kind!r} does not have; is this a self-energy? Pass kind='self_energy'"
         )
     elif wrong_weight and possible:
-        settled.doubts.append(
+        notes = doubt(
             f"the data show {weight}; the rest was put beyond the highest frequency, where a core level "
             "cannot be located. If there is none, pass the right norm or kind"
         )
     elif wrong_weight:
-        settled.doubts.append(
-            f"the data contradict the sum rule: they have {weight}; pass the right norm or kind"
-        )
-    return possible
+        notes = doubt(f"the data contradict the sum rule: they have {weight}; pass the right norm or kind")
+    return replace(constrained, notes=notes), possible

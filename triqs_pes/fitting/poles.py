@@ -1,4 +1,4 @@
-"""The paper's three steps, chained for one block, on either solver."""
+"""Steps 2 and 3 for one block, pole estimation and relaxation, on either solver."""
 
 from dataclasses import replace
 
@@ -9,42 +9,55 @@ from ..numerics.linalg.hermitian import Array
 from ..numerics.problem.axes import log_grid
 from ..numerics.problem.compression import System
 from ..numerics.problem.problem import Problem
+from ..numerics.problem.terms import Terms
 from ..numerics.projection import semidefinite
 from ..numerics.relaxation import reference, selection
 from ..numerics.relaxation.selection import Relaxed
+from .notes import Notes
 from .options import Options
-from .settled import Settled
+from .stages import Projected, Solved
 
 AAA_SAMPLES = 24
 REFERENCE_GRID_POINTS = 1001
 BEST_MASSES = {"tuned": semidefinite.best_masses, "cvxpy": reference.best_masses}
 
 
-def estimate(settled: Settled, index: int, options: Options) -> Array:
-    """Steps 1 and 2 for one probe: AAA on its projection, or on the data themselves."""
-    probe = settled.problem.along(settled.vectors[index])
-    axis = probe.axis
+def estimate(projected: Projected, options: Options) -> list[Array]:
+    """Step 2: the poles of each entry."""
+    return [
+        _estimate_entry(projected.problem.along(vector), projection, options)
+        for vector, projection in zip(projected.vectors, projected.entries, strict=True)
+    ]
+
+
+def _estimate_entry(entry: Problem, projection: Terms, options: Options) -> Array:
+    """AAA on the projection, or on the data themselves."""
+    axis = entry.axis
     if not options.project and axis.domain == "frequency":
         positive = axis.points > 0
-        values = probe.values.reshape(-1, 2) @ [1, 1j]
-        tolerance = 3 * float(np.sqrt(np.mean(probe.sigma[: 2 * AAA_SAMPLES] ** 2)))
+        values = entry.values.reshape(-1, 2) @ [1, 1j]
+        tolerance = 3 * float(np.sqrt(np.mean(entry.sigma[: 2 * AAA_SAMPLES] ** 2)))
         return aaa_poles(axis.points[positive], values[positive], tolerance, max_poles=options.max_poles)
-    poles, masses = settled.atoms[index].poles, settled.atoms[index].masses
+    poles, masses = projection.poles, projection.amplitudes
     if not options.project:  # AAA needs frequencies: transform by a fit that ignores causality
-        poles = log_grid(axis.lowest, probe.cutoff, 8)
-        kernel, data = probe.whiten(axis.kernel(poles)), probe.whiten(probe.values[:, 0])
+        poles = log_grid(axis.lowest, entry.cutoff, 8)
+        kernel, data = entry.whiten(axis.kernel(poles)), entry.whiten(entry.values[:, 0])
         masses = np.linalg.lstsq(kernel.T, data, rcond=1 / np.linalg.norm(data))[0]
     elif options.solver == "cvxpy":
-        poles = np.linspace(-probe.cutoff, probe.cutoff, REFERENCE_GRID_POINTS)
-        masses = reference.best_masses(System(probe), poles)[:, 0, 0]
-    omega = np.geomspace(axis.lowest, max(probe.cutoff, 10 * axis.lowest), AAA_SAMPLES)
+        poles = np.linspace(-entry.cutoff, entry.cutoff, REFERENCE_GRID_POINTS)
+        masses = reference.best_masses(System(entry), poles)[:, 0, 0]
+    omega = np.geomspace(axis.lowest, max(entry.cutoff, 10 * axis.lowest), AAA_SAMPLES)
     values = (axis.residue_factor(poles) / (1j * omega[:, None] - poles)) @ masses
-    precision = 1 / max(float(np.linalg.norm(masses @ probe.whiten(axis.kernel(poles)))), 10.0)
+    precision = 1 / max(float(np.linalg.norm(masses @ entry.whiten(axis.kernel(poles)))), 10.0)
     return aaa_poles(omega, values, precision * np.abs(values).max(), max_poles=options.max_poles)
 
 
-def estimate_all(settled: Settled, options: Options) -> Array:
-    return np.concatenate([estimate(settled, index, options) for index in range(len(settled.vectors))])
+def relax_poles(problem: Problem, poles: Array, options: Options) -> Solved:
+    """Step 3, from these poles."""
+    system = System(problem)
+    if options.solver == "cvxpy":
+        return Solved(problem, reference.relax(system, _merge_nearest(poles, options.max_poles)), Notes())
+    return Solved(problem, relax_tuned(system, poles, options).pole_sum(problem.axis.boson), Notes())
 
 
 def relax_tuned(system: System, poles: Array, options: Options) -> Relaxed:
@@ -52,7 +65,7 @@ def relax_tuned(system: System, poles: Array, options: Options) -> Relaxed:
     return relaxed if options.max_poles is None else selection.cap_poles(system, relaxed, options.max_poles)
 
 
-def merge_nearest(poles: Array, most: int | None) -> Array:
+def _merge_nearest(poles: Array, most: int | None) -> Array:
     """The reference solver keeps the number of poles that it starts with."""
     poles = np.unique(poles)
     while most is not None and len(poles) > most:

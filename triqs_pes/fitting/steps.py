@@ -11,13 +11,13 @@ from ..numerics.estimation.aaa import aaa_poles
 from ..numerics.linalg.hermitian import Array
 from ..numerics.problem.axes import log_grid
 from ..numerics.problem.compression import System
-from ..numerics.problem.spectrum import Measure
+from ..numerics.problem.pole_sum import PoleSum
 from ..results.fit import Fit
 from .driver import Step, announce, fit_data
+from .notes import reason
 from .options import Options, check_count, parse_options
-from .poles import BEST_MASSES, reaching
-from .settled import Settled
-from .spectra import relax_poles
+from .poles import BEST_MASSES, reaching, relax_poles
+from .stages import Projected, Solved
 from .validation import finite, make_axis, make_samples, numeric
 
 MAX_GRID_ENTRIES = 20_000_000  # grid points times the fourth power of the block size, or times 100
@@ -78,12 +78,12 @@ def projection(cutoff: float | None = None, grid: Any = None) -> Step:
     elif grid is not None:
         check_count("grid", grid, least=2)
 
-    def project(settled: Settled, options: Options, start: list[Measure]) -> Measure:
-        problem, axis = settled.problem, settled.problem.axis
+    def project(projected: Projected, options: Options, start: list[PoleSum]) -> Solved:
+        problem, axis = projected.problem, projected.problem.axis
         reach = problem.cutoff if cutoff is None else cutoff
         if grid is None:
             poles = np.concatenate(
-                [log_grid(axis.lowest, reach, 12), *(atoms.poles for atoms in settled.atoms)]
+                [log_grid(axis.lowest, reach, 12), *(entry.poles for entry in projected.entries)]
             )
             poles = poles[np.abs(poles) <= reach * (1 + 1e-12)]
         else:
@@ -94,9 +94,10 @@ def projection(cutoff: float | None = None, grid: Any = None) -> Step:
                 )
             poles = grid if np.ndim(grid) else np.linspace(-reach, reach, grid)
         poles = np.union1d(poles, np.zeros(int(axis.boson)))
-        settled.problem = reaching(problem, poles)
-        settled.reasons.append(f"projection onto {len(poles)} points from {poles[0]:.3g} to {poles[-1]:.3g}")
-        return Measure.sharp(poles, BEST_MASSES[options.solver](System(settled.problem), poles))
+        problem = reaching(problem, poles)
+        notes = reason(f"projection onto {len(poles)} points from {poles[0]:.3g} to {poles[-1]:.3g}")
+        masses = BEST_MASSES[options.solver](System(problem), poles)
+        return Solved(problem, PoleSum.sharp(poles, masses, axis.boson), notes)
 
     return project
 
@@ -166,9 +167,8 @@ def relax(
     """
     first = _real_points("poles", poles)
 
-    def step(settled: Settled, options: Options, start: list[Measure]) -> Measure:
-        settled.problem = reaching(settled.problem, first)
-        return relax_poles(settled, first, options)
+    def step(projected: Projected, options: Options, start: list[PoleSum]) -> Solved:
+        return relax_poles(reaching(projected.problem, first), first, options)
 
     parsed = parse_options(options, ("spectrum", "project", "start"))
     return announce(fit_data(make_axis(iw, statistic, domain, beta), numeric("data", data), parsed, step))

@@ -7,9 +7,10 @@ import numpy as np
 
 from ..errors import InputError
 from ..numerics.linalg.hermitian import Array, dagger
+from ..numerics.problem.pole_sum import PoleSum
 from ..numerics.problem.samples import Reduced, Samples
-from ..numerics.problem.spectrum import Measure
 from ..numerics.problem.symmetry import Block
+from ..results.access import parts_of, record_of
 from ..results.fit import Fit
 
 
@@ -17,7 +18,7 @@ from ..results.fit import Fit
 class Start:
     """Guesses for one block. Each is checked against the new data before it is used."""
 
-    measures: list[Measure] = field(default_factory=list)  # in the block's basis
+    parts: list[PoleSum] = field(default_factory=list)  # in the block's basis
     errors: Array | None = None
     cutoff: float = 0.0
     is_self_energy: bool = False
@@ -28,7 +29,7 @@ def check_start(earlier: Any, samples: Samples) -> None:
         return
     if not isinstance(earlier, Fit):
         raise InputError(f"start is a {type(earlier).__name__}; pass an earlier fit of the same function")
-    diagonal = earlier._record.diagonal
+    diagonal = record_of(earlier).diagonal
     if diagonal.size != samples.size or diagonal.axis.boson != samples.axis.boson:
         raise InputError(
             "start has another size or statistic than the data; pass an earlier fit of the same function"
@@ -38,17 +39,16 @@ def check_start(earlier: Any, samples: Samples) -> None:
 def start_for(earlier: Fit | None, block: Block, reduced: Reduced) -> Start:
     if earlier is None:
         return Start()
-    measures, cutoff = [], 0.0
-    for spectrum in earlier._spectra:
+    parts, cutoff = [], 0.0
+    for spectrum in parts_of(earlier):
         overlap = dagger(block.basis) @ spectrum.basis
         if len(spectrum.poles) and np.linalg.norm(overlap) > 0.1:
-            measures.append(
-                Measure(spectrum.poles, overlap @ spectrum.masses @ dagger(overlap), spectrum.widths, True)
-            )
+            masses = overlap @ spectrum.masses @ dagger(overlap)
+            parts.append(PoleSum.plain(spectrum.poles, masses, spectrum.widths, spectrum.boson))
             reach = np.abs(spectrum.poles) + spectrum.widths.mean(axis=1)
             cutoff = max(cutoff, reach.max() * (1 if spectrum.is_continuous else 3))
     is_self_energy = earlier.kind == "self_energy" and block.samples.axis.domain == "frequency"
-    return Start(measures, _errors(earlier._record.diagonal, block, reduced), float(cutoff), is_self_energy)
+    return Start(parts, _errors(record_of(earlier).diagonal, block, reduced), float(cutoff), is_self_energy)
 
 
 def _errors(earlier: Samples, block: Block, reduced: Reduced) -> Array | None:

@@ -12,10 +12,12 @@ from ..errors import InputError
 from ..fitting.options import Options
 from ..numerics.linalg.hermitian import Array, dagger
 from ..numerics.problem.axes import Axis
+from ..numerics.problem.pole_sum import PoleSum, grid_widths
 from ..numerics.problem.samples import Samples
-from ..numerics.problem.spectrum import Spectrum, grid_widths
 from ..objects.peers import matsubara_gf
+from ..results.access import values_on
 from ..results.fit import Fit
+from ..results.window import window_of
 from .support import Continued, our_fit, require, require_fermion, uniform_beta
 
 MOST_TIMES = 401
@@ -51,7 +53,7 @@ def _in_time(samples: Samples, fit: Fit) -> tuple[Array, Array, float]:
         return axis.points, samples.data, float(np.sqrt((error**2).mean()))
     tau = np.linspace(0, axis.beta, min(2 * len(axis.points) + 1, MOST_TIMES))
     half = np.tensordot(np.exp(-1j * np.outer(tau, axis.points)), samples.data - fit(1j * axis.points), 1)
-    values = fit._on(Axis("time", tau, False, axis.beta)) + (half + dagger(half)) / axis.beta
+    values = values_on(fit, Axis("time", tau, False, axis.beta)) + (half + dagger(half)) / axis.beta
     return tau, values, float(np.sqrt(2 * (error**2).mean(axis=1).sum()) / axis.beta)
 
 
@@ -60,7 +62,7 @@ def _green(
 ) -> Continued:
     tau, g_tau, error = _in_time(samples, fit)
     is_complex = bool(np.abs(g_tau.imag).max() > 10 * max(error, LEAST_ERROR)) and samples.size > 1
-    reach = 1.3 * np.abs(fit._window()).max()
+    reach = 1.3 * np.abs(window_of(fit)).max()
     with redirect_stdout(io.StringIO()), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # overflows in trial steps, and deprecations
         if samples.size == 1:
@@ -84,4 +86,4 @@ def _green(
         np.moveaxis(density, -1, 0).reshape(-1, samples.size, samples.size)
         * widths.mean(axis=1)[:, None, None]
     )
-    return Spectrum(omega, masses, widths, True, np.zeros(masses.shape[1:]), np.eye(samples.size), False).at
+    return PoleSum.plain(omega, masses, widths, boson=False).at

@@ -1,1 +1,31 @@
-"""The method, on validated arrays. Nothing here knows of TRIQS, files or options."""
+"""The method, on arrays. Each folder imports only those before it:
+
+linalg, problem, projection, noise, estimation, relaxation, continuum, uncertainty.
+
+The words used here and in `fitting`:
+
+block
+    Orbitals that the data couple to each other and to no others. Each is fitted alone.
+row
+    One real number of a scalar function: a time, a Legendre order, or Re or Im at a frequency.
+component
+    One real coordinate of a Hermitian matrix. The errors of different components are independent.
+entry
+    The scalar function v^† G v, for a vector v of the basis that the data define. It is causal if G is.
+mass
+    The semidefinite matrix Y of a pole x: a fermion's residue, or a boson's residue over x.
+term
+    A pole with a mass of rank one. Its trace is the term's amplitude.
+support
+    The poles at which a projection has mass.
+cutoff
+    The distance from 0 beyond which no pole may lie.
+whitened
+    In units of the errors, and freed of their correlation, so that χ² is a sum of squares.
+drift
+    Errors that vary slowly along the axis, unlike the scatter from point to point.
+sharp
+    Of a pole whose width the data bound well below its spacing from the others.
+default model
+    As in MaxEnt, the spectrum relative to which the entropy is taken.
+"""

@@ -8,9 +8,9 @@ from ..numerics.linalg.hermitian import Array
 from ..numerics.noise.weighting import with_estimated_errors
 from ..numerics.problem.axes import log_grid
 from ..numerics.problem.compression import System
+from ..numerics.problem.pole_sum import PoleSum
 from ..numerics.problem.samples import reduce_samples
-from ..numerics.problem.spectrum import Spectrum
-from ..numerics.projection.survey import Survey
+from ..numerics.projection.constraint_tests import ConstraintTests
 from ..numerics.uncertainty.bounds import extremes
 from .record import Record
 
@@ -18,7 +18,7 @@ MOST_WINDOW_POINTS = 1500
 
 
 def entry_bounds(
-    spectra: tuple[Spectrum, ...], record: Record, index: int, z: Array, confidence: float
+    spectra: tuple[PoleSum, ...], record: Record, index: int, z: Array, confidence: float
 ) -> tuple[Array, Array]:
     shares = [
         (s, np.einsum("i,lij,j->l", s.basis[index], s.masses, s.basis[index].conj()).real) for s in spectra
@@ -39,7 +39,7 @@ def entry_bounds(
         problem = with_estimated_errors(problem, reduced.counts).problem
     # Sharp levels in precise data fit only on a grid that is refined around them.
     sharp = np.concatenate([s.poles for s in spectra if not s.is_continuous] + [np.empty(0)])
-    refined = Survey(problem, sharp).free[0].poles
+    refined = ConstraintTests(problem, sharp).free[0].poles
     beside = (sharp[:, None] * (1 + np.outer([-1, 1], 10.0 ** np.arange(-6, -1)).ravel())).ravel()
     eta = z.imag.min()
     low, high = z.real.min() - 4 * eta, z.real.max() + 4 * eta

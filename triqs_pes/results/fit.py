@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..numerics.linalg.hermitian import Array, hermitian_part, matrix_function, traces
+from ..numerics.linalg.hermitian import Array, hermitian_part, matrix_function
 from ..numerics.problem.axes import Axis
-from ..numerics.problem.spectrum import Spectrum
+from ..numerics.problem.pole_sum import PoleSum
 from ..objects.building import Target, build_gf, read_target
 from .record import Record, pack, unpack
 
@@ -25,7 +25,7 @@ class Fit:
 
     _hdf5_format_ = "PesFit"
 
-    def __init__(self, spectra: tuple[Spectrum, ...], record: Record) -> None:
+    def __init__(self, spectra: tuple[PoleSum, ...], record: Record) -> None:
         self._spectra, self._record = spectra, record
 
     def __call__(self, z: ArrayLike) -> Array:
@@ -141,7 +141,7 @@ class Fit:
         self._require_self_energy()
         step = self._record.diagonal.axis.lowest
 
-        def slope(spectrum: Spectrum) -> Array:
+        def slope(spectrum: PoleSum) -> Array:
             # The data resolve a continuum's slope on the scale of the temperature, and no finer.
             delta = step * (0.25 if spectrum.is_continuous else 1e-4)
             below, above = hermitian_part(spectrum.at(np.array([-delta, delta], complex)))
@@ -184,27 +184,6 @@ class Fit:
             )
         return self._sum(lambda spectrum: spectrum.on(target))
 
-    def _weight_by_pole(self) -> tuple[Array, Array]:
-        poles = np.concatenate([s.poles for s in self._spectra])
-        masses = np.concatenate([traces(s.masses) for s in self._spectra])
-        order = np.argsort(poles)
-        return poles[order], np.abs(self._record.diagonal.axis.residue_factor(poles) * masses)[order]
-
-    def _window(self) -> tuple[float, float]:
-        """A range around 0 that shows all but the faintest weight."""
-        poles, weights = self._weight_by_pole()
-        lowest = self._record.diagonal.axis.lowest
-        if not weights.any():
-            return -10 * lowest, 10 * lowest
-        ends = poles[np.searchsorted(np.cumsum(weights) / weights.sum(), [0.003, 0.997])]
-        low, high = min(ends[0], 0.0), max(ends[1], 0.0)
-        margin = max(0.2 * (high - low), lowest)
-        return float(low - margin), float(high + margin)
-
-    def _share_outside(self, low: float, high: float) -> float:
-        poles, weights = self._weight_by_pole()
-        return float(weights @ ((poles < low) | (poles > high)) / weights.sum()) if weights.any() else 0.0
-
     def _require_self_energy(self) -> None:
         if self.statistic == "boson":
             raise InputError("this is defined for a fermionic self-energy, but the fit is bosonic")
@@ -213,13 +192,13 @@ class Fit:
         """Real where it can be, as numbers and diagonals always are."""
         return values if len(self._record.shape) == 2 and np.any(values.imag) else values.real
 
-    def _embed(self, spectrum: Spectrum, matrices: Array) -> Array:
+    def _embed(self, spectrum: PoleSum, matrices: Array) -> Array:
         if len(self._record.shape) == 2:
             return spectrum.embed(matrices)
         diagonal = spectrum.embed_diagonal(matrices)
         return diagonal if self._record.shape else diagonal[..., 0][()]
 
-    def _sum(self, matrices: Callable[[Spectrum], Array]) -> Array:
+    def _sum(self, matrices: Callable[[PoleSum], Array]) -> Array:
         if len(self._record.shape) == 2 and all(np.count_nonzero(s.basis) == 1 for s in self._spectra):
             # One full matrix for each of hundreds of orbitals would take gigabytes.
             diagonal = reduce(np.add, (s.embed_diagonal(matrices(s)) for s in self._spectra))

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..errors import InputError
 from ..numerics.problem.axes import Axis
+from ..numerics.problem.pole_sum import PoleSum
 from ..numerics.problem.samples import Samples
-from ..numerics.problem.spectrum import Spectrum
 
 FORMAT_VERSION = 1
 
@@ -37,7 +37,7 @@ def check_version(stored: dict[str, Any]) -> None:
         )
 
 
-def pack(spectra: tuple[Spectrum, ...], record: Record) -> dict[str, Any]:
+def pack(spectra: tuple[PoleSum, ...], record: Record) -> dict[str, Any]:
     """Numbers, strings and non-empty arrays only: all that every HDFArchive can hold."""
     axis = record.diagonal.axis
 
@@ -69,7 +69,7 @@ def pack(spectra: tuple[Spectrum, ...], record: Record) -> dict[str, Any]:
     }
 
 
-def unpack(stored: dict[str, Any]) -> tuple[tuple[Spectrum, ...], Record]:
+def unpack(stored: dict[str, Any]) -> tuple[tuple[PoleSum, ...], Record]:
     check_version(stored)
     try:
         return _unpack_version_1(stored)
@@ -77,7 +77,7 @@ def unpack(stored: dict[str, Any]) -> tuple[tuple[Spectrum, ...], Record]:
         raise InputError(f"the stored fit is damaged ({damage!r}); fit the data again") from damage
 
 
-def _unpack_version_1(stored: dict[str, Any]) -> tuple[tuple[Spectrum, ...], Record]:
+def _unpack_version_1(stored: dict[str, Any]) -> tuple[tuple[PoleSum, ...], Record]:
     axis = Axis(stored["domain"], stored["points"], stored["statistic"] == "boson", float(stored["beta"]))
     diagonal = Samples(axis, stored["data"], stored["error"], stored.get("correlation"))
     size = diagonal.size
@@ -89,7 +89,7 @@ def _unpack_version_1(stored: dict[str, Any]) -> tuple[tuple[Spectrum, ...], Rec
         return np.asarray(stored.get(name, ()))[start : used[name]].reshape(shape)
 
     spectra = tuple(
-        Spectrum(
+        PoleSum(
             take("poles", count),
             take("masses", count, rank, rank),
             take("widths", count, 2),

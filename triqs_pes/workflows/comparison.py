@@ -17,6 +17,7 @@ from ..numerics.linalg.hermitian import Array, traces
 from ..numerics.problem.axes import Axis
 from ..objects.building import read_target
 from ..objects.reading import blocks_of, read_function
+from ..results.access import values_on
 from ..results.containers import by_block
 from ..sampled import BlockName, Blocks, Sampled, naming
 from .continuation import continue_by_other
@@ -178,7 +179,7 @@ def _misfit(functions: dict[BlockName, Any], blocks: Blocks[Sampled]) -> float |
             chosen = order[np.unique(np.geomspace(1, min(len(order), 200), MISFIT_POINTS).astype(int)) - 1]
             data, values = sampled.data[chosen], function(1j * axis.points[chosen])
         elif hasattr(function, "_on"):
-            data, values = sampled.data, function._on(axis)
+            data, values = sampled.data, values_on(function, axis)
         else:
             return None
         misfit, size = misfit + np.linalg.norm(values - data) ** 2, size + np.linalg.norm(data) ** 2

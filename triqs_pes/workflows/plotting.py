@@ -6,6 +6,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..numerics.linalg.hermitian import Array
+from ..results.access import parts_of, record_of, values_on
 from ..results.containers import STORED_CLASSES, FitBatch, by_block
 from ..results.fit import Fit
 from .spectra import DEFAULT_POINTS, all_fits, common_window, real_line, spectral_diagonal
@@ -53,8 +54,8 @@ def plot(
 
 
 def _draw_spectrum(axis: Any, fit: Fit, z: Array, bounds: bool) -> None:
-    sign = fit._spectra[0].sign  # so that a bosonic spectrum is positive at ω > 0
-    spectra = sign * spectral_diagonal(fit._on(z))
+    sign = parts_of(fit)[0].sign  # so that a bosonic spectrum is positive at ω > 0
+    spectra = sign * spectral_diagonal(values_on(fit, z))
     count = spectra.shape[1]
     if count > MOST_ORBITALS_DRAWN:
         axis.plot(z.real, spectra.sum(axis=1), "k", label="trace")
@@ -75,7 +76,7 @@ def _draw_spectrum(axis: Any, fit: Fit, z: Array, bounds: bool) -> None:
 
 def _draw_residual(axis: Any, fit: Fit) -> None:
     points, residual, error = fit.residuals()
-    domain = fit._record.diagonal.axis.domain
+    domain = record_of(fit).diagonal.axis.domain
     for values, style, name in ((np.abs(residual), ".", "|data − fit|"), (error, "-", "noise")):
         size = np.sqrt((values**2).mean(axis=1))
         axis.plot(points, size, style, markersize=3, label=name)
@@ -95,7 +96,7 @@ def _draw_batch(left: Any, right: Any, batch: FitBatch, z: Array) -> None:
     traces = np.ma.masked_all((len(z), len(batch)))
     for index, fit in enumerate(batch):
         if fit is not None:
-            traces[:, index] = spectral_diagonal(fit._on(z)).sum(axis=1)
+            traces[:, index] = spectral_diagonal(values_on(fit, z)).sum(axis=1)
     extent = (-0.5, len(batch) - 0.5, z[0].real, z[-1].real)
     top = np.quantile(traces.compressed(), 0.998)
     image = left.imshow(traces, origin="lower", aspect="auto", extent=extent, cmap="magma", vmax=top)

@@ -11,6 +11,7 @@ from ..numerics.linalg.hermitian import Array, dagger
 from ..objects.building import broadened
 from ..results.containers import AnyFit, by_block
 from ..results.fit import Fit
+from ..results.window import window_of
 
 DEFAULT_POINTS, MAX_POINTS = 2001, 1_000_000
 
@@ -21,7 +22,7 @@ def all_fits(fit: AnyFit) -> list[Fit]:
 
 
 def common_window(fits: Iterable[Fit]) -> tuple[float, float]:
-    windows = np.array([fit._window() for fit in fits])
+    windows = np.array([window_of(fit) for fit in fits])
     return float(windows[:, 0].min()), float(windows[:, 1].max())
 
 

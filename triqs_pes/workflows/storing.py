@@ -9,7 +9,8 @@ from ..files.archive import blocks_group, gf_group, list_functions, real_mesh
 from ..files.hdf5 import RawGroup, find, format_of, open_archive, read_value
 from ..files.writing import write_archive
 from ..numerics.linalg.hermitian import Array
-from ..results.containers import STORED_CLASSES, AnyFit, FitBatch, by_block
+from ..results.access import product_of, values_on
+from ..results.containers import STORED_CLASSES, AnyFit, by_block
 
 
 def save_fit(fit: Any, path: str | PathLike[str], key: str = "fit", *, overwrite: bool = False) -> None:
@@ -17,7 +18,7 @@ def save_fit(fit: Any, path: str | PathLike[str], key: str = "fit", *, overwrite
     if not isinstance(fit, STORED_CLASSES):
         raise InputError(f"expected a fit, but got a {type(fit).__name__}")
     for block in by_block(fit).items.values():
-        meshes = block._product.meshes if isinstance(block, FitBatch) and block._product else ()
+        meshes = product.meshes if (product := product_of(block)) else ()
         if not all(isinstance(mesh, RawGroup) for mesh in meshes):
             raise InputError("this fit holds a TRIQS mesh; store it with HDFArchive")
     write_archive(Path(path), {key: fit}, overwrite)
@@ -37,6 +38,6 @@ def real_frequency_group(fit: AnyFit, z: Array) -> RawGroup:
     """The fit on a uniform line z = ω + iη, as HDFArchive stores a Gf, BlockGf or Block2Gf."""
     gfs = {}
     for name, block in by_block(fit).items.items():
-        product = block._product if isinstance(block, FitBatch) else None
-        gfs[name] = gf_group(real_mesh(z.real), block._on(z), product)
+        product = product_of(block)
+        gfs[name] = gf_group(real_mesh(z.real), values_on(block, z), product)
     return blocks_group(gfs)

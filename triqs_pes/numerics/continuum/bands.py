@@ -1,4 +1,4 @@
-"""A spectrum's outline as a few Gaussian bands: the prior and the grid of a continuum fit."""
+"""A spectrum as a few Gaussian bands: the default model and the grid of a continuum fit."""
 
 from dataclasses import dataclass
 

@@ -13,7 +13,8 @@ from scipy.ndimage import uniform_filter1d
 from ..linalg.hermitian import Array
 from ..problem.axes import Axis, search_grid
 from ..problem.problem import Problem
-from ..projection.scalar import Atoms, project_scalar, refined_grid
+from ..problem.terms import Terms
+from ..projection.scalar import project_scalar, refined_grid
 
 STEEPEST_FALL = 2.5  # interaction-expansion noise falls as ω⁻², and none falls faster
 BENDING_PENALTY, SLOPE_PENALTY = 3.0, 0.3
@@ -30,25 +31,25 @@ class Noise:
     sigma: Array  # (points,): of each row of that point
     serial_correlation: float  # of neighbouring residuals, if it is significant
     smoothed_from: int | None  # the first point of a smoothed tail
-    atoms: list[Atoms]  # the projection of each probe
+    terms: list[Terms]  # the projection of each entry
 
 
-def estimate_noise(probes: list[Problem], counts: Array, floor: Array, guess: Array | None = None) -> Noise:
+def estimate_noise(entries: list[Problem], counts: Array, floor: Array, guess: Array | None = None) -> Noise:
     """The errors shared by scalar problems, whose points are means of `counts` samples each."""
-    axis = probes[0].axis
-    grid = search_grid(axis, probes[0].cutoff)
+    axis = entries[0].axis
+    grid = search_grid(axis, entries[0].cutoff)
     grid_kernel = axis.kernel(grid)
     profile = Profile(axis)
     sigma = guess
     if sigma is None:
-        sigma = np.maximum(max(probe.values.std() for probe in probes) / np.sqrt(counts), floor)
-    atoms: list[Atoms | None] = [None] * len(probes)
+        sigma = np.maximum(max(entry.values.std() for entry in entries) / np.sqrt(counts), floor)
+    terms: list[Terms | None] = [None] * len(entries)
     smoothed_from = None
     for _ in range(MAX_ROUNDS):
-        weighted = [replace(probe, sigma=axis.per_row(sigma)[:, None]) for probe in probes]
-        fitted = [_project(p, grid, grid_kernel, a) for p, a in zip(weighted, atoms, strict=True)]
-        atoms = list(fitted)
-        shape = (len(probes), len(sigma), axis.rows_per_point)
+        weighted = [replace(entry, sigma=axis.per_row(sigma)[:, None]) for entry in entries]
+        fitted = [_project(p, grid, grid_kernel, a) for p, a in zip(weighted, terms, strict=True)]
+        terms = list(fitted)
+        shape = (len(entries), len(sigma), axis.rows_per_point)
         whitened = np.reshape([a.residual for a in fitted], shape)
         freedom = np.reshape([_freedom(p, a) for p, a in zip(weighted, fitted, strict=True)], shape)
         # Symmetrised data have one family of rows, real or imaginary, without any noise.
@@ -71,7 +72,7 @@ def estimate_noise(probes: list[Problem], counts: Array, floor: Array, guess: Ar
         if change < 0.25:
             break
     # Where noise swamps the signal, as in the tail of a self-energy, its correlation is no matter.
-    signal = np.mean([(a.masses @ a.columns).reshape(len(sigma), -1) ** 2 for a in fitted], axis=(0, 2))
+    signal = np.mean([(a.amplitudes @ a.columns).reshape(len(sigma), -1) ** 2 for a in fitted], axis=(0, 2))
     informative = (signal > 4) & (np.arange(len(sigma)) < (smoothed_from or len(sigma)))
     correlation = _serial_correlation(whitened[:, informative])
     if axis.domain == "time":
@@ -82,7 +83,7 @@ def estimate_noise(probes: list[Problem], counts: Array, floor: Array, guess: Ar
     return Noise(sigma, correlation, smoothed_from, fitted)
 
 
-def _project(problem: Problem, grid: Array, grid_kernel: Array, previous: Atoms | None) -> Atoms:
+def _project(problem: Problem, grid: Array, grid_kernel: Array, previous: Terms | None) -> Terms:
     if previous is None:
         return project_scalar(problem, grid, grid_kernel)
     finer = refined_grid(grid, previous, problem.axis.lowest)
@@ -93,9 +94,9 @@ def _project(problem: Problem, grid: Array, grid_kernel: Array, previous: Atoms 
     return project_scalar(problem, finer, kernel)
 
 
-def _freedom(problem: Problem, atoms: Atoms) -> Array:
+def _freedom(problem: Problem, terms: Terms) -> Array:
     """The share of each row's variance that stays in the residual: one minus its leverage."""
-    columns = atoms.columns
+    columns = terms.columns
     if problem.has_constant:
         columns = np.vstack([columns, problem.whiten(problem.axis.constant_rows)])
     return np.maximum(1 - (np.linalg.qr(columns.T)[0] ** 2).sum(axis=1), 1e-3)

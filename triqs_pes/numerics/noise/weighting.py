@@ -7,12 +7,12 @@ import numpy as np
 from ..linalg.hermitian import Array, matrix_function, to_matrices
 from ..problem.axes import log_grid
 from ..problem.problem import Problem
-from ..problem.symmetry import probe_vectors
+from ..problem.symmetry import entry_vectors
 from .scatter import Profile, estimate_noise
 
 # No fit aims at more digits than this. Beyond a few orbitals, the last two cost most of the time.
 PRECISION, PRECISION_OF_LARGE_BLOCKS, LARGE_BLOCK = 1e-10, 1e-8, 5
-MOST_NOISE_PROBES = 4
+MOST_NOISE_ENTRIES = 4
 MOST_DRIFT, FULL_DRIFT_CORRELATION = 3.0, 0.35
 MOST_DRIFT_OF_SIGNAL = 0.05  # more would be a guess that wipes out very noisy data
 DRIFT_LENGTH = 0.7  # in the logarithm of the frequency
@@ -22,7 +22,7 @@ QUIETEST_COMPONENT = 0.03  # least variance of a matrix component, relative to t
 @dataclass(frozen=True)
 class Weighted:
     problem: Problem
-    hints: Array  # poles of the projection, near which a grid needs no more refining
+    support: Array  # poles of the projection, near which a grid needs no more refining
     smoothed_from: int | None = None
     drift: float = 0.0
     exact: bool = False  # no noise shows above the precision that a fit aims at
@@ -41,28 +41,28 @@ def precision_floor(problem: Problem) -> Array:
 
 
 def with_estimated_errors(problem: Problem, counts: Array, guess: Array | None = None) -> Weighted:
-    vectors = probe_vectors(problem)
-    vectors = vectors[np.unique(np.linspace(0, len(vectors) - 1, MOST_NOISE_PROBES).round().astype(int))]
+    vectors = entry_vectors(problem)
+    vectors = vectors[np.unique(np.linspace(0, len(vectors) - 1, MOST_NOISE_ENTRIES).round().astype(int))]
     floor, axis = precision_floor(problem), problem.axis
     noise = estimate_noise(
         [replace(problem.along(v), decorrelate=None) for v in vectors], counts, floor, guess
     )
     sigma = axis.per_row(noise.sigma)[:, None].repeat(len(problem.components), axis=1)
     problem = replace(problem, sigma=sigma, decorrelate=None)
-    hints = np.concatenate([atoms.poles for atoms in noise.atoms])
+    support = np.concatenate([terms.poles for terms in noise.terms])
     if np.median((noise.sigma / floor)[: noise.smoothed_from]) < 10:
-        return Weighted(problem, hints, exact=True)
+        return Weighted(problem, support, exact=True)
     if problem.size > 1:
         rough = axis.rows_per_point * (noise.smoothed_from or len(axis.points))
         problem = _with_component_errors(problem, vectors, rough, noise.serial_correlation)
     drift = MOST_DRIFT * min(noise.serial_correlation / FULL_DRIFT_CORRELATION, 1)
-    strongest = max(np.abs(atoms.masses @ atoms.columns).max(initial=0) for atoms in noise.atoms)
+    strongest = max(np.abs(terms.amplitudes @ terms.columns).max(initial=0) for terms in noise.terms)
     drift = min(drift, MOST_DRIFT_OF_SIGNAL * strongest)
     drifts = np.full(len(axis.points), drift)
     if noise.smoothed_from is not None:  # whose errors are nothing but drift
         drifts[noise.smoothed_from :] = max(drift, 1.0)
     return Weighted(
-        _with_drift(problem, drifts) if drifts.any() else problem, hints, noise.smoothed_from, drift
+        _with_drift(problem, drifts) if drifts.any() else problem, support, noise.smoothed_from, drift
     )
 
 
@@ -90,7 +90,7 @@ def with_given_errors(problem: Problem) -> Weighted:
     return Weighted(replace(problem, sigma=np.maximum(problem.sigma, floor)), np.empty(0))
 
 
-def _with_component_errors(problem: Problem, probes: Array, rows: int, correlation: float) -> Problem:
+def _with_component_errors(problem: Problem, entries: Array, rows: int, correlation: float) -> Problem:
     """Tell noisy matrix components from quiet ones, by what no sum of real poles can fit."""
     axis, count = problem.axis, len(problem.components)
     kernel = problem.whiten(axis.kernel(log_grid(axis.lowest, problem.cutoff, 4)))[:, :rows]
@@ -127,6 +127,6 @@ def _with_component_errors(problem: Problem, probes: Array, rows: int, correlati
         values=problem.values @ rotation,
         sigma=problem.sigma * relative,
     )
-    # The probes' own estimate stands: it used causality, and so reaches lower frequencies.
-    level = np.sqrt(np.mean([rotated.along(v).sigma ** 2 for v in probes], axis=0))
+    # The entries' own estimate stands: it used causality, and so reaches lower frequencies.
+    level = np.sqrt(np.mean([rotated.along(v).sigma ** 2 for v in entries], axis=0))
     return replace(rotated, sigma=rotated.sigma * problem.sigma / level)

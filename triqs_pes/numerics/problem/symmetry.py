@@ -36,7 +36,7 @@ def natural_basis(rows: Array) -> Array:
     return basis * np.exp(-1j * np.angle((other + other @ other)[0]))
 
 
-def probe_vectors(problem: Problem) -> Array:
+def entry_vectors(problem: Problem) -> Array:
     """Rows v for which v^† G v stands in for the diagonal, whatever the user's basis."""
     if problem.size == 1:
         return np.ones((1, 1))
@@ -53,7 +53,7 @@ def independent_blocks(
     size, axis = samples.size, samples.axis
     if size == 1:
         return [Block(np.ones((1, 1)), samples, norm)], np.zeros((1, 1))
-    offset = hermitian_part(samples.data[-1]) * has_constant
+    offset = hermitian_part(samples.data[-1]) if has_constant else np.zeros((size, size), complex)
     dynamic = samples.data - offset
     negligible = ROUNDING * np.abs(dynamic).max() + 1e-14 * np.abs(offset).max()
 
@@ -76,7 +76,7 @@ def independent_blocks(
         real_norm = block_norm is None or np.abs(block_norm.imag).max() <= ROUNDING * np.abs(block_norm).max()
         if real_norm and np.abs(data - data.swapaxes(1, 2)).max() <= negligible:
             data, constant = (data + data.swapaxes(1, 2)) / 2, hermitian_part(constant.real)
-        data, constant = (a * (np.abs(a).max() > negligible) for a in (data, constant))
+        data, constant = (a if np.abs(a).max() > negligible else np.zeros_like(a) for a in (data, constant))
         error = samples.error
         if error is not None and samples.has_entry_errors:
             error = basis.T @ error @ basis

@@ -1,29 +1,14 @@
 """The projection of a scalar function, which is non-negative least squares."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ..linalg.hermitian import Array
 from ..linalg.nonnegative import solve_nonnegative
 from ..problem.problem import Problem
+from ..problem.terms import Terms
 
 
-@dataclass(frozen=True)
-class Atoms:
-    """The best scalar causal function on a grid: its few occupied points."""
-
-    poles: Array
-    masses: Array
-    residual: Array  # whitened
-    columns: Array  # whitened rows of the occupied points
-
-    @property
-    def chi2(self) -> float:
-        return float(self.residual @ self.residual)
-
-
-def project_scalar(problem: Problem, grid: Array, kernel: Array | None = None) -> Atoms:
+def project_scalar(problem: Problem, grid: Array, kernel: Array | None = None) -> Terms:
     """Project onto masses on `grid`, whose `kernel` the caller may have at hand."""
     columns = problem.whiten(problem.axis.kernel(grid) if kernel is None else kernel)
     target = problem.whiten(problem.values[:, 0])
@@ -43,12 +28,14 @@ def project_scalar(problem: Problem, grid: Array, kernel: Array | None = None) -
             np.append(weight * problem.norm.real.item(), target),
         )
     used = masses > 0
-    return Atoms(grid[used], masses[used], target - masses[used] @ columns[used], columns[used])
+    masses, columns = masses[used], columns[used]
+    residual = target - masses @ columns
+    return Terms(grid[used], np.ones((len(masses), 1)), masses, columns, residual, float(residual @ residual))
 
 
-def refined_grid(grid: Array, atoms: Atoms, lowest: float) -> Array:
-    """`grid`, with extra points wherever the atoms suggest a pole between two of them."""
-    poles, masses = atoms.poles, atoms.masses
+def refined_grid(grid: Array, terms: Terms, lowest: float) -> Array:
+    """`grid`, with extra points wherever the terms suggest a pole between two of them."""
+    poles, masses = terms.poles, terms.amplitudes
     if len(poles) == 0:
         return grid
     gaps = np.diff(poles)

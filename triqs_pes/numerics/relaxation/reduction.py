@@ -5,7 +5,8 @@ import numpy as np
 from ..linalg.hermitian import Array, dagger, outer, to_matrices
 from ..problem.axes import log_grid
 from ..problem.compression import System
-from .terms import Terms, occupied, weigh
+from ..problem.terms import Terms
+from .polishing import occupied, weigh
 
 
 class Reduction:

@@ -7,7 +7,7 @@ from scipy.optimize import minimize
 
 from ..linalg.hermitian import Array, positive_part, to_coordinates, to_matrices
 from ..problem.compression import System
-from ..problem.spectrum import Measure
+from ..problem.pole_sum import PoleSum
 
 MAX_BFGS_STEPS = 200
 
@@ -50,8 +50,8 @@ def error_and_gradient(poles: Array, system: System) -> tuple[float, Array]:
     return error, slopes @ excess / max(error, np.finfo(float).tiny)
 
 
-def relax(system: System, poles: Array) -> Measure:
-    static = np.zeros(int(system.axis.boson))
+def relax(system: System, poles: Array) -> PoleSum:
+    static = np.zeros(1 if system.axis.boson else 0)
     unit = np.hypot(poles, system.axis.lowest)
 
     def objective(scaled: Array) -> tuple[float, Array]:
@@ -69,4 +69,4 @@ def relax(system: System, poles: Array) -> Measure:
         )
         poles, converged = result.x * unit, result.nit < MAX_BFGS_STEPS
     poles = np.sort(np.append(poles, static))
-    return Measure.sharp(poles, best_masses(system, poles), converged)
+    return PoleSum.sharp(poles, best_masses(system, poles), system.axis.boson, converged)

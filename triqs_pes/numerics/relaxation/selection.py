@@ -13,10 +13,11 @@ from ..linalg.hermitian import Array, eigh, to_matrices, traces
 from ..noise.weighting import LARGE_BLOCK
 from ..problem.axes import log_grid
 from ..problem.compression import System
-from ..problem.spectrum import Measure
+from ..problem.pole_sum import PoleSum
+from ..problem.terms import Terms
 from ..projection.semidefinite import best_masses
+from .polishing import polish, rank_one_terms, weigh
 from .reduction import Reduction, realise, without
-from .terms import Terms, polish, rank_one_terms, weigh
 
 COST_PER_PARAMETER = 5.0  # in χ²: the Bayesian information criterion for a few hundred rows
 MAX_ESCAPES = 5
@@ -27,8 +28,8 @@ class Relaxed:
     terms: Terms
     converged: bool
 
-    def measure(self) -> Measure:
-        return Measure.sharp(*self.terms.masses(), self.converged)
+    def pole_sum(self, boson: bool) -> PoleSum:
+        return PoleSum.sharp(*self.terms.masses(), boson, self.converged)
 
 
 def relax(system: System, poles: Array) -> Relaxed:
@@ -45,7 +46,7 @@ def relax(system: System, poles: Array) -> Relaxed:
     return _with_static_part(system, best) if system.axis.boson else best
 
 
-def resume(system: System, earlier: Measure) -> Relaxed | None:
+def resume(system: System, earlier: PoleSum) -> Relaxed | None:
     """An earlier fit's terms, polished, if they fit these data to within the noise."""
     poles = np.clip(earlier.poles, -system.problem.cutoff, system.problem.cutoff)
     relaxed = Relaxed(*polish(system, weigh(system, *rank_one_terms(system, poles, earlier.masses))))

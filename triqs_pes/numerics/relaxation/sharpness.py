@@ -10,16 +10,17 @@ import numpy as np
 
 from ..linalg.hermitian import Array, outer, to_coordinates
 from ..problem.compression import System
-from .terms import Linearisation, Terms
+from ..problem.terms import Terms
+from .polishing import Linearisation
 
-SHARP_BELOW = 0.4  # tolerated width over the room around the pole
-LEAST_ROOM, MOST_ROOM = 0.1, 0.8  # in units of the pole's distance from the lowest frequency
+SHARP_BELOW = 0.4  # tolerated width over the spacing of the poles
+LEAST_SPACING, MOST_SPACING = 0.1, 0.8  # in units of the pole's distance from the lowest frequency
 
 
 @dataclass(frozen=True)
 class Sharpness:
     widths: Array  # the most that each term tolerates, at two standard deviations
-    slack: Array  # that width over the room around the pole
+    slack: Array  # that width over the spacing of the poles
     sharp: Array
     share: float  # of the mass that lies in sharp terms, the static part aside
 
@@ -41,7 +42,7 @@ def sharpness(system: System, terms: Terms) -> Sharpness:
 
     overlap = np.abs(vectors.conj() @ vectors.T) + 1e-9
     gaps = np.abs(poles[:, None] - poles) / overlap + np.diag(np.full(len(poles), np.inf))
-    slack = widths / np.clip(gaps.min(axis=1), LEAST_ROOM * distance, MOST_ROOM * distance)
+    slack = widths / np.clip(gaps.min(axis=1), LEAST_SPACING * distance, MOST_SPACING * distance)
     sharp = slack < SHARP_BELOW
-    dynamic = terms.amplitudes * ~system.axis.is_static(poles)
+    dynamic = np.where(system.axis.is_static(poles), 0, terms.amplitudes)
     return Sharpness(widths, slack, sharp, float(dynamic @ sharp / dynamic.sum()) if dynamic.any() else 1.0)

@@ -14,8 +14,8 @@ CHUNK_ELEMENTS = 20_000
 
 
 @dataclass(frozen=True, eq=False, slots=True)
-class Measure:
-    """Positive semidefinite masses at real poles.
+class PoleSum:
+    """The function sign × (constant + Σ masses × kernel), on the orbitals that `basis` spans.
 
     A pole with `widths` is a grid point of a continuum: the apex of a triangle of density that
     reaches to its two neighbours. From a few grid steps away, it *is* a pole.
@@ -25,24 +25,25 @@ class Measure:
     masses: Array  # (L, k, k), positive semidefinite
     widths: Array  # (L, 2), to the left and to the right; zero for a sharp pole
     converged: bool
-
-    @staticmethod
-    def sharp(poles: Array, masses: Array, converged: bool = True) -> "Measure":
-        return Measure(poles, masses, np.zeros((len(poles), 2)), converged)
-
-    @property
-    def is_continuous(self) -> bool:
-        return bool(self.widths.any())
-
-
-@dataclass(frozen=True, eq=False, slots=True)
-class Spectrum(Measure):
-    """The function sign × (constant + Σ masses × kernel), on the orbitals that `basis` spans."""
-
     constant: Array  # (k, k)
     basis: Array  # (d, k)
     boson: bool
     sign: float = 1.0
+
+    @staticmethod
+    def plain(poles: Array, masses: Array, widths: Array, boson: bool, converged: bool = True) -> "PoleSum":
+        """Without a constant, and in the basis of the masses."""
+        size = masses.shape[1]
+        return PoleSum(poles, masses, widths, converged, np.zeros((size, size)), np.eye(size), boson)
+
+    @staticmethod
+    def sharp(poles: Array, masses: Array, boson: bool, converged: bool = True) -> "PoleSum":
+        """Likewise, and without widths."""
+        return PoleSum.plain(poles, masses, np.zeros((len(poles), 2)), boson, converged)
+
+    @property
+    def is_continuous(self) -> bool:
+        return bool(self.widths.any())
 
     def embed(self, matrices: Array) -> Array:
         """From this block's basis and sign to the user's."""
@@ -79,7 +80,7 @@ class Spectrum(Measure):
             kernel[:, broad] = _continuum(offset[:, broad], self.widths[broad], kernel[:, broad])
         if self.boson:  # x / (z - x) = z / (z - x) - 1 keeps the density's zero at ω = 0 exact
             kernel = np.where(broad, z[:, None] * kernel - 1, self.poles * kernel)
-            kernel[:, self.is_static] = -1.0 * (static & (z == 0))[:, None]
+            kernel[:, self.is_static] = np.where(static & (z == 0), -1.0, 0.0)[:, None]
         return kernel
 
 

@@ -1,10 +1,8 @@
-"""A sum of rank-one terms a v v^† at poles x, and its local optimisation.
+"""The local optimisation of terms a v v^† at poles x.
 
 The amplitudes a ≥ 0 are linear and are projected out; Levenberg-Marquardt moves the poles and the
 vectors. Terms that share a pole move together, and a bosonic pole at 0 (the static part) stays.
 """
-
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import lapack
@@ -12,29 +10,10 @@ from scipy.linalg import lapack
 from ..linalg.hermitian import Array, eigh, outer, to_coordinates
 from ..linalg.nonnegative import solve_nonnegative, triangle
 from ..problem.compression import System
+from ..problem.terms import Terms
 
 MAX_STEPS, MAX_WORK = 200, 1e12  # the work in floating-point operations, for large blocks
 INVISIBLE = 0.05  # a term's whole signal, in standard deviations
-
-
-@dataclass(frozen=True)
-class Terms:
-    poles: Array
-    vectors: Array  # (terms, d), of unit length
-    amplitudes: Array
-    columns: Array  # whitened, for unit amplitude
-    residual: Array
-    chi2: float
-
-    def __len__(self) -> int:
-        return len(self.poles)
-
-    def masses(self) -> tuple[Array, Array]:
-        """The distinct poles, and the mass at each."""
-        poles, owner = np.unique(self.poles, return_inverse=True)
-        masses = np.zeros((len(poles), *2 * self.vectors.shape[1:]), self.vectors.dtype)
-        np.add.at(masses, owner, self.amplitudes[:, None, None] * outer(self.vectors, self.vectors))
-        return poles, masses
 
 
 def _columns(system: System, poles: Array, vectors: Array) -> Array:
@@ -109,7 +88,7 @@ class Linearisation:
     def __init__(self, system: System, terms: Terms) -> None:
         self._system, self._terms = system, terms
         poles, vectors, size = terms.poles, terms.vectors, terms.vectors.shape[1]
-        self._motion = np.diag(np.hypot(poles, system.axis.lowest) * ~system.axis.is_static(poles))
+        self._motion = np.diag(np.where(system.axis.is_static(poles), 0, np.hypot(poles, system.axis.lowest)))
         slope = terms.amplitudes[:, None] * system.slope(poles)
         self._tangents = np.empty((len(terms), 0, size))
         if size == 1:

@@ -1,8 +1,8 @@
 """Fit a continuous spectrum.
 
-A pole fit outlines each diagonal entry: its sharp levels, and one band for the rest. An entropy
-fit with that outline as its prior gives a better outline, until it stops changing. A matrix is
-then fitted once, with the outlines of its diagonal as the prior.
+A pole fit gives each diagonal entry a default model: its sharp levels, and one band for the rest.
+An entropy fit with that model gives a better one, until it stops changing. A matrix is then fitted
+once, with the default models of its diagonal.
 """
 
 from dataclasses import dataclass, replace
@@ -12,10 +12,10 @@ import numpy as np
 from ..linalg.hermitian import Array, outer
 from ..noise.weighting import magnitudes
 from ..problem.compression import System
+from ..problem.pole_sum import PoleSum, grid_widths
 from ..problem.problem import Problem
-from ..problem.spectrum import Measure, grid_widths
+from ..problem.terms import Terms
 from ..relaxation.sharpness import Sharpness
-from ..relaxation.terms import Terms
 from .bands import Bands, adapted_grid, find_bands, one_band
 from .entropy import maximise_entropy
 
@@ -26,7 +26,7 @@ SHARED_PRIOR = 0.1  # of each orbital's prior comes from the others, so that lev
 
 
 @dataclass(frozen=True)
-class Outline:
+class DefaultModel:
     bands: Bands
     static: float  # bosonic mass at exactly 0
 
@@ -43,7 +43,7 @@ def within_precision(problem: Problem) -> Problem:
     )
 
 
-def outline_of_poles(system: System, terms: Terms, evidence: Sharpness) -> Outline:
+def model_of_poles(system: System, terms: Terms, evidence: Sharpness) -> DefaultModel:
     static = evidence.sharp & system.axis.is_static(terms.poles)
     levels, rest = evidence.sharp & ~static, ~evidence.sharp
     distance = np.hypot(terms.poles, system.axis.lowest)
@@ -53,52 +53,52 @@ def outline_of_poles(system: System, terms: Terms, evidence: Sharpness) -> Outli
     if rest.any():
         least = widths[rest].min() if rest.sum() == 1 else 0.05 * distance[rest].min()
         parts.append(one_band(terms.poles[rest], terms.amplitudes[rest], least))
-    return Outline(Bands.join(parts), float(terms.amplitudes[static].sum()))
+    return DefaultModel(Bands.join(parts), float(terms.amplitudes[static].sum()))
 
 
-def outline_of_continuum(continuum: Measure) -> Outline:
+def model_of_continuum(continuum: PoleSum) -> DefaultModel:
     broad, masses = continuum.widths[:, 0] > 0, continuum.masses[:, 0, 0].real
-    return Outline(find_bands(continuum.poles[broad], masses[broad]), float(masses[~broad].sum()))
+    return DefaultModel(find_bands(continuum.poles[broad], masses[broad]), float(masses[~broad].sum()))
 
 
-def fit_scalar(system: System, outline: Outline) -> tuple[Measure, Outline]:
-    """The continuum, and the outline that it has converged to."""
+def fit_scalar(system: System, model: DefaultModel) -> tuple[PoleSum, DefaultModel]:
+    """The continuum, and the default model that it has converged to."""
     start = None
     for _ in range(MAX_PASSES):
-        result = fit_matrix(system, np.ones((1, 1)), [outline], start)
-        previous, outline = outline, outline_of_continuum(result)
-        if outline.bands.resembles(previous.bands):
+        result = fit_matrix(system, np.ones((1, 1)), [model], start)
+        previous, model = model, model_of_continuum(result)
+        if model.bands.resembles(previous.bands):
             break
         start = result
-    return result, outline
+    return result, model
 
 
 def fit_matrix(
-    system: System, vectors: Array, outlines: list[Outline], start: Measure | None = None
-) -> Measure:
-    """One entropy fit, whose prior has these outlines along these orthonormal vectors."""
-    grid = adapted_grid(Bands.join([o.bands for o in outlines]), system.axis.lowest, system.problem.cutoff)
+    system: System, vectors: Array, models: list[DefaultModel], start: PoleSum | None = None
+) -> PoleSum:
+    """One entropy fit, with these default models along these orthonormal vectors."""
+    grid = adapted_grid(Bands.join([m.bands for m in models]), system.axis.lowest, system.problem.cutoff)
     widths = grid_widths(grid)
-    logs = np.array([o.bands.log_masses(grid) for o in outlines])
-    if len(outlines) > 1:
+    logs = np.array([m.bands.log_masses(grid) for m in models])
+    if len(models) > 1:
         logs = np.logaddexp(logs, np.logaddexp.reduce(logs, axis=0) + np.log(SHARED_PRIOR / len(logs)))
     guess = _on_grid(start, grid, widths) if start else None
-    if static := sum(o.static for o in outlines):
-        masses = np.array([o.static for o in outlines]) + 1e-3 * static / len(outlines)
+    if static := sum(m.static for m in models):
+        masses = np.array([m.static for m in models]) + 1e-3 * static / len(models)
         grid, widths = np.append(grid, 0), np.vstack([widths, [0, 0]])
         logs = np.column_stack([logs, np.log(masses)])
         if guess is not None:
             guess = np.vstack([guess, np.tensordot(masses, outer(vectors, vectors), 1)[None]])
     solution = maximise_entropy(system, grid, np.tensordot(logs.T, outer(vectors, vectors), 1), guess)
     if solution.converged and solution.chi2 > POOR_CHI2 * system.target.size:
-        # The outline missed some weight, and Gaussian tails leave no room for it. Allow it anywhere.
+        # The default model missed some weight, which Gaussian tails cannot hold. Allow it anywhere.
         logs = np.logaddexp(logs, np.logaddexp.reduce(logs, axis=1)[:, None] + np.log(BACKGROUND / len(grid)))
         retry = maximise_entropy(system, grid, np.tensordot(logs.T, outer(vectors, vectors), 1))
         solution = min(solution, retry, key=lambda attempt: attempt.chi2)
-    return Measure(grid, solution.masses, widths, solution.converged)
+    return PoleSum.plain(grid, solution.masses, widths, system.axis.boson, solution.converged)
 
 
-def _on_grid(continuum: Measure, grid: Array, widths: Array) -> Array:
+def _on_grid(continuum: PoleSum, grid: Array, widths: Array) -> Array:
     """The masses that this continuum gives to the points of another grid."""
     broad = continuum.widths[:, 0] > 0
     density = continuum.masses[broad] / continuum.widths[broad].mean(axis=1)[:, None, None]

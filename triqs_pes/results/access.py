@@ -1,0 +1,31 @@
+"""What the other layers may know of a fit beyond its public interface.
+
+These are functions and not methods, so that users do not meet them on a `Fit`.
+"""
+
+from ..numerics.linalg.hermitian import Array
+from ..numerics.problem.pole_sum import PoleSum
+from ..objects.building import Target
+from ..sampled import Product
+from .containers import FitBatch
+from .fit import Fit
+from .record import Record
+
+
+def parts_of(fit: Fit) -> tuple[PoleSum, ...]:
+    """The sums of poles that add up to the fit, one for each independent block."""
+    return fit._spectra
+
+
+def record_of(fit: Fit) -> Record:
+    return fit._record
+
+
+def product_of(fit: Fit | FitBatch) -> Product | None:
+    """The meshes that a batch runs over, if it came from a Gf."""
+    return fit._product if isinstance(fit, FitBatch) else None
+
+
+def values_on(fit: Fit | FitBatch, target: Target) -> Array:
+    """Values on an imaginary axis, or at complex points without a boson's static part."""
+    return fit._on(target)

@@ -1,0 +1,35 @@
+"""Where on the real axis a fit has its weight."""
+
+import numpy as np
+
+from ..numerics.linalg.hermitian import Array, traces
+from .access import parts_of, record_of
+from .fit import Fit
+
+FAINT_SHARE = 0.003  # of the weight, on either side: too little to see in a plot
+MARGIN = 0.2  # of the range, so that the outermost peaks show their flanks
+EMPTY_WINDOW = 10.0  # in lowest frequencies; any range shows a spectrum of zero
+
+
+def window_of(fit: Fit) -> tuple[float, float]:
+    """A range around 0 that shows all but the faintest weight."""
+    poles, weights = _weight_by_pole(fit)
+    lowest = record_of(fit).diagonal.axis.lowest
+    if not weights.any():
+        return -EMPTY_WINDOW * lowest, EMPTY_WINDOW * lowest
+    ends = poles[np.searchsorted(np.cumsum(weights) / weights.sum(), [FAINT_SHARE, 1 - FAINT_SHARE])]
+    low, high = min(ends[0], 0.0), max(ends[1], 0.0)
+    margin = max(MARGIN * (high - low), lowest)
+    return float(low - margin), float(high + margin)
+
+
+def share_outside(fit: Fit, low: float, high: float) -> float:
+    poles, weights = _weight_by_pole(fit)
+    return float(weights @ ((poles < low) | (poles > high)) / weights.sum()) if weights.any() else 0.0
+
+
+def _weight_by_pole(fit: Fit) -> tuple[Array, Array]:
+    poles = np.concatenate([part.poles for part in parts_of(fit)])
+    masses = np.concatenate([traces(part.masses) for part in parts_of(fit)])
+    order = np.argsort(poles)
+    return poles[order], np.abs(record_of(fit).diagonal.axis.residue_factor(poles) * masses)[order]
