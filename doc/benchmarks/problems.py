@@ -1,11 +1,13 @@
 """The benchmark's problems, each with its exact answer."""
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 from scipy.special import roots_jacobi, wofz
 
 from triqs_pes.workflows.dimer import hubbard_dimer, pole_sum
 
 LINE = np.linspace(-7, 7, 1401) + 0.05j
+HARTREE, SIGMA_WEIGHT = 2.0, 2.1
 
 
 def matsubara(beta, count):
@@ -41,8 +43,36 @@ def square_lattice(z):
     return (1 / (np.sqrt(x - 1.2) * np.sqrt(x + 1.2))).mean(axis=1)
 
 
+def self_energy(z):
+    """Of a Fermi liquid: its imaginary part vanishes as ω²."""
+    return HARTREE + SIGMA_WEIGHT * (3 * band(z, -1.4, 1.4, 3, 2) + 4 * band(z, 1.7, 1.7, 2, 4)) / 7
+
+
 def metal(z):
-    return semicircle(z - 0.9 * band(z, -1.4, 1.4, 3, 2) - 1.2 * band(z, 1.7, 1.7, 2, 4), 1.5)
+    return semicircle(z + HARTREE - self_energy(z), 1.5)
+
+
+def momentum_resolved(sigma, z):
+    """A(k, ω) of that metal with this self-energy, at nine energies of its band."""
+    return -(1 / ((z + HARTREE - sigma(z))[:, None] - np.linspace(-1.2, 1.2, 9))).imag / np.pi
+
+
+def measured_self_energy(iw, draws, noise=3e-3):
+    """Some runs of a mock solver for that metal, and the standard deviation of each point.
+
+    G(τ) has a relative noise, of which one part scatters from bin to bin and another varies as
+    slowly as the configurations do. Neighbouring frequencies then correlate, the lowest are the
+    noisiest, and Dyson's equation magnifies the noise of the highest.
+    """
+    beta, bins, samples = np.pi / iw[0].imag, 4 * len(iw), 64
+    tau, g = (np.arange(bins) + 0.5) * beta / bins, metal(iw)
+    fourier = np.exp(np.outer(tau, iw))
+    size = np.abs(2 / beta * (fourier.conj() @ (g - 1 / iw)).real - 0.5)
+    white, other = np.random.default_rng(0).normal(size=(2, samples, bins))
+    slow = 5 * gaussian_filter1d(other, bins / beta, axis=1)
+    measured = g + (noise * size * (white + slow) * beta / bins) @ fourier
+    deviations = 1 / g - 1 / measured
+    return self_energy(iw) + deviations[:draws], np.sqrt(np.mean(np.abs(deviations) ** 2, axis=0))
 
 
 def mott(z):
@@ -66,10 +96,11 @@ def shell(z, size, continuous):
     return np.linalg.inv(diagonal[:, :, None] * np.eye(size) - h[:size, :size] / 2)
 
 
-def band_structure(n_k, n_orb=70):
+def band_structure(n_k, n_orb=70, full=False):
     """The diagonal of G(k) for a gapped solid, in Hartree, on 52 sparse frequencies at β = 1000.
 
     Returns iw, data of shape (n_k, 52, n_orb), z, and the exact trace of shape (n_k, len(z)).
+    With `full`, the data are the whole matrices, (n_k, 52, n_orb, n_orb).
     """
     rng = np.random.default_rng(0)
 
@@ -86,7 +117,11 @@ def band_structure(n_k, n_orb=70):
         e, u = np.linalg.eigh(np.diag(onsite) + t + t.conj().T)
         poles = np.r_[e, e + np.sign(e) * 1.2]  # quasiparticles and their satellites
         weights = np.vstack([0.85 * np.abs(u.T) ** 2, 0.15 * np.abs(u.T) ** 2])
-        clean = pole_sum(poles, weights, iw)
+        if full:
+            diagonal = 0.85 / (iw[:, None] - e) + 0.15 / (iw[:, None] - poles[n_orb:])
+            clean = (u * diagonal[:, None, :]) @ u.conj().T
+        else:
+            clean = pole_sum(poles, weights, iw)
         data.append(clean * (1 + 1e-4 * noise(clean.shape)))
         exact.append(pole_sum(poles, weights.sum(axis=1), z))
     return iw, np.array(data), z, np.array(exact)

@@ -1,56 +1,63 @@
-"""Accuracy beside time, for triqs_pes and for whichever peers are installed.
+"""Accuracy beside time, for triqs_pes, for an earlier release, and for whichever peers are installed.
 
 Each section runs in a process of its own, with one BLAS thread, and prints its peak memory.
 """
 
 import argparse
-import contextlib
-import io
+import json
 import os
 import resource
 import shutil
 import subprocess
 import sys
-import time
-import warnings
+import tempfile
 from importlib.util import find_spec
+from pathlib import Path
 
 import numpy as np
 import problems
+from measuring import LOG, RELEASED, measure, record, timed
 from problems import LINE, matsubara, normal
+from scipy.integrate import trapezoid
 
 import triqs_pes as pes
-from triqs_pes.methods.registry import run_other
-from triqs_pes.numerics.problem.axes import Axis
-from triqs_pes.sampled import Sampled
 from triqs_pes.workflows.dimer import BETA, with_noise
 from triqs_pes.workflows.spectra import spectral_distance
 
 
-def timed(call, repeats=1):
-    """The result, and the least of the times."""
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        result = call()
-        times.append(time.perf_counter() - start)
-    return result, min(times)
-
-
 def report(name, call, exact, repeats=1):
-    try:
-        with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            function, seconds = timed(call, repeats)
-            error = spectral_distance([function(LINE)], [exact(LINE)])
-    except (ImportError, pes.InputError) as missing:
-        print(f"  {name:44} not run: {missing}")
-    else:
-        print(f"  {name:44} {seconds:8.3f} s   error {error:.4f}", flush=True)
+    measure(name, call, lambda function: spectral_distance([function(LINE)], [exact(LINE)]), repeats)
 
 
 def peer(method, iw, data, **options):
+    # Imported here, because an earlier release keeps them elsewhere.
+    from triqs_pes.methods.registry import run_other
+    from triqs_pes.numerics.problem.axes import Axis
+    from triqs_pes.sampled import Sampled
+
     return run_other(method, Sampled(Axis("frequency", iw.imag, False), data), options)
+
+
+def ana_cont(iw, data, error, weight, constant=0.0):
+    """MaxEnt with the χ²-kink rule, on the lowest 150 frequencies and a Gaussian default model."""
+    from ana_cont.solvers import MaxentSolverSVD
+
+    vars(np).setdefault("trapz", trapezoid)  # ana_cont 1.1.2 calls it, and NumPy 2.4 has dropped it
+    omega = 8 * np.sinh(3 * np.linspace(-1, 1, 301)) / np.sinh(3)
+    model = np.exp(-0.5 * (omega / 2.5) ** 2)
+    model *= weight / (model @ np.gradient(omega))
+    solver = MaxentSolverSVD(
+        iw.imag[:150],
+        omega,
+        data[:150] - constant,
+        model=model,
+        stdev=np.broadcast_to(error, iw.shape)[:150],
+        kernel_mode="freq_fermionic",
+        verbose=False,
+    )
+    density = solver.solve_chi2kink(alpha_start=1e12, alpha_end=1e-2, fit_position=2.0)[0].A_opt
+    fine, step = np.linspace(omega[0], omega[-1], 4001, retstep=True)
+    return lambda z: constant + problems.pole_sum(fine, np.interp(fine, omega, density) * step, z)
 
 
 def dimer():
@@ -75,12 +82,35 @@ def continua():
         data = g(iw) + 1e-4 * normal(iw.shape)
         report(f"{g.__name__}: pes", lambda data=data: pes.fit_array(iw, data), g, 3)
         report(f"{g.__name__}: triqs_maxent", lambda data=data: peer("maxent", iw, data, error=1e-4), g)
+        report(f"{g.__name__}: ana_cont", lambda data=data: ana_cont(iw, data, 1e-4, 1.0), g)
         for n in (10, 40):
             report(
                 f"{g.__name__}: Padé, {n} points",
                 lambda data=data, n=n: peer("pade", iw, data, n_points=n),
                 g,
             )
+
+
+def self_energy(draws=5):
+    """The error is that of A(k, ω), and each line is the mean over some draws of the noise."""
+    iw, z = matsubara(40, 1025), np.linspace(-5, 5, 1001) + 0.02j
+    runs, error = problems.measured_self_energy(iw, draws)
+
+    def distance(sigma):
+        ours, exact = (problems.momentum_resolved(s, z) for s in (sigma, problems.self_energy))
+        return np.abs(ours - exact).sum() / exact.sum()
+
+    methods = {"pes": lambda data: pes.fit_array(iw, data)}
+    if not RELEASED:
+        methods["ana_cont"] = lambda data: ana_cont(iw, data, error, problems.SIGMA_WEIGHT, problems.HARTREE)
+    for name, method in methods.items():
+        try:
+            timed(lambda method=method: method(runs[0]))  # imports and caches are no part of one run
+        except ImportError as missing:
+            print(f"  {name:44} not run: {missing}")
+            continue
+        results = [timed(lambda method=method, data=data: method(data)) for data in runs]
+        record(name, np.mean([seconds for _, seconds in results]), np.mean([distance(s) for s, _ in results]))
 
 
 def nearly_exact():
@@ -143,22 +173,31 @@ def band_edges(spectra, omega):
     return np.array(edges)
 
 
-def bands(n_k, workers=1, **options):
+def bands(name, n_k, workers=1):
     iw, data, z, exact = problems.band_structure(n_k)
-    fits, seconds = timed(lambda: pes.fit_many(iw, data, diagonal=True, workers=workers, **options))
+    fits, seconds = timed(lambda: pes.fit_many(iw, data, diagonal=True, workers=workers))
     if os.environ.get("OMPI_COMM_WORLD_RANK", "0") == "0":
         found = -np.array([fit(z).sum(axis=1) for fit in fits]).imag
         ours, true = band_edges(found, z.real), band_edges(-exact.imag, z.real)
         gap = max(abs(ours[:, 0].max() - true[:, 0].max()), abs(ours[:, 1].min() - true[:, 1].min()))
-        print(
-            f"  {seconds:.1f} s   error {np.abs(found + exact.imag).sum() / np.abs(exact.imag).sum():.3f}   "
-            f"band edges off by {gap:.4f}, and at any k-point by at most {np.abs(ours - true).max():.4f}"
+        error = np.abs(found + exact.imag).sum() / np.abs(exact.imag).sum()
+        record(
+            name, seconds, error, f"gap edges off by {gap:.4f}, any edge by {np.abs(ours - true).max():.4f}"
         )
+    return seconds
+
+
+def diagonal(n_k=16):
+    one = bands(f"{n_k} k-points, one process", n_k)
+    if not RELEASED:
+        two = bands(f"{n_k} k-points, two workers", n_k, workers=2)
+        print(f"  two workers are {one / two:.2f} times as fast as one")
 
 
 SECTIONS = {
     "dimer": dimer,
     "continua": continua,
+    "self-energy": self_energy,
     "nearly-exact": nearly_exact,
     "frequencies": frequencies,
     "warm-start": warm_start,
@@ -166,12 +205,33 @@ SECTIONS = {
     "10x10": lambda: shell(10, True),
     "14x14-levels": lambda: shell(14, False),
     "14x14-bands": lambda: shell(14, True),
-    "20k": lambda: bands(20),
-    "20k-2-workers": lambda: bands(20, workers=2),
-    "20k-2-ranks": lambda: bands(20),
-    "200k-2-workers": lambda: bands(200, workers=2),
-    "200k-2-workers-discrete": lambda: bands(200, workers=2, spectrum="discrete"),
+    "diagonal": diagonal,
+    "diagonal-2-ranks": lambda: bands("16 k-points, two ranks", 16),
+    "diagonal-200k": lambda: bands("200 k-points, two workers", 200, workers=2),
 }
+COMPARED = {"self-energy", "14x14-levels", "diagonal"}  # these run on the earlier release as well
+
+
+def run_section(name, released=None):
+    """Run a section in a new process, and return the seconds of each of its lines."""
+    launcher = ["mpirun", "-n", "2", "--oversubscribe"] if name.endswith("ranks") else []
+    if launcher and not (shutil.which("mpirun") and find_spec("mpi4py")):
+        print("  not run: needs Open MPI and mpi4py")
+        return {}
+    with tempfile.NamedTemporaryFile("r") as log:
+        environment = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", LOG: log.name}
+        if released:
+            search = os.pathsep.join(filter(None, [str(released), os.environ.get("PYTHONPATH")]))
+            environment |= {"PYTHONPATH": search, "PES_BENCHMARK_RELEASED": str(released)}
+        subprocess.run([*launcher, sys.executable, __file__, name, "--child"], env=environment, check=True)
+        return dict(map(json.loads, log))
+
+
+def run_here(name):
+    if RELEASED and not Path(pes.__file__).is_relative_to(os.environ["PES_BENCHMARK_RELEASED"]):
+        sys.exit(f"the earlier release is hidden by {pes.__file__}")
+    SECTIONS[name]()
+    print(f"  peak memory {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024} MB")
 
 
 def main():
@@ -179,24 +239,26 @@ def main():
     parser.add_argument(
         "sections", nargs="*", metavar="SECTION", help=f"default: all of {', '.join(SECTIONS)}"
     )
+    parser.add_argument(
+        "--released", type=Path, metavar="PATH", help="a checkout of an earlier release, to run side by side"
+    )
     parser.add_argument("--child", action="store_true", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if unknown := set(arguments.sections) - set(SECTIONS):
         parser.error(f"no section {unknown.pop()}")
+    if arguments.released and not (arguments.released / "triqs_pes").is_dir():
+        parser.error(f"{arguments.released} has no folder triqs_pes; pass the root of a checkout")
     for name in arguments.sections or SECTIONS:
         if arguments.child:
-            SECTIONS[name]()
-            print(f"  peak memory {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024} MB")
+            run_here(name)
             continue
         print(name, flush=True)
-        launcher = ["mpirun", "-n", "2", "--oversubscribe"] if name.endswith("ranks") else []
-        if launcher and not (shutil.which("mpirun") and find_spec("mpi4py")):
-            print("  not run: needs Open MPI and mpi4py")
-            continue
-        one_thread = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-        subprocess.run(
-            [*launcher, sys.executable, __file__, name, "--child"], env=os.environ | one_thread, check=True
-        )
+        ours = run_section(name)
+        if arguments.released and name in COMPARED:
+            print(f"{name}, earlier release", flush=True)
+            for line, seconds in run_section(name, arguments.released.resolve()).items():
+                if line in ours:
+                    print(f"  {line}: now {seconds / ours[line]:.2f} times as fast", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,0 +1,43 @@
+"""Timing and reporting, for every section of the benchmark."""
+
+import contextlib
+import io
+import json
+import os
+import time
+import warnings
+
+import triqs_pes as pes
+
+RELEASED = "PES_BENCHMARK_RELEASED" in os.environ  # whether this process runs the earlier release
+LOG = "PES_BENCHMARK_LOG"  # names the file in which `record` keeps the times for the parent process
+
+
+def timed(call, repeats=1):
+    """The result, and the least of the times."""
+    times = []
+    for _ in range(repeats):
+        with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            start = time.perf_counter()
+            result = call()
+            times.append(time.perf_counter() - start)
+    return result, min(times)
+
+
+def record(name, seconds, error, note=""):
+    """Print one line. The release's line of the same name is compared with it."""
+    print(f"  {name:44} {seconds:8.3f} s   error {error:.4f}   {note}".rstrip(), flush=True)
+    if LOG in os.environ:
+        with open(os.environ[LOG], "a") as log:
+            print(json.dumps([name, seconds]), file=log)
+
+
+def measure(name, call, error_of, repeats=1):
+    """Record a call and the error of its result, or why it cannot run."""
+    try:
+        result, seconds = timed(call, repeats)
+    except (ImportError, pes.InputError) as missing:
+        print(f"  {name:44} not run: {missing}", flush=True)
+    else:
+        record(name, seconds, error_of(result))
