@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from models import coupled_bands, matsubara, metal, noisy
+from models import coupled_bands, matsubara, metal, noisy, normal
 
 import triqs_pes as pes
 
@@ -91,3 +91,45 @@ def test_fit_array_refuses(iw, data, options, message):
 def test_the_other_functions_refuse(call, message):
     with pytest.raises(pes.InputError, match=message):
         call(pes.fit_array(IW, G))
+
+
+def real_matrix(coupling, iw=IW):
+    return np.linalg.inv(iw[:, None, None] * np.eye(3) - np.diag([0.3, -0.2, 1]) - coupling * (1 - np.eye(3)))
+
+
+@pytest.mark.parametrize("coupling", [0.4, 0.003])
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (np.triu, r"\[1, 0\] is empty"),
+        (np.tril, r"\[0, 1\] is empty"),
+        (lambda g: noisy(np.triu(g), 1e-6), "is empty"),
+        (lambda g: g * (np.arange(9) != 7).reshape(3, 3), r"\[2, 1\] is empty"),
+        (lambda g: np.triu(g) + np.triu(g, 1).conj().swapaxes(1, 2), "complex conjugate"),
+    ],
+)
+def test_one_triangle_is_refused_and_the_advice_works(coupling, spoil, message):
+    data = spoil(real_matrix(coupling))
+    with pytest.raises(pes.InputError, match=message):
+        pes.fit_array(IW, data)
+    assert np.allclose(pes.fit_array(IW, data, diagonal=True)(IW), data * np.eye(3), atol=1e-4)
+
+
+def test_one_triangle_is_refused_in_time_too():
+    tau = np.linspace(0, 10, 50)
+    data = -np.exp(-tau)[:, None, None] * np.array([[1, 0.05], [0, 1]])
+    with pytest.raises(pes.InputError, match="one triangle"):
+        pes.fit_array(tau, data, domain="time", beta=10)
+
+
+@pytest.mark.parametrize(
+    "h",
+    [
+        np.array([[0, 1j, 0], [-1j, 0, 0], [0, 0, 0.7]]),
+        np.block([[np.zeros((2, 2)), normal((2, 2))], [normal((2, 2)).conj().T, np.zeros((2, 2))]]),
+    ],
+)
+def test_entries_that_symmetry_makes_conjugate_are_accepted(h):
+    data = np.linalg.inv(IW[:, None, None] * np.eye(len(h)) - h)
+    assert np.allclose(data[:, 0, -2], data[:, -2, 0].conj())
+    assert np.allclose(pes.fit_array(IW, data)(IW), data, atol=1e-6)

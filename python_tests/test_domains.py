@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from models import distance, metal, pole_sum
 from scipy.special import eval_legendre
 
 import triqs_pes as pes
@@ -60,3 +61,49 @@ def test_the_steps_take_times():
 def test_an_axis_that_cannot_be_is_refused(points, where, message):
     with pytest.raises(pes.InputError, match=message):
         pes.fit_array(points, in_time(TAU), **where)
+
+
+@pytest.mark.parametrize(
+    ("domain", "points", "values"), [("time", TAU, in_time), ("legendre", np.arange(25), in_legendre)]
+)
+def test_either_sign_gives_the_positive_spectrum(domain, points, values):
+    fit = pes.fit_array(points, -values(points), domain=domain, beta=BETA)
+    assert "flipped" in fit.reasons[0]
+    assert np.abs(fit(Z) - EXACT).max() < 1e-5
+
+
+def test_a_susceptibility_in_time_keeps_its_sign():
+    chi = np.cosh(BETA / 2 - TAU) / np.sinh(BETA / 2)
+    fit = pes.fit_array(TAU, chi, domain="time", beta=BETA, statistic="boson")
+    assert np.abs(fit(Z) - 2 / (1 - Z**2)).max() < 1e-4
+
+
+def test_the_advice_for_a_susceptibility_on_a_fermionic_mesh_works(lib):
+    chi = (np.cosh(BETA / 2 - TAU) / np.sinh(BETA / 2))[:, None, None]
+    with pytest.raises(pes.InputError, match="on a bosonic mesh") as refusal:
+        pes.fit(lib.make(lib.gf.MeshImTime(BETA, "Fermion", len(TAU)), chi))
+    assert "statistic=" not in str(refusal.value)
+    fit = pes.fit(lib.make(lib.gf.MeshImTime(BETA, "Boson", len(TAU)), chi))
+    assert np.abs(fit(Z)[:, 0, 0] - 2 / (1 - Z**2)).max() < 1e-4
+
+
+NODES = np.polynomial.legendre.leggauss(40)[0]
+
+
+@pytest.mark.parametrize("omega", [np.r_[0, 0.5 * (1 + NODES) / (1 - NODES)], np.linspace(0, 20, 81)])
+@pytest.mark.parametrize("error", [None, 1e-9, "covariance"])
+def test_a_fermion_at_zero_temperature(omega, error):
+    error = 1e-18 * np.eye(len(omega)) if error == "covariance" else error
+    fit = pes.fit_array(1j * omega, pole_sum(POLES, WEIGHTS)(1j * omega), error=error)
+    assert fit.statistic == "fermion"
+    assert np.abs(fit(Z) - EXACT).max() < 1e-5
+
+
+def test_an_even_grid_from_zero_needs_its_statistic_unless_the_values_tell():
+    iw = 1j * np.linspace(0, 20, 201)
+    for boson in (pole_sum([-1, 1], [1, -1]), pole_sum([-2, 1], [-0.2, 1.2])):
+        with pytest.raises(pes.InputError, match="statistic='boson'"):
+            pes.fit_array(iw, boson(iw))
+    with pytest.raises(pes.InputError, match="statistic='fermion'"):
+        pes.fit_array(iw, metal(iw))
+    assert distance(pes.fit_array(iw, metal(iw), statistic="fermion")(Z), metal(Z)) < 0.05

@@ -54,7 +54,7 @@ def join(
         any(result.has_constant for result in results),
         all(result.has_sum_rule for result in results),
         float(np.average([result.chi2 for result in results], weights=sizes)),
-        _lines([(result.pole_sum.basis, result.notes.reasons) for result in results]),
+        samples.notes + _lines([(result.pole_sum.basis, result.notes.reasons) for result in results]),
         _lines([(result.pole_sum.basis, result.notes.doubts) for result in results]),
     )
     return Fit(tuple(parts), record)

@@ -28,7 +28,7 @@ def fit_array(
     iw: ArrayLike,
     data: ArrayLike,
     *,
-    statistic: str = "fermion",
+    statistic: str | None = None,
     domain: str = "frequency",
     beta: float | None = None,
     **options: Any,
@@ -39,7 +39,9 @@ def fit_array(
     ``(n,)`` or ``(n, d, d)``, or ``(n, d)`` with ``diagonal=True``. See :ref:`options`.
 
     With ``domain="time"`` the points are times from 0 to ``beta``, or τ/β from 0 to 1. With
-    ``domain="legendre"`` they are the orders of coefficients in TRIQS's normalisation. Both need ``beta``.
+    ``domain="legendre"`` they are the orders of coefficients in TRIQS's normalisation. Both need ``beta``,
+    and take either sign. ``statistic`` is ``"fermion"`` unless it is ``"boson"``. A fermionic grid at
+    T = 0 may hold ω = 0; if it is evenly spaced, and so looks bosonic, state the statistic.
     """
     return announce(
         fit_data(make_axis(iw, statistic, domain, beta), numeric("data", data), parse_options(options))
@@ -50,7 +52,7 @@ def project_array(
     iw: ArrayLike,
     data: ArrayLike,
     *,
-    statistic: str = "fermion",
+    statistic: str | None = None,
     domain: str = "frequency",
     beta: float | None = None,
     cutoff: float | None = None,
@@ -106,7 +108,7 @@ def estimate_poles(
     iw: ArrayLike,
     data: ArrayLike,
     *,
-    statistic: str = "fermion",
+    statistic: str | None = None,
     domain: str = "frequency",
     beta: float | None = None,
     trace: bool = False,
@@ -155,7 +157,7 @@ def relax(
     data: ArrayLike,
     poles: ArrayLike,
     *,
-    statistic: str = "fermion",
+    statistic: str | None = None,
     domain: str = "frequency",
     beta: float | None = None,
     **options: Any,

@@ -1,5 +1,6 @@
 """Turn what the user passed into `Samples`, or say what is wrong with it."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,17 +8,26 @@ import numpy as np
 from ..errors import InputError
 from ..numerics.linalg.hermitian import Array, dagger, hermitian_part
 from ..numerics.problem.axes import Axis
+from ..numerics.problem.conventions import (
+    PlainAxis,
+    absolute_times,
+    is_gapped_fermion,
+    is_positive,
+    is_real_function,
+    matsubara_multiples,
+    trace,
+)
 from ..numerics.problem.samples import Samples
-from .folding import FEWEST_POINTS, fold
+from .folding import fold
 from .options import Options, check_choice
+from .triangles import check_triangles
 
 DOMAINS = ("frequency", "time", "legendre")
 MAX_ORBITALS = 20
 MAX_POINTS = 2_000_000
 MAX_COVARIANCE_POINTS = 5_000
 MAGNITUDES = (1e-60, 1e60)  # their fourth powers, over the precision, must stay finite
-END_ROUNDING = 0.02  # of a step: a time this near to 0 or β is that end, printed with few digits
-LEAST_LAST_FRACTION = 0.9  # τ/β ends at 1, or at the middle of the last of five or more bins
+GRID_ROUNDING = 1e-4  # relative; frequencies are seldom typed with fewer than five digits
 
 
 def numeric(name: str, value: Any) -> Array:
@@ -44,13 +54,14 @@ def finite(name: str, value: Any) -> Array:
 def make_axis(points: Any, statistic: Any, domain: Any = "frequency", beta: Any = None) -> Axis:
     """The axis of plain arrays: the points iω, the times τ or τ/β, or the Legendre orders."""
     statistic = statistic.lower() if isinstance(statistic, str) else statistic
-    check_choice("statistic", statistic, ("fermion", "boson"))
+    if statistic is not None:
+        check_choice("statistic", statistic, ("fermion", "boson"))
     check_choice("domain", domain, DOMAINS)
     if beta is None and domain != "frequency":
         raise InputError(f"domain={domain!r} needs the inverse temperature; pass beta")
     beta = 0.0 if beta is None else read_beta(beta)
     name = {"frequency": "iw", "time": "tau", "legendre": "the list of orders"}[domain]
-    points, boson = numeric(name, points), statistic == "boson"
+    points = numeric(name, points)
     if points.ndim != 1:
         raise InputError(f"{name} has the shape {points.shape}; pass a one-dimensional array")
     _check_length(len(points))
@@ -60,15 +71,16 @@ def make_axis(points: Any, statistic: Any, domain: Any = "frequency", beta: Any 
             raise InputError(
                 "iw has points off the imaginary axis; pass 1j * omega_n, or domain='time' or 'legendre'"
             )
-        return Axis(domain, points.imag.astype(float), boson, beta)
-    if np.any(points.imag):
+        points = points.imag.astype(float)
+    elif np.any(points.imag):
         raise InputError(f"{name} is not real, as domain={domain!r} needs; for iω, leave domain out")
-    points = points.real.astype(float)
-    if domain == "time":
-        return Axis(domain, _times(points, beta), boson, beta)
-    if np.any((points < 0) | (points % 1 != 0) | (points > MAX_POINTS)):
+    elif domain == "time":
+        points = absolute_times(points.real.astype(float), beta)
+    elif np.any((points.real < 0) | (points.real % 1 != 0) | (points.real > MAX_POINTS)):
         raise InputError("Legendre orders are whole numbers from 0; pass those, or another domain")
-    return Axis(domain, points.astype(int), boson, beta)
+    else:
+        points = points.real.astype(int)
+    return PlainAxis(domain, points, statistic == "boson", beta, statistic_stated=statistic is not None)
 
 
 def frequency_axis(iw: Any, statistic: Any) -> Axis:
@@ -80,29 +92,6 @@ def read_beta(given: Any) -> float:
     if beta.ndim or beta.dtype.kind not in "iuf" or not 0 < beta < np.inf:
         raise InputError(f"beta is {given!r}; pass a positive number")
     return float(beta)
-
-
-def _times(points: Array, beta: float) -> Array:
-    """Times from 0 to β, out of τ or τ/β."""
-    if len(np.unique(points)) < FEWEST_POINTS:
-        raise InputError(f"there are too few distinct times; pass at least {FEWEST_POINTS}")
-    first, second, before, last = np.unique(points)[[0, 1, -2, -1]]
-    if are_fractions(last, beta):
-        points, (first, second, before, last) = beta * points, beta * np.array([first, second, before, last])
-    if first < -END_ROUNDING * (second - first) or last > beta + END_ROUNDING * (last - before):
-        raise InputError(
-            f"the times run from {first:g} to {last:g}, outside of 0 to beta = {beta:g}; check beta"
-        )
-    if last < beta / 2 - (last - before):
-        raise InputError(f"the times end at {last:g}, short of half of beta = {beta:g}; check beta")
-    return np.where(points > beta - END_ROUNDING * (last - before), beta, np.maximum(points, 0))
-
-
-def are_fractions(last_time: float, beta: float) -> bool:
-    """Whether times that end here are τ/β: they then end nearer to 1 than to β."""
-    return bool(
-        LEAST_LAST_FRACTION <= last_time <= 1 + 1e-6 and abs(1 - last_time) < abs(1 - last_time / beta)
-    )
 
 
 def _check_length(count: int) -> None:
@@ -137,10 +126,6 @@ def check_target(shape: tuple[int, ...], diagonal: bool) -> None:
 
 def make_samples(axis: Axis, data: Array, options: Options) -> Samples:
     check_shape(axis, data.shape, options.diagonal)
-    if axis.domain == "frequency" and not axis.boson and np.any(axis.points == 0):
-        raise InputError(
-            "a fermionic function has no point at frequency 0; pass statistic='boson', or drop it"
-        )
     error, covariance = _read_error(options.error, data.shape)
 
     def arrange(array: Array) -> Array:
@@ -161,7 +146,43 @@ def make_samples(axis: Axis, data: Array, options: Options) -> Samples:
             raise InputError("error holds zero or negative values; pass standard deviations, or none at all")
         if np.all(error == error.reshape(len(error), -1)[:, :1].reshape(-1, *[1] * (error.ndim - 1))):
             error = error.reshape(len(error), -1)[:, 0].reshape(-1, *[1] * (data.ndim - 1))
-    return fold(axis, data, error, covariance)
+    notes = []
+    if axis.domain == "frequency" and not axis.boson and not np.all(kept := axis.points != 0):
+        _check_zero_temperature(axis, trace(data))
+        axis, data, error = (
+            replace(axis, points=axis.points[kept]),
+            data[kept],
+            None if error is None else error[kept],
+        )
+        if covariance is not None:
+            rows = np.tile(kept, len(covariance) // len(kept))
+            covariance = covariance[np.ix_(rows, rows)]
+        notes.append("ω = 0 is left out, for a fermionic function need not be continuous there")
+    if axis.domain != "frequency" and not axis.boson and len(data) and is_positive(axis, data):
+        if not isinstance(axis, PlainAxis):
+            raise InputError(
+                "the function has the wrong sign for a fermion, whose G(τ) is negative; flip its sign, or "
+                "put it on a bosonic mesh if it is a susceptibility"
+            )
+        data = -data
+        notes.append("sign: G(τ) > 0 was flipped, so that the fermionic spectrum is positive")
+    check_triangles(axis, data)
+    return replace(fold(axis, data, error, covariance), notes=tuple(notes))
+
+
+def _check_zero_temperature(axis: Axis, values: Array) -> None:
+    """A fermion has a point at ω = 0 only at T = 0. More often, such data are bosonic."""
+    if is_real_function(values):
+        raise InputError(
+            "the function is real and has a point at ω = 0, like a boson; pass statistic='boson'"
+        )
+    unstated = isinstance(axis, PlainAxis) and not axis.statistic_stated
+    bosonic_grid = matsubara_multiples(axis.points, GRID_ROUNDING * np.abs(axis.points)) is not None
+    if unstated and bosonic_grid and not is_gapped_fermion(axis.points, values):
+        raise InputError(
+            "the points are bosonic Matsubara frequencies; pass statistic='boson', or statistic='fermion' "
+            "if they are an even grid at T = 0"
+        )
 
 
 def _read_error(given: Any, shape: tuple[int, ...]) -> tuple[Array | None, Array | None]:

@@ -20,6 +20,7 @@ class Samples:
     data: Array  # (n, d, d), or (n, d) for the diagonal alone
     error: Array | None = None  # standard deviations; broadcasts against data
     correlation: Array | None = None  # (rows, rows), of the errors of each entry
+    notes: tuple[str, ...] = ()  # what was changed on the way in
 
     @property
     def size(self) -> int:

@@ -1,0 +1,100 @@
+"""What numbers without a mesh leave open: the unit of time, the sign and the statistic."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...errors import InputError
+from ..linalg.hermitian import Array
+from .axes import Axis
+
+END_ROUNDING = 0.02  # of a step: a time this near to 0 or β is that end, printed with few digits
+LEAST_LAST_FRACTION = 0.9  # τ/β ends at 1, or at the middle of the last of five or more bins
+SIGNIFICANT = 5.0  # standard deviations; chance gives as many less than once in a million tries
+PICK_POINTS, PICK_ROUNDING = 8, 1e-7  # more points add only eigenvalues below single precision
+
+
+@dataclass(frozen=True, eq=False)
+class PlainAxis(Axis):
+    """The axis of plain arrays, which are not bound to TRIQS's sign as a mesh's values are."""
+
+    statistic_stated: bool = field(kw_only=True)
+
+
+def absolute_times(points: Array, beta: float) -> Array:
+    """Times from 0 to β, out of τ or τ/β."""
+    if len(np.unique(points)) < 2:
+        raise InputError("there are too few distinct times; pass more")
+    if are_fractions(points.max(), beta):
+        points = beta * points
+    first, second, before, last = np.unique(points)[[0, 1, -2, -1]]
+    if first < -END_ROUNDING * (second - first) or last > beta + END_ROUNDING * (last - before):
+        raise InputError(
+            f"the times run from {first:g} to {last:g}, outside of 0 to beta = {beta:g}; check beta"
+        )
+    if last < beta / 2 - (last - before):
+        raise InputError(f"the times end at {last:g}, short of half of beta = {beta:g}; check beta")
+    return np.where(points > beta - END_ROUNDING * (last - before), beta, np.maximum(points, 0))
+
+
+def are_fractions(last_time: float, beta: float) -> bool:
+    """Whether times that end here are τ/β: they then end nearer to 1 than to β."""
+    return bool(
+        LEAST_LAST_FRACTION <= last_time <= 1 + 1e-6 and abs(1 - last_time) < abs(1 - last_time / beta)
+    )
+
+
+def trace(data: Array) -> Array:
+    """Of numbers (n,), diagonals (n, d) or matrices (n, d, d)."""
+    return np.einsum("nii->n", data) if data.ndim == 3 else data.reshape(len(data), -1).sum(axis=1)
+
+
+def scatter(values: Array) -> float:
+    """The noise of a smooth real curve, from its second differences."""
+    if len(values) < 3:
+        return 0.0
+    median_of_unit_noise = 0.6745 * np.sqrt(6)
+    return float(np.median(np.abs(np.diff(values, 2))) / median_of_unit_noise)
+
+
+def is_positive(axis: Axis, data: Array) -> bool:
+    """Whether G(τ), or the function behind Legendre coefficients, is positive beyond its noise."""
+    values = trace(data).real[np.argsort(axis.points)]
+    if axis.domain == "legendre":  # the coefficient of order 0 is the integral over τ
+        return bool(axis.points.min() == 0 and values[0] > SIGNIFICANT * np.abs(values[-2:]).min())
+    return bool(values.mean() > SIGNIFICANT * scatter(values) / np.sqrt(len(values)))
+
+
+def is_real_function(values: Array) -> bool:
+    """True of a susceptibility and of no fermion, whose Re G varies by at most twice the largest Im G."""
+    return bool(np.ptp(values.real) > 4 * np.abs(values.imag).max())
+
+
+def is_gapped_fermion(omega: Array, values: Array) -> bool:
+    """Whether values are real at ω = 0, and elsewhere pass Pick's test for a fermion to rounding."""
+    if np.abs(values[omega == 0].imag).max(initial=0) > PICK_ROUNDING * np.abs(values).max():
+        return False
+    positive = np.flatnonzero(omega > 0)[np.argsort(omega[omega > 0])]
+    if len(positive) < PICK_POINTS:
+        return False
+    chosen = positive[np.unique(np.geomspace(1, len(positive), PICK_POINTS).astype(int)) - 1]
+    z, g = 1j * omega[chosen], values[chosen]
+    if np.any(g.imag >= 0):
+        return False
+    pick = (g.conj() - g[:, None]) / (z[:, None] - z.conj())
+    scale = np.sqrt(pick.diagonal().real)
+    return bool(np.linalg.eigvalsh(pick / np.outer(scale, scale))[0] > -PICK_ROUNDING)
+
+
+def matsubara_multiples(omega: Array, tolerance: Array | float) -> tuple[Array, float] | None:
+    """Whole numbers and a unit whose products are these frequencies, if the lowest is that unit."""
+    sizes = np.unique(np.abs(omega[omega != 0]))
+    if len(sizes) < 2 or sizes[-1] > 1e12 * sizes[0]:
+        return None
+    unit, reach = sizes[0], sizes[0]
+    while reach < sizes[-1]:  # each octave sharpens the unit enough to count the next
+        reach *= 2
+        multiples = np.round(sizes[sizes <= reach] / unit)
+        unit = multiples @ sizes[sizes <= reach] / (multiples @ multiples)
+    multiples = np.round(omega / unit)
+    return (multiples, float(unit)) if np.all(np.abs(omega - multiples * unit) <= tolerance) else None
