@@ -1,5 +1,7 @@
 """Text files as people and their programs save them."""
 
+import gzip
+import re
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +9,8 @@ import pytest
 from models import matsubara, pole_sum
 
 import triqs_pes as pes
-from triqs_pes.files.columns import read_columns
+from triqs_pes.files.reading import read_file
+from triqs_pes.files.source import Stated
 
 IW, G = matsubara(10, 20), pole_sum([-1, 2], [0.4, 0.6])
 TABLE = np.column_stack([IW.imag, G(IW).real, G(IW).imag, np.full(20, 1e-8)])
@@ -27,6 +30,9 @@ CLEAN = "".join(" ".join(f"{value:.12e}" for value in row) + "\n" for row in TAB
         CLEAN.replace(" ", ";").replace(".", ","),
         CLEAN.replace(" ", "\t").replace(".", ","),
         CLEAN.replace("e", "D"),
+        "Table 1\n20\n" + CLEAN,
+        re.sub(r"(?m)^(\S+) (\S+) (\S+)", r"\1 (\2,\3)", CLEAN),
+        re.sub(r"(?m)^(\S+) (\S+) (\S+)", r"\1 (\2\3j)", CLEAN),
         CLEAN.replace("e-0", "-00").replace("e+0", "+00"),
         CLEAN.replace(" -", " \N{MINUS SIGN}"),
         ("# Größe\n" + CLEAN).encode("cp1252"),
@@ -37,7 +43,7 @@ CLEAN = "".join(" ".join(f"{value:.12e}" for value in row) + "\n" for row in TAB
 def test_every_spelling_gives_the_same_numbers(tmp_path, content):
     path = tmp_path / "g.txt"
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    sampled = read_columns(path, None)
+    sampled = read_file(path, None, Stated(), None, lambda shape: None).blocks.items[None]
     table = np.column_stack([sampled.axis.points, sampled.data.real, sampled.data.imag, sampled.error])
     assert np.allclose(table, TABLE, rtol=1e-11, atol=0)
 
@@ -56,16 +62,17 @@ def test_every_spelling_gives_the_same_numbers(tmp_path, content):
         (CLEAN + "14 0.1 0.1 0\n", "line 21: .* an error positive"),
         (CLEAN + CLEAN, "line 21: .* comes twice"),
         (CLEAN.replace(" ", ",").replace(".", ","), "line 1"),
-        ("omega Im Re error\n" + CLEAN, "line 1: the header"),
+        (CLEAN.encode() + bytes(range(256)), "is binary"),
+        (gzip.compress(CLEAN.encode()), "compressed"),
         ("0 1 -1\n1 1 -1\n2 1 -1\n", "line 1: the first column counts"),
         ("# nothing\n", "no rows"),
     ],
     ids=lambda value: "",
 )
 def test_what_is_ambiguous_names_its_line(tmp_path, content, message):
-    (tmp_path / "g.txt").write_text(content)
+    (tmp_path / "g.txt").write_bytes(content if isinstance(content, bytes) else content.encode())
     with pytest.raises(pes.InputError, match=message):
-        read_columns(tmp_path / "g.txt", None)
+        read_file(tmp_path / "g.txt", None, Stated(), None, lambda shape: None)
 
 
 def test_text_in_and_text_out(cli):

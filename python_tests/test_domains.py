@@ -3,24 +3,11 @@
 import numpy as np
 import pytest
 from models import distance, metal, pole_sum
-from scipy.special import eval_legendre
+from tables import BETA, POLES, TAU, G, Z, in_legendre, in_time
 
 import triqs_pes as pes
 
-BETA, POLES, WEIGHTS = 10.0, np.array([-1.0, 0.5]), np.array([0.4, 0.6])
-Z = np.linspace(-2, 2, 41) + 0.2j
-EXACT = (WEIGHTS / (Z[:, None] - POLES)).sum(axis=1)
-TAU = np.linspace(0, BETA, 101)
-
-
-def in_time(tau):
-    return -(WEIGHTS * np.exp(-tau[:, None] * POLES) / (1 + np.exp(-BETA * POLES))).sum(axis=1)
-
-
-def in_legendre(orders):
-    x, weights = np.polynomial.legendre.leggauss(80)
-    integrals = eval_legendre(orders[:, None], x) @ (weights * in_time(BETA * (x + 1) / 2))
-    return np.sqrt(2 * orders + 1) * BETA / 2 * integrals
+EXACT = G(Z)
 
 
 @pytest.mark.parametrize("unit", [1, BETA])
@@ -94,7 +81,7 @@ NODES = np.polynomial.legendre.leggauss(40)[0]
 @pytest.mark.parametrize("error", [None, 1e-9, "covariance"])
 def test_a_fermion_at_zero_temperature(omega, error):
     error = 1e-18 * np.eye(len(omega)) if error == "covariance" else error
-    fit = pes.fit_array(1j * omega, pole_sum(POLES, WEIGHTS)(1j * omega), error=error)
+    fit = pes.fit_array(1j * omega, G(1j * omega), error=error)
     assert fit.statistic == "fermion"
     assert np.abs(fit(Z) - EXACT).max() < 1e-5
 

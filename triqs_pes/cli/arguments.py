@@ -6,7 +6,9 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from ..errors import InputError, suggestion
+from ..files.layouts import ROLES
 from ..fitting.options import CHOICES
+from ..fitting.validation import DOMAINS
 from ..version import __version__
 from ..workflows.spectra import DEFAULT_POINTS
 
@@ -23,12 +25,23 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _add_source(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "file", type=Path, help="a TRIQS archive, or a text file with the columns ω, Re, Im [, error]"
-    )
+    parser.add_argument("file", type=Path, help="text, .npy, .npz, or HDF5 of TRIQS, Green or w2dynamics")
     parser.add_argument("path", nargs="?", help="of the function in the archive, if it holds several")
-    parser.add_argument(
-        "--statistic", choices=("fermion", "boson"), help="of a text file (default: boson if it has ω = 0)"
+    reading = parser.add_argument_group("how to read the file, where it does not say so itself")
+    reading.add_argument("--domain", choices=DOMAINS, help="what the points are")
+    reading.add_argument("--beta", type=float, metavar="B", help="the inverse temperature")
+    reading.add_argument("--statistic", choices=("fermion", "boson"))
+    reading.add_argument(
+        "--columns",
+        type=lambda text: tuple(role.strip() for role in text.lower().split(",")),
+        metavar="x,re,im,err",
+        help=f"each one of {', '.join(ROLES)}; a further re,im is a further orbital",
+    )
+    reading.add_argument(
+        "--overlap",
+        type=Path,
+        metavar="FILE",
+        help="the input file of a run of Green, for orthogonal orbitals",
     )
 
 
@@ -49,7 +62,7 @@ def _add_common(parser: argparse.ArgumentParser) -> None:
     fit.add_argument(
         "--error",
         metavar="SIGMA",
-        help="a standard deviation, or the archive path of a function that holds them",
+        help="a standard deviation, or an .npy file or a function in the archive that holds them",
     )
     fit.add_argument("--norm", type=float, help="the total weight of each orbital")
     fit.add_argument("--diagonal", action="store_true", help="continue each diagonal entry by itself")
@@ -65,7 +78,7 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
     group = parser.add_subparsers(dest="command", required=True)
     purposes = {
         "demo": "continue the noisy Hubbard dimer, and compare with the exact answer",
-        "list": "show the Green's functions in an archive",
+        "list": "show the Green's functions in a file",
         "continue": "continue a function to real frequencies",
         "compare": "run every available method on a function",
         "solid-dmft": "store each impurity's real-frequency self-energy in a solid_dmft archive",

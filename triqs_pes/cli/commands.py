@@ -6,9 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
-from ..files.archive import list_functions, read_real_function
+from ..files.archive import is_archive, read_real_function
 from ..files.columns import format_columns
 from ..files.journal import Journal
+from ..files.numpy_files import is_numpy_file
+from ..files.reading import list_contents, source_key
 from ..files.writing import check_writable, write_archive, write_bytes
 from ..fitting.batches import fit_blocks
 from ..fitting.options import parse_options
@@ -36,7 +38,7 @@ MAX_RESULT_BYTES = 16 * 2**30
 
 
 def list_command(arguments: argparse.Namespace) -> int:
-    functions = list_functions(arguments.file)
+    functions = list_contents(arguments.file)
     for name, description in functions:
         print(f"{name:{max(len(name) for name, _ in functions)}}  {description}")
     if not functions:
@@ -48,7 +50,9 @@ def continue_command(arguments: argparse.Namespace) -> int:
     output = arguments.output or Path(f"{arguments.file.stem}_pes.h5")
     as_text = output.suffix.lower() in TEXT_SUFFIXES
     with together():
-        blocks, options = read_source(arguments), parse_options(fit_options(arguments))
+        source = read_source(arguments)
+        print(f"read {arguments.file}: {source}", flush=True)
+        blocks, options = source.blocks, parse_options(fit_options(arguments, source))
         name = (arguments.name or f"{blocks.name}_w").strip("/")
         check_line_and_plot(arguments, arguments.file, output)
         _check_size(blocks, arguments.n_w)
@@ -94,7 +98,9 @@ def _check_name(name: str, arguments: argparse.Namespace, output: Path) -> None:
     if {"", ".", ".."} & set(name.split("/")):
         raise InputError(f"{arguments.name!r} is no name for a result; pass one such as G_w")
     if output.resolve() == arguments.file.resolve():
-        source = (arguments.path or list_functions(output)[0][0]).strip("/") + "/"
+        if is_numpy_file(output) or not is_archive(output):
+            check_distinct(output, arguments.file)
+        source = source_key(output, arguments.path).strip("/") + "/"
         if source == "/" or any(
             source.startswith(f"{key}/") or key.startswith(source) for key in (name, f"{name}_fit")
         ):
@@ -119,7 +125,7 @@ def _columns(values: dict[BlockName, Array]) -> dict[str, Array]:
     for block, function in values.items():
         for index in np.ndindex(function.shape[1:]):
             entry = function[(slice(None), *index)]
-            where = f"[{','.join(map(str, index))}]" * bool(index)
+            where = f"[{','.join(map(str, index))}]" if index else ""
             columns[f"{_block_label(block)}Re{where}"] = entry.real
             columns[f"{_block_label(block)}Im{where}"] = entry.imag
             if len(set(index)) < 2:
@@ -128,7 +134,8 @@ def _columns(values: dict[BlockName, Array]) -> dict[str, Array]:
 
 
 def compare_command(arguments: argparse.Namespace) -> int:
-    blocks, options, exact = read_source(arguments), fit_options(arguments), None
+    source = read_source(arguments)
+    blocks, options, exact = source.blocks, fit_options(arguments, source), None
     check_line_and_plot(arguments, arguments.file)
     if arguments.output:
         check_distinct(arguments.output, arguments.file)
@@ -147,7 +154,7 @@ def compare_command(arguments: argparse.Namespace) -> int:
             arguments, *([] if arguments.window else [fit_blocks(blocks, parse_options(options))])
         )
     comparison = compare_blocks(blocks, z, arguments.methods, exact, options)
-    print(comparison)
+    print(f"{comparison}\nread {arguments.file}: {source}")
     if arguments.output:
         spectra = {
             f"{_block_label(block)}{method}": spectral_diagonal(values).sum(axis=1)

@@ -42,7 +42,9 @@ def demo_command(arguments: argparse.Namespace) -> int:
             "--eta",
             ETA,
         ]
-        continue_command(parse([str(word) for word in words] + ["--overwrite"] * arguments.overwrite))
+        if arguments.overwrite:
+            words.append("--overwrite")
+        continue_command(parse([str(word) for word in words]))
         omega, found = read_real_function(result, "G_w")
         exact = read_real_function(source, "G_w_exact")[1]
     error = spectral_distance(found.values(), exact.values())

@@ -2,57 +2,41 @@
 
 import argparse
 import io
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, suggestion
-from ..files.archive import is_archive, list_functions, read_function
-from ..files.columns import read_columns
+from ..errors import InputError
+from ..files.reading import read_errors, read_file
+from ..files.source import Source, Stated
 from ..files.writing import check_writable, write_bytes
-from ..fitting.validation import check_target
+from ..fitting.validation import check_size, read_beta
 from ..numerics.linalg.hermitian import Array
 from ..results.containers import AnyFit
 from ..results.window import share_outside
-from ..sampled import Blocks, Sampled
 from ..workflows.plotting import new_figure
 from ..workflows.spectra import all_fits, common_window, real_line
 from .arguments import FIT_FLAGS
 
 
-def read_source(arguments: argparse.Namespace) -> Blocks[Sampled]:
-    file, path = arguments.file, arguments.path
-    if not is_archive(file):
-        blocks = Blocks({None: read_columns(file, arguments.statistic)})
-        if path is not None:
-            raise InputError(f"{file} is a text file, which has no {path!r}; leave the path out")
-        return blocks
-    if path is None:
-        names = [name for name, description in list_functions(file) if description != "stored fit"]
-        if len(names) != 1:
-            raise InputError(
-                f"{file} holds {len(names)} Green's functions; name one: {suggestion('', names)}"
-            )
-        path = names[0]
-    blocks = read_function(file, path, partial(check_target, diagonal=arguments.diagonal))
-    if arguments.statistic is None:
-        return blocks
-    boson = arguments.statistic == "boson"
-    if any(sampled.axis.beta and sampled.axis.boson != boson for sampled in blocks.items.values()):
-        raise InputError(f"the mesh of {path!r} is not {arguments.statistic}ic; leave --statistic out")
-    return replace(
-        blocks, items={n: replace(s, axis=replace(s.axis, boson=boson)) for n, s in blocks.items.items()}
-    )
+def read_source(arguments: argparse.Namespace) -> Source:
+    beta = None if arguments.beta is None else read_beta(arguments.beta)
+    flags = Stated(arguments.domain, beta, arguments.statistic, arguments.columns)
+    check = partial(check_size, diagonal=arguments.diagonal)
+    return read_file(arguments.file, arguments.path, flags, arguments.overlap, check)
 
 
-def fit_options(arguments: argparse.Namespace) -> dict[str, Any]:
+def fit_options(arguments: argparse.Namespace, source: Source | None = None) -> dict[str, Any]:
+    """The flags, and in their absence what the file says."""
     options = {name: getattr(arguments, name) for name in FIT_FLAGS}
     if arguments.error is not None:
         try:
             options["error"] = float(arguments.error)
         except ValueError:
-            options["error"] = read_function(arguments.file, arguments.error)
+            options["error"] = read_errors(arguments.file, arguments.error)
+    if source is not None and options["kind"] in (None, source.kind):
+        options["kind"] = source.kind
+        options["norm"] = source.norm if options["norm"] is None else options["norm"]
     return options
 
 

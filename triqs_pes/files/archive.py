@@ -1,7 +1,7 @@
 """Green's functions in TRIQS archives: every layout from 1.4 on for reading, today's for writing."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,7 @@ from ..sampled import (
     pair_names,
 )
 from .hdf5 import RawGroup, find, format_of, open_archive, read_dataset, read_value, text
+from .source import SizeCheck
 
 IMAGINARY_MESHES = ("ImFreq", "ImTime", "Legendre", "DLR", "DLRImFreq", "DLRImTime")
 
@@ -40,10 +41,8 @@ def list_functions(path: Path) -> list[tuple[str, str]]:
         return [(name, _describe(group)) for name, group in _functions(archive)]
 
 
-def read_function(
-    path: Path, key: str, check_target: Callable[[tuple[int, ...]], None] | None = None
-) -> Blocks[Sampled]:
-    """`check_target` sees the shape of each block's values before they are read."""
+def read_function(path: Path, key: str, check_size: SizeCheck | None = None) -> Blocks[Sampled]:
+    """`check_size` sees each block before it is read."""
     with open_archive(path) as archive:
         group = find(archive, key, (name for name, _ in _functions(archive)))
         if isinstance(group, h5py.Dataset) and _is_gf(group.parent):
@@ -55,10 +54,15 @@ def read_function(
         items = {}
         for name, gf in _blocks(group).items():
             with naming(name):
-                if check_target:
-                    check_target(_target_shape(gf))
+                if check_size:
+                    check_size((_point_count(gf), *_target_shape(gf)))
                 items[name] = _read_gf(gf)
         return Blocks(items, key.strip("/").rpartition("/")[2] or "G")
+
+
+def has_plain_real_mesh(node: Any) -> bool:
+    """Whether arrays named mesh and data leave the domain open."""
+    return _is_gf(node) and _mesh_kind(node["mesh"]) == "points" and node["mesh"].dtype.kind in "iuf"
 
 
 def read_real_function(path: Path, key: str) -> tuple[Array, dict[BlockName, Array]]:
@@ -183,6 +187,11 @@ def _read_gf(gf: h5py.Group) -> Sampled:
     return sampled
 
 
+def _point_count(gf: h5py.Group) -> int:
+    counts = zip(_components(gf["mesh"]), gf["data"].shape, strict=False)
+    return max((n for mesh, n in counts if _mesh_kind(mesh) in (*IMAGINARY_MESHES, "points")), default=0)
+
+
 def _target_shape(gf: h5py.Group) -> tuple[int, ...]:
     return gf["data"].shape[len(_components(gf["mesh"])) : -1 if "__complex__" in gf["data"].attrs else None]
 
@@ -217,6 +226,15 @@ def matsubara_mesh(beta: float, size: int) -> RawGroup:
     """In the layout of 3.1, which every later TRIQS and dcorelib read as well."""
     domain = RawGroup({"beta": beta, "statistic": "F"}, "")
     return RawGroup({"domain": domain, "size": size, "positive_freq_only": np.int32(0)}, "MeshImFreq")
+
+
+def numbered_members(sampled: Sampled) -> Sampled:
+    """(points, members, ...) as a batch. TRIQS has no mesh of plain indices, so they are sites of a ring."""
+    count = sampled.data.shape[1]
+    lattice = RawGroup({"units": np.eye(1)}, "bravais_lattice")
+    ring = RawGroup({"dims": np.array([count, 1, 1]), "bravais_lattice": lattice}, "MeshCyclicLattice")
+    error = None if sampled.error is None else sampled.error.swapaxes(0, 1)
+    return Sampled(sampled.axis, sampled.data.swapaxes(0, 1), Product((ring,), (count,), 1), error)
 
 
 def gf_group(mesh: RawGroup, values: Array, product: Product | None = None) -> RawGroup:

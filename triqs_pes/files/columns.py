@@ -1,124 +1,177 @@
-"""Text files with the columns ω, Re, Im and perhaps an error."""
+"""Functions in the columns of a table, and results written as one."""
 
-import codecs
 import io
 import re
-from pathlib import Path
+from dataclasses import replace
 
 import numpy as np
 
 from ..errors import InputError
 from ..numerics.linalg.hermitian import Array
-from ..numerics.problem.axes import Axis
-from ..sampled import Sampled
+from ..numerics.problem.axes import Domain
+from ..sampled import BlockName, Blocks, Sampled, naming
+from . import grids, layouts
+from .entries import Entry, block_names, group_entries, group_matrices
+from .headers import Column, Header, read_header, read_name
+from .source import LARGEST, SizeCheck, Source, Stated
+from .table import Table
 
-NUMBER = re.compile(
-    r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+|(?<=\d)[+-]\d{3})?|[+-]?(nan|inf|infinity)",
-    re.IGNORECASE | re.ASCII,
-)
-# A spreadsheet's #N/A or #DIV/0! is a damaged cell, and no comment.
-COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?](?:[,;\t]|$))|%|(?<![A-Z])(?<!/0)!|//")
-EXPECTED = "expected the columns ω, Re, Im and perhaps an error"
-COLUMN_NAMES = (r"(i_?)?(w|omega|ω|nu|ν|freq|matsubara)", r"re|ℜ", r"im|ℑ", r"err|sig|σ|std|d|±")
-BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+MOST_COLUMNS_SHOWN = 13
 
 
-def _decode(raw: bytes) -> str:
-    """Numbers are ASCII, so a legacy code page can only garble comments."""
-    encoding = next((name for mark, name in BYTE_ORDER_MARKS if raw.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and raw.count(0) > len(raw) / 3:
-        encoding = "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
-    text = raw.decode(encoding, errors="replace")
-    return text.replace("\ufeff", "").replace("\N{MINUS SIGN}", "-").rstrip("\x1a\0")
-
-
-def _fields(line: str) -> list[str]:
-    line = COMMENT.split(line, maxsplit=1)[0].replace('"', "").strip()
-    if ";" in line:  # where semicolons divide, a comma is a decimal mark
-        fields = [field.replace(",", ".") for field in line.split(";")]
-    elif re.search(r"\d\s+[+-]?\d", line) and not re.search(r"\s,|,\s|,$", line):  # likewise for blanks
-        fields = line.replace(",", ".").split()
-    else:
-        fields = re.split(r"\s*[,|]\s*|\s+", line)
-    fields = [field.strip() for field in fields]
-    while fields and not fields[-1]:
-        fields.pop()
-    return fields[next((i for i, field in enumerate(fields) if field), 0) :]
-
-
-def _number(field: str) -> float:
-    # Fortran writes 1.0D-3, and drops the letter from an exponent of three digits.
-    return float(re.sub(r"(?<=[\d.])[dD]?(?=[+-])|[dD]", "e", field))
-
-
-def _check_header(fields: list[str], where: str) -> None:
-    """A header that names the known columns in another order is the only sign of that order."""
-    found = [
-        next((i for i, name in enumerate(COLUMN_NAMES) if re.match(name, field, re.IGNORECASE)), -1)
-        for field in fields
-    ]
-    if {1, 2} <= set(found) and len(found) <= 4 and (found.index(1), found.index(2)) != (1, 2):
-        raise InputError(f"{where}: the header has the order {', '.join(fields)}; {EXPECTED}")
-
-
-def read_columns(path: Path, statistic: str | None) -> Sampled:
-    """Without a `statistic`, a point at ω = 0 makes the function bosonic."""
+def read_columns(table: Table, flags: Stated, check_size: SizeCheck) -> Source:
+    header = read_header(table.header, table.values.shape[1])
+    columns, origin = _columns(table, header, flags)
+    _check_finite(table, columns)
+    groups = _rows_by_orbital(table, columns, check_size)
+    stated = _with_header(flags, header, columns)
     try:
-        lines = _decode(path.read_bytes()).splitlines()
-    except OSError as fault:
-        raise InputError(f"{path} cannot be read ({fault.strerror}); check its name") from None
-    rows: list[list[float]] = []
-    numbers: list[int] = []
-    header: tuple[list[str], str] = ([], "")
-    for number, line in enumerate(lines, 1):
-        fields, where = _fields(line), f"{path}, line {number}"
-        is_number = [bool(NUMBER.fullmatch(field)) for field in fields]
-        if not fields:
-            continue
-        # A title may hold numbers. A line that is mostly numbers is a damaged row.
-        if not rows and sum(is_number) <= (len(fields) - 1) / 2 + (len(fields) > 4 and not is_number[0]):
-            header = fields, where
-            continue
-        if not all(is_number):
-            raise InputError(
-                f"{where}: {fields[is_number.index(False)][:30]!r} is no number; correct or remove it"
-            )
-        if len(fields) != (len(rows[0]) if rows else np.clip(len(fields), 3, 4)):
-            above = f", where the lines above have {len(rows[0])}" if rows else ""
-            raise InputError(f"{where}: {len(fields)} columns{above}; {EXPECTED}")
-        rows.append([_number(field) for field in fields])
-        numbers.append(number)
-        if not np.isfinite(rows[-1]).all() or (len(fields) == 4 and rows[-1][3] <= 0):
-            raise InputError(
-                f"{where}: values must be finite and an error positive; correct or remove the line"
-            )
-    if not rows:
-        raise InputError(f"{path} is not an HDF5 file, and holds no rows of numbers; {EXPECTED}")
-    _check_header(*header)
-    table = np.array(rows)
-    _check_frequencies(table, numbers, path)
-    boson = bool(np.any(table[:, 0] == 0)) if statistic is None else statistic == "boson"
-    error = table[:, 3] if table.shape[1] == 4 else None
-    return Sampled(Axis("frequency", table[:, 0], boson), table[:, 1] + 1j * table[:, 2], error=error)
+        domain, columns = layouts.settle(table.values[next(iter(groups.values()))], columns, stated)
+    except InputError as fault:
+        raise InputError(f"{table.where(0)}: {fault}") from None
+    entries = group_entries(columns)
+    stated = replace(stated, is_green=_all_named(entries, "g|sig|σ|delta|δ"))
+    items: dict[BlockName, Sampled] = {}
+    notes = [f"columns {_shown(columns, entries)} ({origin})"]
+    for orbital, rows in groups.items():
+        x = table.values[rows, _index(columns, "x")]
+        for entry, (data, error) in _functions(table, rows, entries, domain, check_size).items():
+            name = "_".join(part for part in (orbital, entry) if part) or None
+            with naming(name):
+                items[name], more = grids.sample(domain, x, data, error, stated)
+            notes += more
+            first = next(iter(items.values())).axis
+            stated = replace(stated, statistic="boson" if first.boson else "fermion")
+    if "re" not in entries[0].columns:
+        notes.append("Re = 0 is assumed, as for particle-hole symmetry")
+    if header.without_constant:
+        notes.append("the constants s_oo and Edc of the header are not added, as in eDMFT's own files")
+    is_self_energy = header.without_constant or _all_named(entries, "sig|σ")
+    kind = "self_energy" if is_self_energy and stated.statistic == "fermion" else None
+    return Source(Blocks(items), tuple(dict.fromkeys(notes)), kind)
 
 
-def _check_frequencies(table: Array, numbers: list[int], path: Path) -> None:
-    omega = table[:, 0]
-    _, first = np.unique(omega, return_index=True)
-    if len(first) < len(omega):
-        repeat = np.setdiff1d(np.arange(len(omega)), first)[0]
+def _columns(table: Table, header: Header, flags: Stated) -> tuple[list[Column], str]:
+    """The role of each column, or "value" where the numbers must tell; and who said so."""
+    named = [read_name(name) for name in header.names or ()]
+    if flags.columns is not None:
+        columns = layouts.stated_columns(flags.columns, table.values.shape[1])
+        for index, column in enumerate(named):
+            if column.role in (columns[index].role, "value", "skip"):
+                columns[index] = replace(column, role=columns[index].role)
+        return columns, "as stated"
+    if named:
+        return layouts.named_columns(named, table.values), "from the header"
+    finite = np.nan_to_num(table.values).clip(-LARGEST, LARGEST)
+    return layouts.unnamed_columns(finite, list(table.words)), "from the numbers"
+
+
+def _index(columns: list[Column], role: str) -> int:
+    return [column.role for column in columns].index(role)
+
+
+def _check_finite(table: Table, columns: list[Column]) -> None:
+    if any(columns[index].role not in ("orbital", "skip") for index in table.words):
+        raise InputError(f"{table.where(0)}: a column holds words; name it `orbital` or `skip` in --columns")
+    used = table.values[:, [column.role != "skip" for column in columns]]
+    if len(bad := np.flatnonzero(~np.all(np.abs(used) < LARGEST, axis=1))):
+        raise InputError(f"{table.where(bad[0])}: values must be finite; correct or remove the line")
+
+
+def _rows_by_orbital(table: Table, columns: list[Column], check_size: SizeCheck) -> dict[str, Array]:
+    """The rows of each orbital that follows another, in the file's order, sorted by their points."""
+    indices = [index for index, column in enumerate(columns) if column.role == "orbital"]
+    x, groups = table.values[:, _index(columns, "x")], {}
+    members = [np.arange(len(x))]
+    if indices:
+        which = np.unique(table.values[:, indices], axis=0, return_inverse=True)[1].ravel()
+        members = np.split(np.argsort(which, kind="stable"), np.cumsum(np.bincount(which))[:-1])
+    for rows in sorted(members, key=lambda rows: rows[0]):
+        check_size((len(rows),))
+        labels = [(table.words.get(index), table.values[rows[0], index]) for index in indices]
+        name = "_".join(words[int(value)] if words else f"{value:.15g}" for words, value in labels)
+        rows = rows[np.argsort(x[rows], kind="stable")]
+        if len(repeats := rows[1:][np.diff(x[rows]) == 0]):
+            raise InputError(
+                f"{table.where(repeats.min())}: the point {x[repeats.min()]:g} comes twice; keep one "
+                "function per file, or name the column that tells them apart as `orbital` in --columns"
+            )
+        if len(rows) < 3:
+            raise InputError(
+                f"{table.where(rows[0])}: a function has only {len(rows)} of the 3 points needed"
+            )
+        groups[name if len(members) > 1 else ""] = rows
+    return groups
+
+
+def _with_header(flags: Stated, header: Header, columns: list[Column]) -> Stated:
+    """A flag overrules the header."""
+    labels = [column.label.lower() for column in columns if column.role in ("re", "im", "value")]
+    is_susceptibility = all(label.startswith(("chi", "χ")) for label in labels)
+    return Stated(
+        flags.domain or columns[_index(columns, "x")].domain,
+        flags.beta or header.beta,
+        flags.statistic or header.statistic or ("boson" if is_susceptibility else None),
+    )
+
+
+def _all_named(entries: list[Entry], start: str) -> bool:
+    return all(re.match(start, entry.label.lower()) for entry in entries)
+
+
+def _functions(
+    table: Table, rows: Array, entries: list[Entry], domain: Domain, check_size: SizeCheck
+) -> dict[str, tuple[Array, Array | None]]:
+    """The values and errors of each function that stands beside the others."""
+    matrices = group_matrices(entries)
+    labels = list(matrices) if matrices else [entry.label for entry in entries]
+    names = block_names(labels) if len(labels) > 1 or "spin=" in labels[0] else [""]
+    if not matrices:
+        return {name: _entry(table, rows, entry, domain) for name, entry in zip(names, entries, strict=True)}
+    functions = {}
+    for name, matrix in zip(names, matrices.values(), strict=True):
+        size = max(max(pair) for pair in matrix) + 1
+        check_size((len(rows), size, size))
+        data, error = np.zeros((2, len(rows), size, size), complex)
+        for (i, j), entry in matrix.items():
+            data[:, i, j], bars = _entry(table, rows, entry, domain)
+            error[:, i, j] = 0 if bars is None else bars
+        functions[name] = data, complete_errors(error)
+    return functions
+
+
+def complete_errors(error: Array) -> Array | None:
+    """An entry that is zero by symmetry has no error bar, and gets the largest on the diagonal."""
+    diagonal = np.abs(np.einsum("nii->ni", error))
+    if not np.all(np.isfinite(error)) or not np.all(diagonal > 0):
+        return None
+    return np.where(error == 0, diagonal.max(axis=1)[:, None, None], error)
+
+
+def _entry(table: Table, rows: Array, entry: Entry, domain: Domain) -> tuple[Array, Array | None]:
+    """Separate errors of the real and the imaginary part come as one complex number."""
+    part = {role: table.values[rows, index] for role, index in entry.columns.items()}
+    data = part.get("re", 0) + 1j * part.get("im", np.zeros(len(rows)))
+    bars = [part[role] for role in ("err", "err_re", "err_im") if role in part]
+    if not np.any(bars):
+        return data, None
+    error = bars[0]
+    if "err" not in part and {"re", "im"} <= set(part):
+        error = bars[0] + 1j * bars[-1] if domain == "frequency" else bars[0]
+    if domain != "frequency" and error.any():  # an end, or an odd order, that the solver fixed exactly
+        error = np.where(error == 0, np.abs(error[error != 0]).min(), error)
+    if len(bad := np.flatnonzero((error == 0) | np.any(np.array(bars) < 0, axis=0))):
         raise InputError(
-            f"{path}, line {numbers[repeat]}: ω = {omega[repeat]:g} comes twice; keep one function per file"
+            f"{table.where(rows[bad[0]])}: values must be finite and an error positive; correct the line, or "
+            "`skip` the errors in --columns"
         )
-    if np.array_equal(omega - omega[0], np.arange(len(omega))) and omega[0] in (0, 1):
-        raise InputError(
-            f"{path}, line {numbers[0]}: the first column counts the rows; put the frequency ω there"
-        )
+    return data, error
+
+
+def _shown(columns: list[Column], entries: list[Entry]) -> str:
+    used = {index: role for entry in entries for role, index in entry.columns.items()}
+    roles = [used.get(i, c.role if c.role in ("x", "orbital") else "skip") for i, c in enumerate(columns)]
+    return ",".join(roles if len(roles) <= MOST_COLUMNS_SHOWN else [*roles[: MOST_COLUMNS_SHOWN - 4], "..."])
 
 
 def format_columns(omega: Array, columns: dict[str, Array]) -> bytes:

@@ -106,10 +106,16 @@ def check_shape(axis: Axis, shape: tuple[int, ...], diagonal: bool) -> None:
         raise InputError(
             f"there are {len(axis.points)} points, but the data have the shape {shape}; the points go first"
         )
-    check_target(shape[1:], diagonal)
+    _check_target(shape[1:], diagonal)
 
 
-def check_target(shape: tuple[int, ...], diagonal: bool) -> None:
+def check_size(shape: tuple[int, ...], diagonal: bool) -> None:
+    """Of (points, ...), before they are read from a file."""
+    _check_length(shape[0])
+    _check_target(shape[1:], diagonal)
+
+
+def _check_target(shape: tuple[int, ...], diagonal: bool) -> None:
     """The shape of one value."""
     if len(shape) == 1 and not diagonal:
         raise InputError(

@@ -45,8 +45,9 @@ def are_fractions(last_time: float, beta: float) -> bool:
 
 
 def trace(data: Array) -> Array:
-    """Of numbers (n,), diagonals (n, d) or matrices (n, d, d)."""
-    return np.einsum("nii->n", data) if data.ndim == 3 else data.reshape(len(data), -1).sum(axis=1)
+    """Of numbers (n,), diagonals (n, d) or matrices (n, ..., d, d), summed over all but the points."""
+    diagonal = np.einsum("...ii->...i", data) if data.ndim > 2 else data
+    return diagonal.sum(axis=tuple(range(1, diagonal.ndim)))
 
 
 def scatter(values: Array) -> float:

@@ -1,0 +1,236 @@
+"""NumPy's files, and the archives of Green and w2dynamics."""
+
+import io
+import pickle
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from archives import read_data
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.linalg import eigh, sqrtm
+from tables import BETA, IW, ORDERS, TAU, WINDOW, G, Z, in_legendre, in_time
+
+import triqs_pes as pes
+from triqs_pes.files.reading import read_file
+from triqs_pes.files.source import Stated
+
+BOTH = np.r_[-IW[::-1], IW]
+
+
+def continued(cli, *words):
+    result = cli("continue", *words, "-o", "out.h5", "--name", "w", "--overwrite", *WINDOW)
+    assert (result.status, result.err) == (0, "")
+    return pes.load_fit("out.h5", "w_fit")
+
+
+def refusal(cli, *words):
+    result = cli("continue", *words)
+    assert result.status == 2
+    assert len(result.err.splitlines()) == 1
+    return result.err
+
+
+@pytest.mark.parametrize(
+    ("content", "flags"),
+    [
+        (G(IW), ("--beta", BETA)),
+        (G(BOTH), ("--beta", BETA)),
+        (G(BOTH)[None, None], ("--beta", BETA)),
+        (in_time(TAU), ("--beta", BETA, "--domain", "time")),
+        (in_legendre(ORDERS), ("--beta", BETA, "--domain", "legendre")),
+        (np.c_[IW.imag, G(IW).real, G(IW).imag], ()),
+        (np.array([IW, G(IW)]), ()),
+        (np.c_[TAU, -in_time(TAU)], ()),
+        ({"iw": IW, "G": G(IW), "G_err": np.full(60, 1e-9)}, ()),
+        ({"wn": IW.imag, "ReG": G(IW).real, "ImG": G(IW).imag}, ()),
+        ({"tau": TAU / BETA, "G": in_time(TAU), "beta": BETA, "statistic": "Fermion"}, ()),
+        ({"arr_0": TAU, "arr_1": in_time(TAU)}, ()),
+        ({"giw": G(IW), "siw": 0 * IW, "bars": np.full(60, 1e-9), "beta": BETA}, ("giw", "--error", "bars")),
+    ],
+)
+def test_numpy_files(cli, content, flags):
+    with open("g.bin", "wb") as file:
+        np.savez_compressed(file, **content) if isinstance(content, dict) else np.save(file, content)
+    assert np.abs(continued(cli, "g.bin", *flags)(Z).ravel() - G(Z)).max() < 1e-4
+    assert cli("list", "g.bin").status == 0
+
+
+def test_errors_from_a_second_file(cli):
+    np.save("g.npy", G(IW))
+    np.save("error.npy", np.full(60, 1e-6))
+    assert np.allclose(continued(cli, "g.npy", "--beta", BETA, "--error", "error.npy").residuals()[2], 1e-6)
+
+
+def test_orbitals_and_k_points_of_an_array(cli):
+    stack = np.array([G(IW), G(IW - 0.3)])
+    np.savez("orbitals.npz", iw=IW, G=stack)
+    assert np.allclose(continued(cli, "orbitals.npz")["1"](Z), G(Z - 0.3), atol=1e-4)
+    np.savez("k.npz", iw=IW, G=stack[:, :, None, None])
+    assert np.allclose(continued(cli, "k.npz")[1](Z).ravel(), G(Z - 0.3), atol=1e-4)
+
+
+def test_a_plain_group_in_time(cli):
+    with h5py.File("g.h5", "w") as archive:
+        archive["mesh"], archive["data"] = TAU, in_time(TAU)
+    assert np.allclose(continued(cli, "g.h5")(Z), G(Z), atol=1e-4)
+
+
+class Trap:
+    def __reduce__(self):
+        return Path.touch, (Path("unpickled"),)
+
+
+def test_nothing_is_unpickled(cli):
+    np.save("a.npy", np.array([Trap()]))
+    np.savez("a.npz", iw=IW, G=np.array([Trap()] * 60))
+    Path("b.npy").write_bytes(pickle.dumps(Trap()))
+    for name in ("a.npy", "a.npz", "b.npy"):
+        assert "never" in refusal(cli, name, "--beta", 1)
+    assert not Path("unpickled").exists()
+
+
+@pytest.mark.parametrize(
+    ("shape", "message"),
+    [
+        ((3_000_000,), "exceed the limit"),
+        ((50, 3000, 3000), "block exceeds"),
+        ((10**6, 10**6), "32 GiB"),
+        ((50,), "truncated"),
+    ],
+)
+def test_sizes_are_refused_before_the_values_are_read(cli, shape, message):
+    with open("g.npy", "wb") as file:
+        np.lib.format.write_array_header_1_0(file, {"descr": "<c16", "fortran_order": False, "shape": shape})
+    assert message in refusal(cli, "g.npy", "--beta", 1)
+
+
+def test_what_numpy_files_leave_open_is_asked_for(cli):
+    np.save("a.npy", G(IW))
+    np.save("b.npy", in_time(TAU))
+    np.savez("c.npz", iw=IW, giw=G(IW), siw=G(IW))
+    np.savez("d.npz", omega=Z.real, G=G(Z))
+    for name, message in {
+        "a.npy": "--beta",
+        "b.npy": "--domain time",
+        "c.npz": "'giw', 'siw'",
+        "d.npz": "real axis",
+    }.items():
+        assert message in refusal(cli, name)
+
+
+@settings(max_examples=4 * settings().max_examples)
+@given(st.sampled_from([np.save, np.savez, np.savez_compressed]), st.data())
+def test_a_mangled_numpy_file_is_read_or_refused(tmp_path, save, data):
+    file = io.BytesIO()
+    save(file, G(IW[:9])) if save is np.save else save(file, iw=IW[:9], G=G(IW[:9]))
+    content = bytearray(file.getvalue())
+    content[data.draw(st.integers(0, len(content) - 1))] = data.draw(st.integers(0, 255))
+    (tmp_path / "g.npy").write_bytes(content[: data.draw(st.none() | st.integers(0, len(content)))])
+    try:
+        found = read_file(tmp_path / "g.npy", None, Stated(beta=BETA), None, lambda shape: None).blocks.items
+    except pes.InputError as fault:
+        assert str(fault).isprintable()  # noqa: PT017
+    else:
+        assert all(np.isfinite(sampled.data).all() for sampled in found.values())
+
+
+OVERLAPS = np.array([[[1, s], [np.conj(s), 1]] for s in (0.5, 0.1, 0.3 + 0.2j)])
+IRREDUCIBLE = [0, 2]
+
+
+def fock(spin, k):
+    return np.array([[-0.5 + 0.1 * spin, -0.4], [-0.4, 0.6 + 0.1 * k]])
+
+
+def write_green(pairs=False):
+    tau = BETA / 2 * (1 + np.r_[-1, np.polynomial.legendre.leggauss(38)[0], 1])
+    data = np.zeros((40, 2, 2, 2, 2), complex)
+    for spin, k in np.ndindex(2, 2):
+        energies, states = eigh(fock(spin, k), OVERLAPS[IRREDUCIBLE[k]])
+        kernel = -np.exp(-tau[:, None] * energies) / (1 + np.exp(-BETA * energies))
+        data[:, spin, k] = np.einsum("il,tl,jl->tij", states, kernel, states.conj())
+    with h5py.File("sim.h5", "w") as archive:
+        archive["iter"] = 10
+        for key, factor in {"iter9/G_tau": 2, "iter10/G_tau": 1, "iter10/Selfenergy": 0.1}.items():
+            archive[f"{key}/mesh"] = tau
+            archive[f"{key}/data"] = factor * (data[..., None].view(float) if pairs else data)
+    with h5py.File("input.h5", "w") as archive:
+        archive["HF/S-k"] = np.array([OVERLAPS] * 2)[..., None].view(float)
+        archive["grid/ir_list" if pairs else "symmetry/k/ibz2bz"] = IRREDUCIBLE
+
+
+@pytest.mark.parametrize("pairs", [False, True])
+def test_green_for_every_spin_and_k_point(cli, pairs):
+    write_green(pairs)
+    assert (
+        "iter10/Selfenergy  ImTime(40), fermion, beta = 10, 2 spins x 2 k-points" in cli("list", "sim.h5").out
+    )
+    plain = continued(cli, "sim.h5")
+    sigma = continued(cli, "sim.h5", "iter10/Selfenergy", "--overlap", "input.h5")
+    orthogonal = continued(cli, "sim.h5", "--overlap", "input.h5")
+    for (spin, name), k in ((item, k) for item in enumerate(("up", "down")) for k in range(2)):
+        overlap = OVERLAPS[IRREDUCIBLE[k]]
+        exact, root = np.linalg.inv(Z[:, None, None] * overlap - fock(spin, k)), sqrtm(overlap)
+        assert plain[name][k].kind == "green"
+        assert np.allclose(plain[name][k](Z), exact, atol=1e-4)
+        assert np.allclose(read_data("out.h5", f"w/{name}")[k], root @ exact @ root, atol=1e-4)
+        assert np.allclose(orthogonal[name][k].weights.sum(axis=0), np.eye(2))
+        assert np.allclose(root @ sigma[name][k](Z) @ root, 0.1 * exact, atol=1e-4)
+
+
+def test_triqs_reads_the_k_points_of_green(cli, triqs):
+    from h5 import HDFArchive
+
+    write_green()
+    fit = continued(cli, "sim.h5")
+    with HDFArchive("out.h5", "r") as archive:
+        assert np.allclose(archive["w"]["down"].data[1], fit["down"][1](Z))
+
+
+def test_green_refuses_what_does_not_belong(cli):
+    write_green()
+    assert "no HF/S-k" in refusal(cli, "sim.h5", "--overlap", "sim.h5")
+    assert "'iter10/G_tau'" in refusal(cli, "sim.h5", "G_tau")
+    assert "destroy" in refusal(cli, "sim.h5", "-o", "sim.h5", "--name", "iter10", "--overwrite")
+    with h5py.File("input.h5", "a") as archive:
+        del archive["symmetry"]
+    assert "same run" in refusal(cli, "sim.h5", "--overlap", "input.h5")
+
+
+def write_w2dynamics(error=1e-9, mixing=0.0):
+    """Band b and spin s hold G(z - 0.2 b - 0.1 s)."""
+    bins = (np.arange(100) + 0.5) * BETA / 100
+    diagonal = np.array([[G(BOTH - 0.2 * band - 0.1 * spin) for spin in range(2)] for band in range(2)])
+    full = np.einsum("bsn,bc,st->bsctn", diagonal, np.eye(2), np.eye(2))
+    full[0, 0, 1, 1] = full[1, 1, 0, 0] = mixing
+    with h5py.File("run.hdf5", "w") as archive:
+        archive[".axes/iw"], archive[".axes/taubin"] = BOTH.imag, bins
+        atom = archive.create_group("dmft-001/ineq-001")
+        atom["giw/value"], atom["gtau/value"] = diagonal, np.broadcast_to(-in_time(bins), (2, 2, 100))
+        atom["siw-full/value"], atom["siw-full/error"] = full, np.where(full == 0, 0, error)
+        archive["dmft-last"] = h5py.SoftLink("/dmft-001")
+
+
+@pytest.mark.parametrize("error", [1e-9, np.nan])
+def test_w2dynamics(cli, error):
+    write_w2dynamics(error)
+    assert cli("list", "run.hdf5").out.startswith("dmft-last/ineq-001/siw-full")
+    assert "dmft-last/ineq-001/giw" in refusal(cli, "run.hdf5")
+    for name in ("giw", "siw-full/value"):
+        fit = continued(cli, "run.hdf5", f"dmft-last/ineq-001/{name}")
+        assert np.allclose(fit["down"](Z)[:, 1, 1], G(Z - 0.3), atol=1e-4)
+        assert np.allclose(fit["up"](Z)[:, 1, 1], G(Z - 0.2), atol=1e-4)
+    assert fit["up"].kind == "self_energy"
+    assert np.allclose(
+        continued(cli, "run.hdf5", "dmft-001/ineq-001/gtau")["up"](Z)[:, 0, 0], G(Z), atol=1e-4
+    )
+
+
+def test_w2dynamics_with_mixed_spins(cli):
+    write_w2dynamics(mixing=0.5)
+    fit = continued(cli, "run.hdf5", "dmft-last/ineq-001/siw-full")
+    assert np.allclose(fit(Z)[:, 1, 1], G(Z - 0.1), atol=1e-4)
+    assert fit.constant[0, 3] == pytest.approx(0.5, abs=1e-6)

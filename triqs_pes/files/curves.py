@@ -1,0 +1,91 @@
+"""What the shape of a column of numbers says about it. Points are in ascending order."""
+
+import numpy as np
+
+from ..numerics.linalg.hermitian import Array
+from ..numerics.problem.conventions import SIGNIFICANT, scatter
+
+FEWEST_FOR_SHAPE = 6  # points; fewer have no shape to speak of
+OUTLIERS = 0.05  # the share of points that may break a shape, as a solver's first and last bins do
+VISIBLE = 0.01  # of a curve's height: a smaller feature proves nothing
+LARGEST_ERROR = 0.25  # of the values: with larger error bars nothing could be continued
+
+
+def margin(values: Array) -> float:
+    """How far a point must lie off a shape to contradict it."""
+    return SIGNIFICANT * scatter(values) + VISIBLE * float(np.abs(values).max())
+
+
+def is_convex(x: Array, values: Array) -> bool:
+    """Of one sign, and in size below the chords from its ends to its minimum, as any G(τ) is."""
+    if len(x) < FEWEST_FOR_SHAPE or not values.any():
+        return False
+    size = values * np.sign(values.sum())
+    lowest = int(size.argmin())
+    chords = np.interp(x, x[[0, lowest, -1]], [size[:2].max(), size[lowest], size[-2:].max()])
+    return bool(np.mean((size > chords + margin(size)) | (size < -margin(size))) <= OUTLIERS)
+
+
+def turns_up(values: Array) -> bool:
+    """Whether the size has a minimum well below both ends, as G(τ) has between 0 and β."""
+    size = values * np.sign(values.sum())
+    tail = size[-max(len(size) // 4, FEWEST_FOR_SHAPE) :]
+    noise = min(scatter(tail), float(np.abs(np.diff(tail, 4)).mean())) if len(tail) > 4 else np.inf
+    rise = min(size[:2].max(), size[-2:].max()) - size.min()
+    return bool(rise > 2 * SIGNIFICANT * noise + VISIBLE * np.ptp(size))
+
+
+def is_monotonic(values: Array) -> bool:
+    """Within its noise, as the real part of a bosonic function is at positive frequencies."""
+    falling = values * (1 if values[0] >= values[-1] else -1)
+    rebound = falling - np.minimum.accumulate(falling)
+    return bool(np.mean(rebound > 2 * SIGNIFICANT * scatter(values) + VISIBLE * np.ptp(values)) <= OUTLIERS)
+
+
+def zigzags(values: Array) -> bool:
+    """Whether even and odd points lie on two curves, and fade, as Legendre coefficients do."""
+    if len(values) < FEWEST_FOR_SHAPE:
+        return False
+    first = values[:FEWEST_FOR_SHAPE] * np.sign(values[0])
+    bends = np.diff(first, 2)
+    return bool(
+        np.all(bends[:-1] * bends[1:] < 0) and np.all(first[::2] > 0) and first[0] > 2 * abs(values[-1])
+    )
+
+
+def is_error_bar(column: Array, values: Array) -> bool:
+    """Positive or left at zero, and small beside these values at the lowest points."""
+    small = np.median(column[:FEWEST_FOR_SHAPE]) < LARGEST_ERROR * np.abs(values).max()
+    return bool(small and np.mean(column < 0) <= OUTLIERS and (np.median(column) > 0 or not column.any()))
+
+
+def falls_like_imaginary_part(omega: Array, values: Array) -> bool:
+    """Whether the last three octaves are -weight / ω, which no real part is."""
+    octaves = [(omega > omega[-1] / 2 ** (k + 1)) & (omega <= omega[-1] / 2**k) for k in range(3)]
+    if not all(octave.any() for octave in octaves):
+        return False
+    weights = np.array([-np.median((omega * values)[octave]) for octave in octaves])
+    return bool(weights.min() > 0.85 * weights.max() > 0)  # a real part's plateau is never as flat
+
+
+def mirror(x: Array, values: Array) -> tuple[Array, Array]:
+    """The values at x > 0 and at -x, as far as there are both."""
+    both = (x > 0) & (x <= -x[0] * (1 + 1e-6))
+    return values[both], np.interp(-x[both], x, values)
+
+
+def is_odd(x: Array, values: Array) -> bool:
+    right, left = (side[: max(len(side) // 4, FEWEST_FOR_SHAPE)] for side in mirror(x, values))
+    return bool(abs((right + left).sum()) < 0.5 * abs((right - left).sum()))
+
+
+def has_sharp_features(omega: Array, values: Array) -> bool:
+    """No function of iω changes by its whole range over less than ω, as a peak on the real axis does."""
+    if len(omega) < FEWEST_FOR_SHAPE:
+        return False
+    steps = np.diff(values)
+    steep = omega[1:] * np.abs(steps) > 3 * np.hypot(np.ptp(values.real), np.ptp(values.imag)) * np.diff(
+        omega
+    )
+    smooth = steep[1:] & (np.abs(np.diff(steps)) < 0.3 * np.abs(steps[1:]))  # unlike noise, or a splice
+    return bool(np.convolve(smooth, np.ones(4), "valid").max() == 4 and smooth.sum() > 0.5 * steep.sum())
