@@ -1,8 +1,11 @@
 """A refused, failed or killed run leaves the user's file as it was. Stored fits stay readable."""
 
+import errno
+import fcntl
 import os
 import shutil
 import signal
+import struct
 import subprocess
 import sys
 from pathlib import Path
@@ -14,6 +17,7 @@ from archives import write_archive
 from models import LINE, distance, metal
 
 import triqs_pes as pes
+from triqs_pes.files import sharing, writing
 
 IN_PLACE = ["continue", "a.h5", "run/G_iw", "-o", "a.h5"]
 STORED = Path(__file__).parent / "stored"
@@ -86,6 +90,181 @@ def test_an_archive_that_another_program_has_open(cli, mode):
         assert set(archive) == {"run", "notes"}
     assert result.returncode == 2
     assert "locked" in result.stderr
+
+
+@pytest.fixture
+def archive(tmp_path):
+    return write_archive(tmp_path / "a.h5")
+
+
+def add(path, key="new", size=10):
+    writing.write_archive(path, {key: np.arange(size)}, overwrite=False)
+
+
+def keys(path):
+    with h5py.File(path) as file:
+        names = []
+        file.visit(names.append)
+        assert all(np.size(file[name][()]) for name in names if isinstance(file[name], h5py.Dataset))
+        return set(file)
+
+
+@pytest.fixture
+def mount(tmp_path_factory, monkeypatch):
+    """Describe the disk as another kind."""
+
+    def describe(kind, options="rw"):
+        table = tmp_path_factory.mktemp("proc") / "mounts"
+        table.write_text(
+            f"disk / ext4 rw 0 0\nserver:/home / {kind} {options} 0 0\ndisk /else\\040where xfs rw 0 0\n"
+        )
+        monkeypatch.setattr(sharing, "MOUNTS", table)
+
+    return describe
+
+
+def test_a_solver_that_takes_no_locks_loses_nothing(archive, monkeypatch):
+    monkeypatch.setenv("HDF5_USE_FILE_LOCKING", "FALSE")
+    monkeypatch.chdir(archive.parent)
+    with h5py.File(archive, "a", locking=False) as solver:
+        result = run_after("", IN_PLACE)
+        solver["next"] = 1.0
+    assert result.returncode == 2
+    assert "open" in result.stderr
+    assert keys(archive) == {"run", "notes", "next"}
+
+
+@pytest.mark.parametrize("exists", [True, False])
+def test_a_solver_that_writes_during_our_write_loses_nothing(archive, monkeypatch, exists):
+    path, write_value = archive if exists else archive.with_name("b.h5"), writing.write_value
+
+    def overtaken(*arguments):
+        with h5py.File(path, "a", locking=False) as solver:
+            solver["next"] = np.arange(1000)
+        write_value(*arguments)
+
+    monkeypatch.setattr(writing, "write_value", overtaken)
+    with pytest.raises(pes.InputError, match="has just written"):
+        add(path)
+    assert keys(path) - {"run", "notes"} == {"next"}
+
+
+@pytest.mark.parametrize("cause", ["HDF5_USE_FILE_LOCKING", "localflock", "no locks"])
+def test_where_an_open_file_cannot_be_seen_only_new_archives_are_written(archive, mount, monkeypatch, cause):
+    def no_locks(*_):
+        raise OSError(errno.ENOSYS, "not implemented")
+
+    mount("lustre", "rw,localflock" if cause == "localflock" else "rw")
+    if cause == "no locks":
+        monkeypatch.setattr(fcntl, "flock", no_locks)
+    monkeypatch.setenv("HDF5_USE_FILE_LOCKING", "FALSE" if cause.isupper() else "TRUE")
+    before = archive.read_bytes()
+    with pytest.raises(pes.InputError, match=f"{cause}.*write to a new file"):
+        add(archive)
+    assert archive.read_bytes() == before
+    add(archive.with_name("b.h5"))
+    assert keys(archive.with_name("b.h5")) == {"new"}
+
+
+@pytest.mark.parametrize("setting", ["TRUE", "BEST_EFFORT"])
+def test_a_site_may_enforce_locks(cli, monkeypatch, setting):
+    write_archive("a.h5")
+    monkeypatch.setenv("HDF5_USE_FILE_LOCKING", setting)
+    assert run_after("", IN_PLACE).returncode == 0
+    assert "G_iw_w" in keys("a.h5")
+
+
+def test_locks_as_nfs_has_them(archive, mount, monkeypatch):
+    mount("nfs4")
+    monkeypatch.delenv("HDF5_USE_FILE_LOCKING", raising=False)
+    monkeypatch.setattr(fcntl, "flock", fcntl.lockf)
+    hold = (
+        "import fcntl, sys; f = open(sys.argv[1]); fcntl.lockf(f, fcntl.LOCK_SH); print(flush=True); input()"
+    )
+    with subprocess.Popen(
+        [sys.executable, "-c", hold, archive], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+    ) as reader:
+        reader.stdout.readline()
+        with pytest.raises(pes.InputError, match="locked"):
+            add(archive)
+        reader.communicate(b"\n")
+    add(archive)
+    assert "new" in keys(archive)
+
+
+@pytest.mark.parametrize("acl_on", ["file", "folder"])
+@pytest.mark.parametrize("may_chown", [True, False])
+def test_owner_group_acl_and_attributes_stay(archive, monkeypatch, acl_on, may_chown):
+    def identity():
+        status = archive.stat()
+        attributes = {name: os.getxattr(archive, name) for name in os.listxattr(archive)}
+        return status.st_uid, status.st_gid, status.st_mode, attributes
+
+    def not_permitted(*_):
+        raise PermissionError
+
+    entries = [(1, 6, -1), (2, 6, 4243), (4, 0, -1), (16, 6, -1), (32, 0, -1)]  # owner and one colleague
+    acl = struct.pack("<I", 2) + b"".join(struct.pack("<HHi", *entry) for entry in entries)
+    try:
+        os.setxattr(archive, "user.project", b"nickelates")
+        if acl_on == "file":
+            os.setxattr(archive, "system.posix_acl_access", acl)
+        else:
+            os.setxattr(archive.parent, "system.posix_acl_default", acl)
+    except (OSError, AttributeError):
+        pytest.skip("this file system has no ACLs")
+    if os.geteuid() == 0:
+        os.chown(archive, 4241, 4242)
+    if not may_chown:
+        monkeypatch.setattr(os, "fchown", not_permitted)
+    before = identity()
+    add(archive)
+    assert identity() == before
+    assert "new" in keys(archive)
+
+
+def test_hard_links_stay(archive):
+    link, text = archive.with_name("link"), archive.with_name("a.txt")
+    link.hardlink_to(archive)
+    add(archive)
+    assert link.samefile(archive)
+    assert keys(link) == {"run", "notes", "new"}
+    link.rename(text)
+    for content in (b"short", b"longer than before"):
+        writing.write_bytes(text, content, overwrite=True)
+        assert archive.read_bytes() == content
+
+
+def test_a_linked_archive_is_whole_after_every_single_write(archive, monkeypatch):
+    """Whatever a kill could leave is the old archive or the new, and can be added to in turn."""
+    archive.with_name("link").hardlink_to(archive)
+    pwrite = os.pwrite
+
+    def states_while_adding(key, size):
+        states = []
+
+        def in_small_steps(descriptor, block, position):
+            written = pwrite(descriptor, block[:16384], position)
+            if os.fstat(descriptor).st_ino == archive.stat().st_ino:
+                states.append(archive.read_bytes())
+            return written
+
+        with monkeypatch.context() as patch:
+            patch.setattr(os, "pwrite", in_small_steps)
+            add(archive, key, size)
+        return states
+
+    def keys_in(state):
+        archive.with_name("state.h5").write_bytes(state)
+        return frozenset(keys(archive.with_name("state.h5")))
+
+    old, states = frozenset(keys(archive)), states_while_adding("new", 10)
+    found = [keys_in(state) for state in states]
+    assert set(found) == {old, old | {"new"}}
+    switch = found.index(old | {"new"})
+    for state, held in zip(states[switch - 1 : switch + 1], found[switch - 1 :], strict=False):
+        archive.write_bytes(state)
+        assert {keys_in(later) for later in states_while_adding("more", 20_000)} == {held, held | {"more"}}
 
 
 def test_format_version_1_opens_whole():

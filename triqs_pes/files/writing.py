@@ -1,23 +1,26 @@
-"""Change a file completely or not at all.
+"""Change a file completely or not at all, and never while another program has it open.
 
-The new content is built in a hidden file beside the target, which then takes its place in one
-rename. A run that is killed leaves at most that hidden file, and the next run reuses it.
+The new content is built in a hidden file beside the target. That takes the target's place in one
+rename, unless this would cost the target a hard link, its owner or an attribute: then it is copied in.
 """
 
-import fcntl
 import os
-import shutil
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+import re
+import secrets
+import stat
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import h5py
 
 from ..errors import InputError
 from .hdf5 import open_archive, stored_size, write_value
+from .in_place import BLOCK, copy_range, overwrite_archive, overwrite_plain
+from .sharing import blind_spot, claim
 
-BLOCK = 2**20
+ROOM_FOR_METADATA = 2**16
 
 
 def check_writable(path: Path, overwrite: bool, keys: Iterable[str] | None = None) -> None:
@@ -28,7 +31,7 @@ def check_writable(path: Path, overwrite: bool, keys: Iterable[str] | None = Non
     if path.exists() and not path.is_file():
         raise InputError(f"{path} is not a regular file; name one to write to")
     if not os.access(path.parent, os.W_OK) or (
-        path.exists() and not (os.access(path, os.W_OK) and path.stat().st_mode & 0o222)
+        path.exists() and not (os.access(path, os.R_OK | os.W_OK) and path.stat().st_mode & 0o222)
     ):
         raise InputError(f"{path} is not writable; write elsewhere")
     if not path.exists():
@@ -38,45 +41,87 @@ def check_writable(path: Path, overwrite: bool, keys: Iterable[str] | None = Non
             raise InputError(f"{path} exists; choose another name, or ask to overwrite it (--overwrite)")
         return
     with open_archive(path) as archive:
-        for key in keys:
-            if key in archive and not overwrite:
-                raise InputError(
-                    f"{path} already holds {key!r}; choose another name, or ask to overwrite it (--overwrite)"
-                )
+        check_keys_free(archive, path, keys, overwrite)
+    if cause := blind_spot(path):
+        raise InputError(
+            f"{path} is left unchanged, because a running job may have it open and would lose its data: "
+            f"{cause}, so there is no telling; write to a new file (-o NEW.h5)"
+        )
 
 
-def _lock(file: IO[bytes], path: Path) -> None:
-    """HDF5 locks its files in the same way, so this also keeps clear of a running solver."""
-    try:
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        raise InputError(f"{path} is locked by another program that has it open; close that first") from None
-    except OSError:  # some cluster file systems have no locks
-        return
+def check_keys_free(archive: h5py.File, path: Path, keys: Iterable[str], overwrite: bool) -> None:
+    for key in keys:
+        if key in archive and not overwrite:
+            raise InputError(
+                f"{path} already holds {key!r}; choose another name, or ask to overwrite it (--overwrite)"
+            )
+
+
+def write_bytes(path: Path, content: bytes, overwrite: bool) -> None:
+    check_writable(path, overwrite)
+    with _replacing(path, overwrite_plain) as (partial, _):
+        partial.write_bytes(content)
+
+
+def write_archive(path: Path, values: dict[str, Any], overwrite: bool, copy_of: Path | None = None) -> None:
+    """Add values to an archive. A new one starts empty, or as a copy of another."""
+    check_writable(path, overwrite, values)
+    with _replacing(path, overwrite_archive) as (partial, original):
+        if original is not None:
+            _copy(original, partial)
+        elif copy_of is not None:
+            with open_archive(copy_of), copy_of.open("rb") as source:  # the first keeps writers out
+                before = _version(copy_of)
+                _copy(source.fileno(), partial)
+                _check_unchanged(copy_of, before)
+        else:
+            h5py.File(partial, "w", locking=False).close()
+        # HDF5 does not recover from a full disk, so claim the room first. It trims what it leaves.
+        with partial.open("ab") as file:
+            remaining = stored_size(values) + ROOM_FOR_METADATA
+            while remaining > 0:
+                remaining -= file.write(bytes(min(remaining, BLOCK)))
+        with h5py.File(partial, "r+", locking=False) as archive:
+            check_keys_free(archive, path, values, overwrite)
+            for key, value in values.items():
+                _check_stays_inside(archive, key)
+                if key in archive:
+                    del archive[key]
+                write_value(archive, key, value)
+
+
+def _copy(source: int, path: Path) -> None:
+    with path.open("r+b") as target:
+        copy_range(source, target.fileno(), 0, os.fstat(source).st_size)
 
 
 @contextmanager
-def _replacing(path: Path) -> Iterator[tuple[Path, IO[bytes]]]:
+def _replacing(path: Path, copy_in: Callable[[int, int], None]) -> Iterator[tuple[Path, int | None]]:
+    """The hidden file to fill, and a descriptor of the target if that exists."""
     path = path.resolve()
-    partial = path.with_name(f".{path.name}.partial")
+    partial = path.with_name(f".{path.name}.{secrets.token_hex(4)}.partial")
     try:
         with ExitStack() as stack:
-            if path.exists():
-                _lock(stack.enter_context(path.open("rb")), path)
-            descriptor = os.open(partial, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666)
-            file = stack.enter_context(os.fdopen(descriptor, "r+b"))
-            _lock(file, path)
-            try:
-                file.truncate(0)
-                yield partial, file
-                file.flush()
-                os.fsync(file)
-                if path.exists():
-                    shutil.copymode(path, partial)
+            before, original = _version(path), None
+            if before is not None:
+                original = stack.enter_context(path.open("r+b")).fileno()
+                claim(original, path)
+            _remove_leftovers(path)
+            mode = 0o666 if original is None else 0o600  # a private file's copy is private too
+            new = os.open(partial, os.O_RDWR | os.O_CREAT | os.O_EXCL, mode)
+            stack.callback(partial.unlink, missing_ok=True)
+            stack.callback(os.close, new)
+            yield partial, original
+            os.fsync(new)
+            can_rename = original is None or _take_identity(new, original)
+            # A program that takes no locks may have come in the meantime.
+            _check_unchanged(path, before)
+            if original is not None:
+                claim(original, path)
+            if original is None or can_rename:
                 os.replace(partial, path)
-            except BaseException:
-                partial.unlink(missing_ok=True)
-                raise
+            else:
+                copy_in(original, new)
     except OSError as fault:
         raise InputError(
             f"{path} could not be written ({fault.strerror or fault}) and is unchanged; "
@@ -84,33 +129,55 @@ def _replacing(path: Path) -> Iterator[tuple[Path, IO[bytes]]]:
         ) from None
 
 
-def write_bytes(path: Path, content: bytes, overwrite: bool) -> None:
-    check_writable(path, overwrite)
-    with _replacing(path) as (_, file):
-        file.write(content)
+def _version(path: Path) -> tuple[int, int, int] | None:
+    try:
+        with path.open("rb") as file:  # NFS answers a mere stat from its cache
+            status = os.fstat(file.fileno())
+    except FileNotFoundError:
+        return None
+    return status.st_ino, status.st_size, status.st_mtime_ns
 
 
-def write_archive(path: Path, values: dict[str, Any], overwrite: bool) -> None:
-    """Add values to an archive, which is created if need be."""
-    check_writable(path, overwrite, values)
-    with _replacing(path) as (partial, file):
-        if path.exists():
-            with path.open("rb") as original:
-                shutil.copyfileobj(original, file, BLOCK)
-        else:
-            h5py.File(partial, "w", locking=False).close()
-            file.seek(0, os.SEEK_END)
-        # HDF5 does not recover from a full disk, so claim the room first. It trims what it leaves.
-        remaining = stored_size(values) + 2**16
-        while remaining > 0:
-            remaining -= file.write(bytes(min(remaining, BLOCK)))
-        file.flush()
-        with h5py.File(partial, "r+", locking=False) as archive:
-            for key, value in values.items():
-                _check_stays_inside(archive, key)
-                if key in archive:
-                    del archive[key]
-                write_value(archive, key, value)
+def _check_unchanged(path: Path, before: tuple[int, int, int] | None) -> None:
+    if _version(path) != before:
+        raise InputError(f"another program has just written {path}, so nothing was added; try again")
+
+
+def _remove_leftovers(path: Path) -> None:
+    """Of killed runs. A live run that loses its hidden file fails, and changes nothing."""
+    with suppress(OSError):
+        for name in os.listdir(path.parent):
+            if re.fullmatch(rf"\.{re.escape(path.name)}(\.[0-9a-f]{{8}})?\.partial", name):
+                os.unlink(path.parent / name)
+
+
+def _take_identity(new: int, original: int) -> bool:
+    """Give the new file the original's owner, group, mode, ACL and attributes, if that is all it takes."""
+    status = os.fstat(original)
+    if status.st_nlink > 1 or not hasattr(os, "listxattr"):  # on macOS, Python cannot see an ACL
+        return False
+    try:
+        os.fchown(new, status.st_uid, status.st_gid)
+        wanted, inherited = _attributes(original), _attributes(new)
+        for name in inherited.keys() - wanted.keys():
+            os.removexattr(new, name)
+        os.fchmod(new, stat.S_IMODE(status.st_mode))
+        for name, value in wanted.items() - _attributes(new).items():
+            os.setxattr(new, name, value)
+    except OSError:
+        return False
+    return True
+
+
+def _attributes(descriptor: int) -> dict[str, bytes]:
+    """Lustre's own describe where one inode's data lie, and so belong to no other."""
+    try:
+        names = os.listxattr(descriptor)
+    except OSError:  # a file system without attributes
+        return {}
+    return {
+        name: os.getxattr(descriptor, name) for name in names if not name.startswith(("lustre.", "trusted."))
+    }
 
 
 def _check_stays_inside(archive: h5py.File, key: str) -> None:
