@@ -54,6 +54,20 @@ def test_maxent_on_a_green_function_and_a_self_energy(triqs, function):
     assert g_w.data.real.mean() == pytest.approx(function(Z).real.mean(), abs=0.05)
 
 
+def test_maxent_on_dlr_times_that_end_before_beta(triqs, monkeypatch):
+    package = need("triqs_maxent")
+    mesh, x = triqs.MeshDLRImTime(10.0, "Fermion", 5.0, 1e-6), np.linspace(-2, 2, 41)
+    tau = np.array([point.value for point in mesh])
+    g_tau = triqs.Gf(mesh=mesh, data=(-np.exp(-np.outer(tau, x)) / (1 + np.exp(-10 * x))).mean(axis=1) + 0j)
+    betas, loop = [], package.MaxEntLoop.run
+    monkeypatch.setattr(package.MaxEntLoop, "run", lambda self: betas.append(self.K.tau[-1]) or loop(self))
+    g_w = pes.continue_gf(
+        g_tau, triqs.MeshReFreq((-6, 6), 121), eta=0.1, method="maxent", error=1e-4, n_omega=60, n_alpha=10
+    )
+    assert betas == [10.0]
+    assert distance(g_w.data, (1 / (Z[:, None] - x)).mean(axis=1)) < 0.25
+
+
 @pytest.mark.parametrize("method", ["nevanlinna", "caratheodory"])
 def test_projection_rescues_interpolation_on_the_noisy_dimer(lib, method):
     if not (method == "nevanlinna" and find_spec("green_ac")):

@@ -3,6 +3,7 @@
 import subprocess
 import sys
 
+import h5py
 import numpy as np
 import pytest
 from models import distance, finite_system, metal, noisy, pole_sum
@@ -222,3 +223,41 @@ def test_a_product_mesh_as_an_object_and_from_an_archive(triqs, position, cli):
         assert g_w.mesh.components[1 - position] == k_mesh
         assert np.allclose(g_w.data, exact, atol=1e-5)
     assert np.allclose(pes.project(g_k).data, g_k.data, atol=1e-6)
+
+
+@pytest.mark.parametrize("statistic", ["Fermion", "Boson"])
+def test_symmetrized_dlr_meshes(triqs, statistic, cli):
+    from h5 import HDFArchive
+
+    try:
+        nodes = triqs.MeshDLRImFreq(BETA, statistic, 5.0, 1e-10, True)
+    except TypeError:
+        pytest.skip("this TRIQS has no symmetrized DLR")
+    g = pole_sum([-1, 2], [0.4, -0.6 if statistic == "Boson" else 0.6])
+    g_nodes = triqs.Gf(mesh=nodes, data=g(np.array([complex(point.value) for point in nodes])))
+    g_dlr = triqs.make_gf_dlr(g_nodes)
+    for key, function in {"nodes": g_nodes, "dlr": g_dlr, "times": triqs.make_gf_dlr_imtime(g_dlr)}.items():
+        fit = pes.fit(function)
+        assert fit.poles == pytest.approx([-1, 2], abs=1e-4), key
+        assert pes.fit(fit.to_gf(function.mesh)).poles == pytest.approx([-1, 2], abs=1e-4), key
+        with HDFArchive(f"{key}.h5", "w") as archive:
+            archive["G"] = function
+        assert cli("continue", f"{key}.h5").status == 0
+        assert pes.load_fit(f"{key}_pes.h5", "G_w_fit").poles == pytest.approx([-1, 2], abs=1e-4), key
+
+
+def test_bosonic_dlr_coefficients_with_a_node_at_zero_and_a_spare_frequency(cli):
+    nodes, coefficients = np.array([-30.0, -12, -4, 0, 4, 12, 30]), np.array([0, 0.5, 0, 0.2, 0, 0.5, 0])
+    with h5py.File("a.h5", "w") as archive:
+        archive["chi/data"] = coefficients
+        mesh = archive.create_group("chi/mesh")
+        archive["chi"].attrs["Format"], mesh.attrs["Format"] = "Gf", "MeshDLR"
+        mesh["beta"], mesh["statistic"], mesh["dlr_freq"] = BETA, "B", nodes
+        mesh["dlr_if/if"] = [-9, -3, -1, 0, 1, 2, 3, 9]
+    assert cli("continue", "a.h5").status == 0
+    # The coefficients multiply -exp(-τ x) / (1 + exp(-β x)), here integrated by quadrature.
+    nu, (x, w) = 2 * np.pi / BETA * np.arange(4), np.polynomial.legendre.leggauss(60)
+    tau = BETA * (x + 1) / 2
+    chi_tau = -np.exp(-np.outer(tau, nodes / BETA)) / (1 + np.exp(-nodes)) @ coefficients
+    exact = np.exp(1j * np.outer(nu, tau)) @ (w * chi_tau) * BETA / 2
+    assert np.allclose(pes.load_fit("a_pes.h5", "chi_w_fit")(1j * nu), exact, atol=1e-5)

@@ -66,8 +66,13 @@ def naming(block: BlockName) -> Iterator[None]:
         raise InputError(f"{label(block)}{fault}") from None
 
 
-def from_components(axes: list[Axis | None], meshes: list[Any], data: Array) -> Sampled:
-    """A function on a mesh with these components, exactly one of which is an imaginary axis."""
+def from_components(
+    axes: list[Axis | None], meshes: list[Any], data: Array, dlr_energies: Array | None = None
+) -> Sampled:
+    """A function on a mesh with these components, exactly one of which is an imaginary axis.
+
+    With `dlr_energies`, the data are the coefficients of poles there, and are evaluated on that axis.
+    """
     found = [(position, axis) for position, axis in enumerate(axes) if axis is not None]
     if len(found) != 1:
         raise InputError(
@@ -75,8 +80,12 @@ def from_components(axes: list[Axis | None], meshes: list[Any], data: Array) -> 
             "Matsubara frequency, imaginary time, Legendre order or DLR node"
         )
     position, axis = found[0]
-    if data.ndim < len(axes) or data.shape[position] != len(axis.points):
-        raise InputError(f"the mesh has {len(axis.points)} points, but the data have the shape {data.shape}")
+    # A symmetrized DLR may have one more Matsubara node than it has coefficients.
+    count = len(axis.points if dlr_energies is None else dlr_energies)
+    if data.ndim < len(axes) or data.shape[position] != count:
+        raise InputError(f"the mesh has {count} points, but the data have the shape {data.shape}")
+    if dlr_energies is not None:
+        data = np.moveaxis(np.tensordot(_dlr_kernel(axis, dlr_energies), data, (0, position)), 0, position)
     if len(axes) == 1:
         return Sampled(axis, data)
     data = np.moveaxis(data, position, len(axes) - 1)
@@ -86,15 +95,14 @@ def from_components(axes: list[Axis | None], meshes: list[Any], data: Array) -> 
     return Sampled(axis, data.reshape(-1, *data.shape[len(axes) - 1 :]), product)
 
 
-def from_dlr_coefficients(sampled: Sampled, energies: Array) -> Sampled:
-    """Evaluate DLR coefficients, whose poles lie at `energies`, on the sampled frequencies."""
-    axis = sampled.axis
+def _dlr_kernel(axis: Axis, energies: Array) -> Array:
     kernel = axis.kernel(energies).view(complex)
-    if axis.boson:  # TRIQS expands bosons in the fermionic kernel of imaginary time as well
-        kernel = kernel * (np.tanh(axis.beta * energies / 2) / energies)[:, None]
-    position = 0 if sampled.product is None else 1
-    data = np.moveaxis(np.tensordot(kernel.T, sampled.data, (1, position)), 0, position)
-    return Sampled(axis, data, sampled.product)
+    if not axis.boson:
+        return kernel
+    # TRIQS expands bosons in the fermionic kernel of imaginary time as well.
+    half = axis.beta * energies / 2
+    ratio = np.divide(np.tanh(half), half, out=np.ones(len(half)), where=half != 0)
+    return kernel * (axis.beta / 2 * ratio)[:, None]
 
 
 def already_real() -> InputError:

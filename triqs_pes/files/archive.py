@@ -18,7 +18,6 @@ from ..sampled import (
     Sampled,
     already_real,
     from_components,
-    from_dlr_coefficients,
     naming,
     pair_names,
 )
@@ -179,12 +178,11 @@ def _read_gf(gf: h5py.Group) -> Sampled:
     axes = [_axis(mesh, count) for mesh, count in zip(meshes, data.shape, strict=False)]
     if not any(axes) and any(kind.startswith("ReFreq") for kind in kinds):
         raise already_real()
-    sampled = from_components(
-        axes, [None if a else read_value(m) for a, m in zip(axes, meshes, strict=True)], data
-    )
-    if "DLR" in kinds:
-        return from_dlr_coefficients(sampled, meshes[kinds.index("DLR")]["dlr_freq"][()] / sampled.axis.beta)
-    return sampled
+    energies = None
+    if "DLR" in kinds and (axis := axes[kinds.index("DLR")]):
+        energies = meshes[kinds.index("DLR")]["dlr_freq"][()] / axis.beta
+    others = [None if a else read_value(m) for a, m in zip(axes, meshes, strict=True)]
+    return from_components(axes, others, data, energies)
 
 
 def _point_count(gf: h5py.Group) -> int:

@@ -49,11 +49,19 @@ def maxent(
 def _in_time(samples: Samples, fit: Fit) -> tuple[Array, Array, float]:
     """Times, G(τ) and its error. Our fit stands in for the tail that the Fourier sum lacks."""
     axis, error = samples.axis, fit.residuals()[2]
+
+    def fit_in_time(tau: Array) -> Array:
+        return values_on(fit, Axis("time", tau, False, axis.beta))
+
     if axis.domain == "time":
-        return axis.points, samples.data, float(np.sqrt((error**2).mean()))
+        tau, values = axis.points, samples.data
+        if tau[-1] < axis.beta:  # as on a DLR mesh, but the package takes the last time for β
+            tau = np.append(tau, axis.beta)
+            values = np.concatenate([values, fit_in_time(tau[-1:])])
+        return tau, values, float(np.sqrt((error**2).mean()))
     tau = np.linspace(0, axis.beta, min(2 * len(axis.points) + 1, MOST_TIMES))
     half = np.tensordot(np.exp(-1j * np.outer(tau, axis.points)), samples.data - fit(1j * axis.points), 1)
-    values = values_on(fit, Axis("time", tau, False, axis.beta)) + (half + dagger(half)) / axis.beta
+    values = fit_in_time(tau) + (half + dagger(half)) / axis.beta
     return tau, values, float(np.sqrt(2 * (error**2).mean(axis=1).sum()) / axis.beta)
 
 

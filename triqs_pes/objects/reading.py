@@ -7,7 +7,7 @@ import numpy as np
 from ..errors import InputError
 from ..numerics.linalg.hermitian import Array
 from ..numerics.problem.axes import Axis
-from ..sampled import BlockName, Blocks, Sampled, already_real, from_components, from_dlr_coefficients, naming
+from ..sampled import BlockName, Blocks, Sampled, already_real, from_components, naming
 from .library import is_a, is_dcorelib, triqs_module
 
 REAL_MESHES = ("MeshReFreq", "MeshReFreqPts", "MeshReFreqLog")
@@ -71,11 +71,9 @@ def read_gf(gf: Any) -> Sampled:
     axes = [axis_of(mesh, gf) for mesh in meshes]
     if not any(axes) and any(map(is_real_mesh, meshes)):
         raise already_real()
-    sampled = from_components(axes, meshes, np.asarray(gf.data))
-    for mesh in meshes:
-        if type(mesh).__name__ == "MeshDLR":
-            return from_dlr_coefficients(sampled, mesh_values(mesh).real / mesh.beta)
-    return sampled
+    dlr = next((mesh for mesh in meshes if type(mesh).__name__ == "MeshDLR"), None)
+    energies = None if dlr is None else mesh_values(dlr).real / dlr.beta
+    return from_components(axes, meshes, np.asarray(gf.data), energies)
 
 
 def read_function(function: Any) -> Blocks[Sampled]:
