@@ -1,11 +1,15 @@
 """Batches, workers, progress and resuming."""
 
 import io
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import pytest
 from archives import read_data, write_lattice
+from joblib.externals.loky import get_reusable_executor
 from models import LINE, matsubara, metal, noisy
 
 import triqs_pes as pes
@@ -87,3 +91,33 @@ def test_progress_shows_on_a_terminal_alone(is_terminal, monkeypatch):
     monkeypatch.setattr("triqs_pes.parallel.running.SECONDS_BEFORE_PROGRESS", 0)
     pes.fit_many(IW, DATA)
     assert ("/4" in stream.getvalue()) == is_terminal
+
+
+def test_a_batch_in_imaginary_time():
+    tau, levels = np.linspace(0, 10, 101), np.array([[-1.0], [0.5]])
+    fits = pes.fit_many(tau, -np.exp(-levels * tau) / (1 + np.exp(-10 * levels)), domain="time", beta=10)
+    assert [fit.poles.item() for fit in fits] == pytest.approx([-1, 0.5])
+
+
+def test_a_program_with_threads_gets_fresh_workers_and_the_same_results():
+    with ThreadPoolExecutor(1) as thread:
+        fits = thread.submit(pes.fit_many, IW, DATA[:2], workers=2).result()
+    get_reusable_executor().shutdown()
+    assert np.allclose(fits[1](LINE), pes.fit_array(IW, DATA[1])(LINE))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="workers are forked on Linux alone")
+def test_workers_are_forked_and_end_with_a_killed_parent():
+    script = (
+        "import os, sys, time\n"
+        "from triqs_pes.parallel.workers import in_workers\n"
+        "sys.inherited = True\n"
+        "def task(index):\n"
+        "    time.sleep(1000 * index)\n"
+        "    return sys.inherited\n"
+        "print(next(results := in_workers(task, range(3), [0, 1, 2], 2)), flush=True)\n"
+        "os.kill(os.getpid(), 9)\n"
+    )
+    # The pipe closes only when the workers, which hold it too, have ended.
+    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=120)
+    assert result.stdout == "(0, True)\n"

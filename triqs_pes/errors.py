@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+MOST_CHOICES_SHOWN = 12
+
 
 class InputError(ValueError):
     """The input cannot be continued. The message names the cause and the remedy."""
@@ -19,4 +21,5 @@ def suggestion(word: object, choices: Iterable[str]) -> str:
         return f"did you mean {near[0]!r}?"
     if not choices:
         return "there is nothing to choose from"
-    return "choose from " + ", ".join(map(repr, choices[:12])) + ", ..." * (len(choices) > 12)
+    shown = "choose from " + ", ".join(map(repr, choices[:MOST_CHOICES_SHOWN]))
+    return f"{shown}, ..." if len(choices) > MOST_CHOICES_SHOWN else shown

@@ -175,7 +175,12 @@ def band_edges(spectra, omega):
 
 def bands(name, n_k, workers=1):
     iw, data, z, exact = problems.band_structure(n_k)
-    fits, seconds = timed(lambda: pes.fit_many(iw, data, diagonal=True, workers=workers))
+    sharing = {"workers": workers}
+    if "OMPI_COMM_WORLD_RANK" in os.environ and not RELEASED:
+        from mpi4py import MPI
+
+        sharing = {"comm": MPI.COMM_WORLD}
+    fits, seconds = timed(lambda: pes.fit_many(iw, data, diagonal=True, **sharing))
     if os.environ.get("OMPI_COMM_WORLD_RANK", "0") == "0":
         found = -np.array([fit(z).sum(axis=1) for fit in fits]).imag
         ours, true = band_edges(found, z.real), band_edges(-exact.imag, z.real)

@@ -1,6 +1,4 @@
-"""A(k, ω) of two damped bands. Run it as it is, or under mpirun."""
-
-import os
+"""A(k, ω) of two damped bands."""
 
 import numpy as np
 
@@ -14,6 +12,5 @@ G = 1 / (z - np.array([-1.5, 1.0]) * np.cos(k) - [-0.5, 1.5] - sigma)  # (k, iω
 G += 1e-6 * np.random.default_rng(0).normal(size=(*G.shape, 2)) @ [1, 1j]
 
 fits = pes.fit_many(iw, G, diagonal=True)
-if os.environ.get("OMPI_COMM_WORLD_RANK", "0") == "0":  # with TRIQS: mpi.is_master_node()
-    print(fits)
-    pes.plot(fits, window=(-4, 4)).savefig("band_structure.png")
+print(fits)
+pes.plot(fits, window=(-4, 4)).savefig("band_structure.png")

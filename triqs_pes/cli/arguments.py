@@ -122,6 +122,9 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
         "--exact", metavar="PATH", help="of the true function in the archive, which sets the window"
     )
     commands["solid-dmft"].add_argument("--iteration", type=int, metavar="N", help="default: the last")
+    commands["solid-dmft"].add_argument(
+        "-o", "--output", type=Path, metavar="OUT", help="add the results to a copy of the archive instead"
+    )
     return parser, commands
 
 

@@ -15,7 +15,7 @@ from ..files.writing import check_writable, write_archive, write_bytes
 from ..fitting.batches import fit_blocks
 from ..fitting.options import parse_options
 from ..numerics.linalg.hermitian import Array
-from ..parallel.mpi import is_master, together
+from ..parallel.mpi import ALONE, Ranks
 from ..results.access import values_on
 from ..results.containers import FitBatch, by_block
 from ..sampled import BlockName, Blocks, Sampled
@@ -46,28 +46,25 @@ def list_command(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def continue_command(arguments: argparse.Namespace) -> int:
+def continue_command(arguments: argparse.Namespace, ranks: Ranks = ALONE) -> int:
     output = arguments.output or Path(f"{arguments.file.stem}_pes.h5")
     as_text = output.suffix.lower() in TEXT_SUFFIXES
-    with together():
-        source = read_source(arguments)
-        print(f"read {arguments.file}: {source}", flush=True)
-        blocks, options = source.blocks, parse_options(fit_options(arguments, source))
-        name = (arguments.name or f"{blocks.name}_w").strip("/")
-        check_line_and_plot(arguments, arguments.file, output)
-        _check_size(blocks, arguments.n_w)
-        if as_text:
-            check_distinct(output, arguments.file)
-            if any(sampled.product for sampled in blocks.items.values()):
-                raise InputError(
-                    "a function on a product mesh does not fit in columns; write it to an archive"
-                )
-        else:
-            _check_name(name, arguments, output)
-        check_writable(output, arguments.overwrite, None if as_text else (name, f"{name}_fit"))
-    journal = Journal(output, writable=is_master())
-    fit = fit_blocks(blocks, options, arguments.workers, journal=journal)
-    if not is_master():
+    source = read_source(arguments)
+    print(f"read {arguments.file}: {source}", flush=True)
+    blocks, options = source.blocks, parse_options(fit_options(arguments, source))
+    name = (arguments.name or f"{blocks.name}_w").strip("/")
+    check_line_and_plot(arguments, arguments.file, output)
+    _check_size(blocks, arguments.n_w)
+    if as_text:
+        check_distinct(output, arguments.file)
+        if any(sampled.product for sampled in blocks.items.values()):
+            raise InputError("a function on a product mesh does not fit in columns; write it to an archive")
+    else:
+        _check_name(name, arguments, output)
+    check_writable(output, arguments.overwrite, None if as_text else (name, f"{name}_fit"))
+    journal = Journal(output)
+    fit = fit_blocks(blocks, options, arguments.workers, journal=journal, ranks=ranks)
+    if not ranks.is_master:
         return 0
     z = output_line(arguments, fit)
     print(describe(fit, z))

@@ -1,33 +1,34 @@
 """Dispatch a command, and turn every fault into one message."""
 
+import argparse
 import io
+import os
 import sys
 import warnings
 from contextlib import ExitStack, redirect_stdout
 from typing import Any
 
 from ..errors import FitWarning, InputError
-from ..parallel.mpi import is_master
+from ..parallel.launcher import is_wrapped, launch, without_job
+from ..parallel.mpi import join_world, running_world, together
 from .arguments import parse
 from .commands import compare_command, continue_command, list_command
 from .demo import demo_command
 from .solid_dmft import solid_dmft_command
 
-COMMANDS = {
-    "demo": demo_command,
-    "list": list_command,
-    "continue": continue_command,
-    "compare": compare_command,
-    "solid-dmft": solid_dmft_command,
-}
-SHARED_AMONG_RANKS = ("continue", "solid-dmft")
+SHARED_AMONG_RANKS = {"continue": continue_command, "solid-dmft": solid_dmft_command}
+ON_THE_MASTER = {"demo": demo_command, "list": list_command, "compare": compare_command}
 
 
 def main(words: list[str] | None = None) -> int:
+    words = sys.argv[1:] if words is None else words
     master = True
     with ExitStack() as stack:
         try:
-            master = is_master()
+            world = running_world()
+            if world is None and words and words[0] in SHARED_AMONG_RANKS:
+                world = join_world()
+            master = world.rank == 0 if world is not None else _is_first(words)
             stack.enter_context(warnings.catch_warnings())
             warnings.simplefilter("always" if master else "ignore", FitWarning)
             warnings.showwarning = _show_warning
@@ -35,16 +36,14 @@ def main(words: list[str] | None = None) -> int:
                 stack.enter_context(redirect_stdout(io.StringIO()))
             elif isinstance(sys.stdout, io.TextIOWrapper):
                 sys.stdout.reconfigure(errors="replace")  # a batch job's locale may know no ω
-            arguments = parse(sys.argv[1:] if words is None else words)
-            return (
-                COMMANDS[arguments.command](arguments)
-                if master or arguments.command in SHARED_AMONG_RANKS
-                else 0
-            )
+            if world is None:
+                _leave_job(stack)
+            return _dispatch(parse(words), world, master)
         except (InputError, MemoryError) as fault:
-            if master:
-                print(f"triqs-pes: {fault or 'out of memory; try --diagonal'}", file=sys.stderr)
-            return 2 * master
+            if not master:
+                return 0  # a launcher kills the master before it has spoken, if another rank fails first
+            print(f"triqs-pes: {str(fault) or 'out of memory; try --diagonal'}", file=sys.stderr)
+            return 2
         except KeyboardInterrupt:
             if master:
                 print(
@@ -52,6 +51,25 @@ def main(words: list[str] | None = None) -> int:
                     file=sys.stderr,
                 )
             return 130
+
+
+def _dispatch(arguments: argparse.Namespace, world: Any, master: bool) -> int:
+    if arguments.command in SHARED_AMONG_RANKS:
+        with together(world) as ranks:
+            return SHARED_AMONG_RANKS[arguments.command](arguments, ranks)
+    return ON_THE_MASTER[arguments.command](arguments) if master else 0
+
+
+def _is_first(words: list[str]) -> bool:
+    """Whether to act, without starting MPI. A script that asks for a listing gets one on any rank."""
+    place = launch()
+    return place is None or place.rank == 0 or (words[:1] == ["list"] and is_wrapped(place))
+
+
+def _leave_job(stack: ExitStack) -> None:
+    """Importing TRIQS under a launcher starts MPI, and would wait for ranks that never do."""
+    for name in os.environ.keys() - without_job(os.environ).keys():
+        stack.callback(os.environ.__setitem__, name, os.environ.pop(name))
 
 
 def _show_warning(message: Any, *details: Any, **more: Any) -> None:

@@ -11,7 +11,7 @@ from ..files.journal import Journal
 from ..files.writing import check_writable, write_archive
 from ..fitting.batches import fit_blocks
 from ..fitting.options import parse_options
-from ..parallel.mpi import is_master, together
+from ..parallel.mpi import Ranks
 from ..results.containers import BlockFit, by_block
 from ..sampled import Blocks
 from ..workflows.plotting import plot
@@ -22,24 +22,24 @@ from .shared import check_line_and_plot, describe, fit_options, save_figure
 LEAST_REACH = 10.0  # solid_dmft works in eV, and its plotter cannot look beyond the window
 
 
-def solid_dmft_command(arguments: argparse.Namespace) -> int:
-    file = arguments.file
+def solid_dmft_command(arguments: argparse.Namespace, ranks: Ranks) -> int:
+    file, output = arguments.file, arguments.output or arguments.file
     group = "DMFT_results/" + ("last_iter" if arguments.iteration is None else f"it_{arguments.iteration}")
-    with together():
-        impurities = _impurities(file, group)
-        sources = [read_function(file, f"{group}/Sigma_freq_{i}") for i in impurities]
-        options = parse_options({**fit_options(arguments), "kind": arguments.kind or "self_energy"})
-        # solid_dmft takes any key with "Sigma_freq_" in it for another impurity.
-        keys = [(f"{group}/Sigma_Refreq_{i}", f"{group}/Sigma_pes_fit_{i}") for i in impurities]
-        check_line_and_plot(arguments, file)
-        check_writable(file, arguments.overwrite, [key for pair in keys for key in pair])
-    fits, journal = [], Journal(file, writable=is_master())
+    impurities = _impurities(file, group)
+    sources = [read_function(file, f"{group}/Sigma_freq_{i}") for i in impurities]
+    options = parse_options({**fit_options(arguments), "kind": arguments.kind or "self_energy"})
+    # solid_dmft takes any key with "Sigma_freq_" in it for another impurity.
+    keys = [(f"{group}/Sigma_Refreq_{i}", f"{group}/Sigma_pes_fit_{i}") for i in impurities]
+    check_line_and_plot(arguments, file, output)
+    copy_of = None if output.exists() and output.samefile(file) else file
+    check_writable(output, arguments.overwrite, None if copy_of else [key for pair in keys for key in pair])
+    fits, journal = [], Journal(output)
     for index, source in zip(impurities, sources, strict=True):
         try:
-            fits.append(fit_blocks(source, options, arguments.workers, journal=journal))
+            fits.append(fit_blocks(source, options, arguments.workers, journal=journal, ranks=ranks))
         except InputError as fault:
             raise InputError(f"impurity {index}, {fault}") from None
-    if not is_master():
+    if not ranks.is_master:
         return 0
 
     # One mesh for all, because SumkDFT has only one.
@@ -50,9 +50,9 @@ def solid_dmft_command(arguments: argparse.Namespace) -> int:
     for index, fit, (function_key, fit_key) in zip(impurities, fits, keys, strict=True):
         print(f"impurity {index}\n{describe(fit, z)}")
         results |= {function_key: real_frequency_group(fit, z), fit_key: fit}
-    write_archive(file, results, arguments.overwrite)
+    write_archive(output, results, arguments.overwrite, copy_of)
     journal.remove()
-    print(f"wrote {', '.join(key for key, _ in keys)} to {file}")
+    print(f"wrote {', '.join(key for key, _ in keys)} to {output}")
     for name, _ in list_functions(file):
         if re.fullmatch(rf"{group}/Sigma_maxent_\d+", name):
             message = (

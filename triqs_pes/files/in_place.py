@@ -37,17 +37,18 @@ def overwrite_archive(target: int, source: int) -> None:
     a place behind the old one, and stands in while the front, its signature erased, is rewritten.
     """
     old_size, new_size = os.fstat(target).st_size, os.fstat(source).st_size
-    front, *others = _signatures(source)
+    (front, *others), (old_front, *leftovers) = _signatures(source), _signatures(target)
     if others:
         raise InputError("the archive holds another HDF5 file, so it cannot change in place; write elsewhere")
     spare, erased = 2 ** max(old_size, new_size).bit_length(), bytes(len(SIGNATURE))
     with _growing(target):
-        for position in _signatures(target)[1:]:  # the spare copy of a run that was killed
+        for position in leftovers:  # the spare copy of a run that was killed
             os.pwrite(target, erased, position)
         copy_range(source, target, old_size, new_size)
         copy_range(source, target, front, new_size, shift=spare - front)
-    os.pwrite(target, erased, front)
+    os.pwrite(target, erased, old_front)
     os.fsync(target)
+    copy_range(source, target, 0, front)
     copy_range(source, target, front + len(SIGNATURE), min(old_size, new_size))
     os.fsync(target)
     os.pwrite(target, SIGNATURE, front)

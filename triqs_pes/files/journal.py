@@ -13,9 +13,8 @@ import numpy as np
 class Journal:
     """One small file for each fit, named after everything that the fit depends on."""
 
-    def __init__(self, output: Path, writable: bool) -> None:
+    def __init__(self, output: Path) -> None:
         self.folder = output.with_name(f".{output.name}.resume")
-        self._writable = writable
 
     def _path(self, fingerprint: str) -> Path:
         return self.folder / f"{hashlib.sha256(fingerprint.encode()).hexdigest()[:32]}.npz"
@@ -28,10 +27,9 @@ class Journal:
             return None
 
     def save(self, fingerprint: str, stored: dict[str, Any]) -> None:
-        if self._writable:
-            with suppress(OSError):  # losing the way to resume must not lose the run
-                self.folder.mkdir(exist_ok=True)
-                np.savez(self._path(fingerprint), **stored)
+        with suppress(OSError):  # losing the way to resume must not lose the run
+            self.folder.mkdir(exist_ok=True)
+            np.savez(self._path(fingerprint), **stored)
 
     def remove(self) -> None:
         shutil.rmtree(self.folder, ignore_errors=True)

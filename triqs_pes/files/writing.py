@@ -41,7 +41,7 @@ def check_writable(path: Path, overwrite: bool, keys: Iterable[str] | None = Non
             raise InputError(f"{path} exists; choose another name, or ask to overwrite it (--overwrite)")
         return
     with open_archive(path) as archive:
-        check_keys_free(archive, path, keys, overwrite)
+        _check_keys_free(archive, path, keys, overwrite)
     if cause := blind_spot(path):
         raise InputError(
             f"{path} is left unchanged, because a running job may have it open and would lose its data: "
@@ -49,7 +49,7 @@ def check_writable(path: Path, overwrite: bool, keys: Iterable[str] | None = Non
         )
 
 
-def check_keys_free(archive: h5py.File, path: Path, keys: Iterable[str], overwrite: bool) -> None:
+def _check_keys_free(archive: h5py.File, path: Path, keys: Iterable[str], overwrite: bool) -> None:
     for key in keys:
         if key in archive and not overwrite:
             raise InputError(
@@ -64,16 +64,18 @@ def write_bytes(path: Path, content: bytes, overwrite: bool) -> None:
 
 
 def write_archive(path: Path, values: dict[str, Any], overwrite: bool, copy_of: Path | None = None) -> None:
-    """Add values to an archive. A new one starts empty, or as a copy of another."""
+    """Add values to an archive, which is created if need be; or make it a copy of another, with them."""
+    if copy_of is not None:
+        check_writable(path, overwrite)
     check_writable(path, overwrite, values)
     with _replacing(path, overwrite_archive) as (partial, original):
-        if original is not None:
-            _copy(original, partial)
-        elif copy_of is not None:
+        if copy_of is not None:
             with open_archive(copy_of), copy_of.open("rb") as source:  # the first keeps writers out
                 before = _version(copy_of)
                 _copy(source.fileno(), partial)
                 _check_unchanged(copy_of, before)
+        elif original is not None:
+            _copy(original, partial)
         else:
             h5py.File(partial, "w", locking=False).close()
         # HDF5 does not recover from a full disk, so claim the room first. It trims what it leaves.
@@ -82,7 +84,7 @@ def write_archive(path: Path, values: dict[str, Any], overwrite: bool, copy_of: 
             while remaining > 0:
                 remaining -= file.write(bytes(min(remaining, BLOCK)))
         with h5py.File(partial, "r+", locking=False) as archive:
-            check_keys_free(archive, path, values, overwrite)
+            _check_keys_free(archive, path, values, overwrite or copy_of is not None)
             for key, value in values.items():
                 _check_stays_inside(archive, key)
                 if key in archive:

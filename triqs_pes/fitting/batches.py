@@ -14,6 +14,7 @@ from ..files.journal import Journal
 from ..numerics.linalg.hermitian import Array
 from ..numerics.problem.axes import Axis
 from ..objects.reading import is_green_function, read_function
+from ..parallel.mpi import ALONE, Ranks, note_unshared, together
 from ..parallel.running import run_tasks
 from ..results.containers import AnyFit, BlockFit, FitBatch
 from ..results.fit import Fit
@@ -22,7 +23,7 @@ from ..version import __version__
 from .driver import Step, fit_data
 from .options import Options, check_count, parse_options
 from .spectra import resume
-from .validation import check_shape, frequency_axis, numeric
+from .validation import check_shape, make_axis, numeric
 
 MOST_MEMBERS_NAMED = 5
 
@@ -56,20 +57,29 @@ def _run(task: _Task) -> Fit | Exception:
 
 
 def fit_many(
-    iw: ArrayLike, data: ArrayLike, *, statistic: str = "fermion", workers: int = 1, **options: Any
+    iw: ArrayLike,
+    data: ArrayLike,
+    *,
+    statistic: str | None = None,
+    domain: str = "frequency",
+    beta: float | None = None,
+    workers: int = 1,
+    comm: Any = None,
+    **options: Any,
 ) -> FitBatch:
     """:func:`fit_array` for each entry along the first axis of ``data``.
 
     ``error``, ``norm`` and ``start`` may have that axis too. A member that fails is named in a
-    warning and is None in the result.
+    warning and is None in the result. For ``workers`` and ``comm``, see :doc:`clusters`.
     """
-    stack = numeric("data", data)
-    if stack.ndim < 2 or len(stack) == 0:
-        raise InputError(
-            f"the data have the shape {stack.shape}; pass (members, points, ...), or use fit_array"
-        )
-    sampled = Sampled(frequency_axis(iw, statistic), stack, Product((), (len(stack),), 0))
-    batch = fit_blocks(Blocks({None: sampled}), parse_options(options), workers)
+    with together(comm) as ranks:
+        stack = numeric("data", data)
+        if stack.ndim < 2 or len(stack) == 0:
+            raise InputError(
+                f"the data have the shape {stack.shape}; pass (members, points, ...), or use fit_array"
+            )
+        sampled = Sampled(make_axis(iw, statistic, domain, beta), stack, Product((), (len(stack),), 0))
+        batch = fit_blocks(Blocks({None: sampled}), parse_options(options), workers, ranks=ranks)
     assert isinstance(batch, FitBatch)
     return batch
 
@@ -80,6 +90,7 @@ def fit_blocks(
     workers: int = 1,
     step: Step = resume,
     journal: Journal | None = None,
+    ranks: Ranks = ALONE,
 ) -> AnyFit:
     check_count("workers", workers)
     if not blocks.items:
@@ -90,26 +101,38 @@ def fit_blocks(
         with naming(name):
             groups[name] = _tasks(name, sampled, options, step)
     tasks = [task for group in groups.values() for task in group]
-    known: dict[int, Fit | Exception] = {}
-    for index, task in enumerate(tasks if journal else ()):
-        if journal and (stored := journal.load(task.fingerprint())):
-            known[index] = Fit.__factory_from_dict__("", stored)
+    if ranks is ALONE:
+        note_unshared(len(tasks))
+    else:
+        _check_same_call(tasks, ranks)
 
-    def remember(index: int, result: Fit | Exception) -> None:
+    def recall(task: _Task) -> Fit | Exception | None:
+        stored = journal.load(task.fingerprint()) if journal else None
+        return Fit.__factory_from_dict__("", stored) if stored else None
+
+    def remember(task: _Task, result: Fit | Exception) -> None:
         if journal and isinstance(result, Fit):
-            journal.save(tasks[index].fingerprint(), result.__reduce_to_dict__())
+            journal.save(task.fingerprint(), result.__reduce_to_dict__())
 
-    def fingerprint() -> str:
-        return hashlib.sha256("".join(task.fingerprint() for task in tasks).encode()).hexdigest()
-
-    results, reports = run_tasks(_run, tasks, fingerprint, workers, known, remember)
+    results = run_tasks(_run, tasks, workers, ranks, recall, remember)
     fits: dict[BlockName, Fit | FitBatch] = {}
     for name, group in groups.items():
         mine, results = results[: len(group)], results[len(group) :]
         fits[name], doubts = _collect(name, mine, blocks.items[name].product)
-        for doubt in doubts * reports:
-            warnings.warn(label(name) + doubt, FitWarning, stacklevel=3)
+        if ranks.is_master:
+            for doubt in doubts:
+                warnings.warn(label(name) + doubt, FitWarning, stacklevel=3)
     return fits[None] if None in fits else BlockFit(Blocks(fits, blocks.name))
+
+
+def _check_same_call(tasks: list[_Task], ranks: Ranks) -> None:
+    digest = hashlib.sha256("".join(task.fingerprint() for task in tasks).encode()).hexdigest()
+    for rank, other in enumerate(digests := ranks.gather(digest)):
+        if other != digests[0]:
+            raise InputError(
+                f"rank {rank} has other data or options than rank 0, so they cannot share the work; "
+                "broadcast the input, or let each rank work alone"
+            )
 
 
 def errors_by_block(error: Any, blocks: Blocks[Sampled]) -> Any:
@@ -166,7 +189,8 @@ def _collect(
     if all(isinstance(result, Exception) for result in results):
         assert isinstance(first, Exception)
         if isinstance(first, InputError):
-            raise InputError(f"{label(name)}{'every member failed: ' * (len(results) > 1)}{first}") from None
+            cause = f"every member failed: {first}" if len(results) > 1 else first
+            raise InputError(f"{label(name)}{cause}") from None
         raise first
     if product is None:
         assert isinstance(first, Fit)

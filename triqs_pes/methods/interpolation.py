@@ -11,6 +11,8 @@ from ..fitting.options import Options, check_count
 from ..numerics.linalg.hermitian import Array
 from ..numerics.problem.samples import Samples
 from ..objects.peers import matsubara_gf, on_real_meshes, real_gf
+from ..parallel.apart import call_apart
+from ..parallel.mpi import is_one_of_many
 from .support import Continued, our_fit, require, require_fermion, uniform_beta
 
 GREEN_AC_BITS = 256
@@ -67,8 +69,21 @@ def _without_constant(samples: Samples, options: Options, n_points: int) -> tupl
 
 
 def _triqs_solver(method: str, samples: Samples, options: Options, n_points: int) -> Continued:
-    solver = require(method, "triqs_Nevanlinna").Solver(kernel=method.upper())
+    if find_spec("triqs_Nevanlinna") is None:
+        raise InputError(f"method {method!r} needs the package triqs_Nevanlinna; install it")
     beta = uniform_beta(method, samples.axis)
     constant, data = _without_constant(samples, options, n_points)
-    solver.solve(matsubara_gf(beta, False, data))
+    if is_one_of_many():  # these solvers are collective on COMM_WORLD, and we cannot know who else calls
+        return lambda z: constant + call_apart(_solve_at, method, beta, data, z)
+    solver = _solved(method, beta, data)
     return lambda z: constant + on_real_meshes(solver.evaluate, z)
+
+
+def _solved(method: str, beta: float, data: Array) -> Any:
+    solver = require(method, "triqs_Nevanlinna").Solver(kernel=method.upper())
+    solver.solve(matsubara_gf(beta, False, data))
+    return solver
+
+
+def _solve_at(method: str, beta: float, data: Array, z: Array) -> Array:
+    return on_real_meshes(_solved(method, beta, data).evaluate, z)

@@ -1,60 +1,55 @@
-"""Run tasks in this process, in a pool of workers or across MPI ranks, with the same results."""
+"""Run tasks in this process, in workers or across MPI ranks, with the same results."""
 
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
-from .mpi import Exchange, is_master, world
+from .mpi import Ranks
+from .workers import Result, Task, in_workers
 
-Task = TypeVar("Task")
-Result = TypeVar("Result")
 SECONDS_BEFORE_PROGRESS = 1.0
+RESULTS_PER_GATHER = 64  # MPI counts a message's bytes in 31 bits, which leaves each result 32 MB
 
 
 def run_tasks(
     function: Callable[[Task], Result],
     tasks: Sequence[Task],
-    fingerprint: Callable[[], str],
     workers: int,
-    known: dict[int, Result],
-    on_result: Callable[[int, Result], None],
-) -> tuple[list[Result], bool]:
-    """All results, of which some are `known`, and whether this rank is the one to report on them."""
-    pending = [index for index in range(len(tasks)) if index not in known]
-    exchange = None
+    ranks: Ranks,
+    recall: Callable[[Task], Result | None],
+    remember: Callable[[Task, Result], None],
+) -> list[Result]:
+    """All results, on every rank. Those that an earlier run can `recall` are not computed again."""
+    recalled = ((index, recall(tasks[index])) for index in range(ranks.rank, len(tasks), ranks.size))
+    results = _pooled([(index, result) for index, result in recalled if result is not None], ranks)
+    # Neighbouring k-points cost alike, so dealing them out in turn balances the ranks.
+    mine = [index for index in range(len(tasks)) if index not in results][ranks.rank :: ranks.size]
     stream: Iterable[tuple[int, Result]]
-    if workers > 1 and len(pending) > 1:
-        stream = _in_pool(function, tasks, pending, workers)
-    elif len(tasks) > 1 and world() is not None:
-        exchange = Exchange(fingerprint(), len(tasks), known)
-        stream = exchange.run(lambda index: function(tasks[index]))
+    if workers > 1 and len(mine) > 1:
+        stream = in_workers(function, tasks, mine, workers)
     else:
-        stream = ((index, function(tasks[index])) for index in pending)
-    results = dict(known)
-    for index, result in _with_progress(stream, len(known), len(tasks)):
-        results[index] = result
-        on_result(index, result)
-    return [results[index] for index in range(len(tasks))], exchange is None or not exchange.met_master
+        stream = ((index, function(tasks[index])) for index in mine)
+    if len(mine) > 1 and ranks.is_master and sys.stderr.isatty():
+        stream = _with_progress(stream, len(mine))
+    computed = []
+    for index, result in stream:
+        remember(tasks[index], result)
+        computed.append((index, result))
+    results |= _pooled(computed, ranks)
+    return [results[index] for index in range(len(tasks))]
 
 
-def _indexed(function: Callable[[Task], Result], index: int, task: Task) -> tuple[int, Result]:
-    return index, function(task)
+def _pooled(mine: list[tuple[int, Result]], ranks: Ranks) -> dict[int, Result]:
+    results: dict[int, Result] = {}
+    step = max(1, RESULTS_PER_GATHER // ranks.size)
+    for start in range(0, max(ranks.gather(len(mine))), step):
+        for share in ranks.gather(mine[start : start + step]):
+            results.update(share)
+    return results
 
 
-def _in_pool(
-    function: Callable[[Task], Result], tasks: Sequence[Task], pending: list[int], workers: int
-) -> Iterator[Any]:
-    # joblib starts workers without running the user's script again, and limits their BLAS threads.
-    from joblib import Parallel, delayed, parallel_config
-
-    with parallel_config("loky", inner_max_num_threads=1):
-        pool = Parallel(min(workers, len(pending)), return_as="generator_unordered", max_nbytes=None)
-        yield from pool(delayed(_indexed)(function, index, tasks[index]) for index in pending)
-
-
-def _with_progress(stream: Iterable[Any], done: int, total: int) -> Iterable[Any]:
-    if total < 2 or not sys.stderr.isatty() or not is_master():
-        return stream
+def _with_progress(stream: Iterable[Any], total: int) -> Iterable[Any]:
     from tqdm import tqdm
 
-    return tqdm(stream, initial=done, total=total, unit="fit", leave=False, delay=SECONDS_BEFORE_PROGRESS)
+    bar: Any = type("Bar", (tqdm,), {"monitor_interval": 0})  # its thread would rule out forked workers
+    return bar(stream, total=total, unit="fit", leave=False, delay=SECONDS_BEFORE_PROGRESS)

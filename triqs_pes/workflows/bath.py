@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..fitting.driver import fit_data, one_blas_thread
 from ..fitting.options import Options, check_count
 from ..fitting.steps import projection
-from ..fitting.validation import frequency_axis, make_samples, numeric
+from ..fitting.validation import make_axis, make_samples, numeric
 from ..numerics.linalg.hermitian import Array, outer
 from ..numerics.problem.compression import System
 from ..numerics.problem.samples import reduce_samples
@@ -47,7 +47,7 @@ def fit_bath(Delta: Any, levels: int, *, iw: ArrayLike | None = None, error: Arr
     if levels > MAX_LEVELS:
         raise InputError(f"{levels} levels exceed the limit of {MAX_LEVELS}; pass fewer")
     if iw is not None:
-        return _fit_block(Sampled(frequency_axis(iw, "fermion"), numeric("Delta", Delta)), levels, error)
+        return _fit_block(Sampled(make_axis(iw, "fermion"), numeric("Delta", Delta)), levels, error)
     baths = {}
     for name, sampled in read_function(Delta).items.items():
         with naming(name):

@@ -11,28 +11,39 @@ from ..methods.support import Continued
 from ..numerics.problem.axes import Axis
 from ..objects.building import build_blocks, build_gf, read_target
 from ..objects.reading import blocks_of, mesh_components, read_function
+from ..parallel.mpi import Ranks, together
 from ..results.containers import by_block
 from ..sampled import BlockName, Blocks, Sampled, label, naming
 
 
-def fit(G: Any, *, workers: int = 1, **options: Any) -> Any:
+def fit(G: Any, *, workers: int = 1, comm: Any = None, **options: Any) -> Any:
     """Fit a causal function to a Gf, BlockGf or Block2Gf on an imaginary-axis mesh.
 
     Returns a :class:`Fit`; for blocks, a :class:`BlockFit`; and for a product mesh such as
-    (k, iω), a :class:`FitBatch` in place of each Fit. See :ref:`options`.
+    (k, iω), a :class:`FitBatch` in place of each Fit. See :ref:`options`, and :doc:`clusters` for
+    ``workers`` and ``comm``.
     """
-    return fit_blocks(read_function(G), parse_options(options), workers)
+    with together(comm) as ranks:
+        return fit_blocks(read_function(G), parse_options(options), workers, ranks=ranks)
 
 
 def continue_gf(
-    G: Any, mesh: Any, *, eta: float | None = None, method: str = "pes", workers: int = 1, **options: Any
+    G: Any,
+    mesh: Any,
+    *,
+    eta: float | None = None,
+    method: str = "pes",
+    workers: int = 1,
+    comm: Any = None,
+    **options: Any,
 ) -> Any:
     """Continue ``G`` to ``mesh`` + i ``eta``, and return the same kind of container.
 
     ``eta`` is one step of the mesh by default. See :ref:`options`, and :doc:`methods` for ``method``.
     """
-    blocks = read_function(G)
-    gfs = _continue(blocks, dict.fromkeys(blocks.items, mesh), eta, method=method, workers=workers, **options)
+    with together(comm) as ranks:
+        blocks = read_function(G)
+        gfs = _continue(blocks, dict.fromkeys(blocks.items, mesh), eta, ranks, method, workers, **options)
     return build_blocks(Blocks(gfs, blocks.name))
 
 
@@ -40,6 +51,8 @@ def _continue(
     blocks: Blocks[Sampled],
     meshes: dict[BlockName, Any],
     eta: float | None,
+    ranks: Ranks,
+    /,
     method: str = "pes",
     workers: int = 1,
     **options: Any,
@@ -47,7 +60,7 @@ def _continue(
     check_choice("method", method, method_names())
     targets = {name: read_target(mesh, eta) for name, mesh in meshes.items()}
     if method in OURS:
-        fits = by_block(fit_blocks(blocks, our_options(method, options), workers)).items
+        fits = by_block(fit_blocks(blocks, our_options(method, options), workers, ranks=ranks)).items
         return {name: block.to_gf(meshes[name], eta=eta) for name, block in fits.items()}
     gfs = {}
     for name, continued in continue_by_other(method, blocks, options).items():
@@ -72,19 +85,30 @@ def continue_by_other(
     return functions
 
 
-def project(G: Any, *, workers: int = 1, **options: Any) -> Any:
+def project(G: Any, *, workers: int = 1, comm: Any = None, **options: Any) -> Any:
     """The causal function closest to ``G``, on the same mesh: ``G`` without its noise."""
-    blocks, inputs = read_function(G), blocks_of(G).items
-    fits = by_block(fit_blocks(blocks, parse_options(options, NOT_FOR_PROJECTION), workers, projection()))
+    with together(comm) as ranks:
+        blocks, inputs = read_function(G), blocks_of(G).items
+        parsed = parse_options(options, NOT_FOR_PROJECTION)
+        fits = by_block(fit_blocks(blocks, parsed, workers, projection(), ranks=ranks))
     gfs = {
         name: block.to_gf(_axis_mesh(inputs[name], blocks.items[name])) for name, block in fits.items.items()
     }
     return build_blocks(Blocks(gfs, blocks.name))
 
 
-def set_from_pes(self: Any, G: Any, *, eta: float | None = None, **options: Any) -> None:
+def set_from_pes(self: Any, G: Any, *, eta: float | None = None, comm: Any = None, **options: Any) -> None:
     """Fill this function with the PES continuation of ``G``. Takes the options of ``continue_gf``."""
-    targets, blocks = blocks_of(self).items, read_function(G)
+    with together(comm) as ranks:
+        targets, blocks = blocks_of(self).items, read_function(G)
+        _check_fillable(targets, G, blocks)
+        meshes = {name: _axis_mesh(target, blocks.items[name]) for name, target in targets.items()}
+        results = _continue(blocks, meshes, eta, ranks, **options)
+    for name, result in results.items():
+        targets[name].data[...] = result.data
+
+
+def _check_fillable(targets: dict[BlockName, Any], G: Any, blocks: Blocks[Sampled]) -> None:
     if set(targets) != set(blocks.items):
         raise InputError(f"the blocks {list(blocks.items)} do not match {list(targets)}; give both the same")
     for name, source in blocks_of(G).items.items():
@@ -97,9 +121,6 @@ def set_from_pes(self: Any, G: Any, *, eta: float | None = None, **options: Any)
             raise InputError(
                 f"{label(name)}the shape {given} cannot fill {wanted}; give both the same target shape"
             )
-    meshes = {name: _axis_mesh(target, blocks.items[name]) for name, target in targets.items()}
-    for name, result in _continue(blocks, meshes, eta, **options).items():
-        targets[name].data[...] = result.data
 
 
 def _position(source: Sampled) -> int:
