@@ -32,8 +32,12 @@ IW = matsubara()
 )
 def test_a_warm_start_needs_fewer_solves_for_as_good_a_result(g, monkeypatch):
     earlier, data = pes.fit_array(IW, noisy(g(IW + 0.01), 1e-5)), noisy(g(IW), 1e-5, seed=1)
-    solves, nnls = [], nonnegative.nnls
-    monkeypatch.setattr(nonnegative, "nnls", lambda *a, **k: solves.append(1) or nnls(*a, **k))
+    solves = []
+    for name in ("nnls", "triangle"):
+        solve = getattr(nonnegative, name)
+        monkeypatch.setattr(
+            nonnegative, name, lambda *a, solve=solve, **k: solves.append(1) or solve(*a, **k)
+        )
     cold, cold_solves = pes.fit_array(IW, data), len(solves)
     warm = pes.fit_array(IW, data, start=earlier)
     assert len(solves) - cold_solves < 0.6 * cold_solves

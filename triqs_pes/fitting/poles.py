@@ -17,13 +17,19 @@ from .notes import Notes
 from .options import Options
 from .stages import Projected, Solved
 
-AAA_SAMPLES = 24
-REFERENCE_GRID_POINTS = 1001
+AAA_SAMPLES = 24  # with their mirror images, enough for as many poles: more than an entry ever shows
+NOISE_MARGIN = 3.0  # standard deviations, within which AAA should not follow the data
+LEAST_RANGE = 10.0  # of the samples' frequencies, and of their size over AAA's tolerance: one decade
+TRANSFORM_POINTS_PER_E_FOLD = 8  # enough to represent any function in time to the precision of a fit
+REFERENCE_GRID_POINTS = 1001  # uniform, as in the paper; the conic solver takes about a second for them
 BEST_MASSES = {"tuned": semidefinite.best_masses, "cvxpy": reference.best_masses}
 
 
 def estimate(projected: Projected, options: Options) -> list[Array]:
     """Step 2: the poles of each entry."""
+    if projected.problem.size == 1 and options.project and options.solver == "tuned":
+        # A scalar's projection is a few poles already, which the relaxation merges sooner than AAA can.
+        return [projected.entries[0].poles]
     return [
         _estimate_entry(projected.problem.along(vector), projection, options)
         for vector, projection in zip(projected.vectors, projected.entries, strict=True)
@@ -36,19 +42,19 @@ def _estimate_entry(entry: Problem, projection: Terms, options: Options) -> Arra
     if not options.project and axis.domain == "frequency":
         positive = axis.points > 0
         values = entry.values.reshape(-1, 2) @ [1, 1j]
-        tolerance = 3 * float(np.sqrt(np.mean(entry.sigma[: 2 * AAA_SAMPLES] ** 2)))
+        tolerance = NOISE_MARGIN * float(np.sqrt(np.mean(entry.sigma[: 2 * AAA_SAMPLES] ** 2)))
         return aaa_poles(axis.points[positive], values[positive], tolerance, max_poles=options.max_poles)
     poles, masses = projection.poles, projection.amplitudes
     if not options.project:  # AAA needs frequencies: transform by a fit that ignores causality
-        poles = log_grid(axis.lowest, entry.cutoff, 8)
+        poles = log_grid(axis.lowest, entry.cutoff, TRANSFORM_POINTS_PER_E_FOLD)
         kernel, data = entry.whiten(axis.kernel(poles)), entry.whiten(entry.values[:, 0])
         masses = np.linalg.lstsq(kernel.T, data, rcond=1 / np.linalg.norm(data))[0]
     elif options.solver == "cvxpy":
         poles = np.linspace(-entry.cutoff, entry.cutoff, REFERENCE_GRID_POINTS)
         masses = reference.best_masses(System(entry), poles)[:, 0, 0]
-    omega = np.geomspace(axis.lowest, max(entry.cutoff, 10 * axis.lowest), AAA_SAMPLES)
+    omega = np.geomspace(axis.lowest, max(entry.cutoff, LEAST_RANGE * axis.lowest), AAA_SAMPLES)
     values = (axis.residue_factor(poles) / (1j * omega[:, None] - poles)) @ masses
-    precision = 1 / max(float(np.linalg.norm(masses @ entry.whiten(axis.kernel(poles)))), 10.0)
+    precision = 1 / max(float(np.linalg.norm(masses @ entry.whiten(axis.kernel(poles)))), LEAST_RANGE)
     return aaa_poles(omega, values, precision * np.abs(values).max(), max_poles=options.max_poles)
 
 

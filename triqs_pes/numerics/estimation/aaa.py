@@ -8,7 +8,8 @@ from scipy.linalg import eigvals
 
 from ..linalg.hermitian import Array
 
-MAX_TERMS = 40
+ROUNDING = 1e-13  # relative; below it AAA fits only the rounding of its own sums
+MAX_TERMS = 40  # imaginary-axis data in double precision determine no more
 NEARLY_REAL = 0.5  # |Im| over the distance from the samples, when no ε_p is given
 
 
@@ -31,7 +32,7 @@ def aaa_poles(
     terms = min(MAX_TERMS if max_poles is None else max_poles + 1, len(omega))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # stopping at the cap is intended
-        rational = AAA(z, g, rtol=max(tolerance / size, 1e-13), max_terms=terms, clean_up=False)
+        rational = AAA(z, g, rtol=max(tolerance / size, ROUNDING), max_terms=terms, clean_up=False)
     support = rational.support_points
     poles = unit * _zeros(support, _lawson_weights(z, g, support, lawson) if lawson else rational.weights)
     limit = NEARLY_REAL * np.hypot(poles.real, omega.min()) if eps_p is None else eps_p
@@ -45,7 +46,7 @@ def _zeros(support: Array, weights: Array) -> Array:
     numerator, denominator = eigvals(
         pencil, np.diag(np.append(0.0, np.ones(len(support)))), homogeneous_eigvals=True
     )
-    finite = np.abs(denominator) > 1e-14 * np.abs(numerator)
+    finite = np.abs(denominator) > ROUNDING * np.abs(numerator)
     return numerator[finite] / denominator[finite]
 
 
@@ -60,6 +61,6 @@ def _lawson_weights(z: Array, g: Array, support: Array, steps: int) -> Array:
         solution = np.linalg.svd(np.sqrt(importance)[:, None] * equations, full_matrices=False)[2][-1].conj()
         numerator, denominator = np.split(solution, 2)
         error = np.abs(g - (cauchy @ numerator) / (cauchy @ denominator))
-        importance = importance * (error + 1e-16)
+        importance = importance * (error + np.finfo(float).eps)
         importance /= importance.max()
     return denominator

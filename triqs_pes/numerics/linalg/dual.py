@@ -10,10 +10,13 @@ from typing import Protocol
 import numpy as np
 from scipy.linalg import lapack
 
-from .hermitian import Array
+from .hermitian import Array, identity
+from .qr import triangle
 
-CHUNK_ELEMENTS = 1_000_000
-NEGLIGIBLE_LEVERAGE = 1e-12
+CHUNK_ELEMENTS = 1_000_000  # keeps the temporary arrays at some ten megabytes
+NEGLIGIBLE_LEVERAGE = 1e-12  # a grid point with less changes the equation only within its rounding
+SHIFTS = (1e-14, 1e-11, 1e-8, 1e-5, 1e-2)  # of the diagonal, tried in turn if rounding made it indefinite
+LEAST_PIVOT = 1e-11  # relative; Cholesky's factor then keeps five digits, enough for a Newton step
 
 
 class Equations(Protocol):
@@ -71,7 +74,7 @@ class DualNewton:
         kernel = kernel[seen] @ self._transform[:, :rank]
         response = _responses(system.components, frames[seen], curvature[seen])
         matrix, diagonal = np.zeros((rank, count, rank, count)), np.arange(count)
-        for shift in (1e-14, 1e-11, 1e-8, 1e-5, 1e-2):
+        for shift in SHIFTS:
             for k in range(rank):  # the lower triangle is all that LAPACK reads
                 block = (kernel[:, k, None] * kernel[:, : k + 1]).T @ response
                 matrix[k, :, : k + 1] = block.reshape(k + 1, count, count).swapaxes(0, 1)
@@ -112,10 +115,10 @@ def _ridge_factor(matrix: Array, ridge: float) -> Array:
     gram = matrix.T @ matrix
     gram.flat[:: rank + 1] += ridge
     factor, failed = lapack.dpotrf(gram)
-    if not failed and (factor.diagonal() ** 2 > 1e-11 * gram.diagonal()).all():
+    if not failed and (factor.diagonal() ** 2 > LEAST_PIVOT * gram.diagonal()).all():
         return factor
     # Squaring lost too many digits; QR takes five times as long, and does not square.
-    return np.triu(lapack.dgeqrf(np.vstack([matrix, np.sqrt(ridge) * np.eye(rank)]))[0][:rank])
+    return triangle(np.concatenate([matrix, np.sqrt(ridge) * identity(rank)]))
 
 
 def _responses(components: Array, frames: Array, curvature: Array) -> Array:

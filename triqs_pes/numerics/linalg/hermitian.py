@@ -1,13 +1,21 @@
 """Stacks of Hermitian matrices, and their real coordinates."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
+
+
+@lru_cache(maxsize=64)
+def identity(size: int) -> Array:
+    """Shared, and so read-only."""
+    unit = np.eye(size)
+    unit.flags.writeable = False
+    return unit
 
 
 def dagger(matrices: Array) -> Array:
@@ -60,10 +68,14 @@ def standard_components(size: int, real: bool) -> Array:
 
 
 def to_coordinates(matrices: Array, components: Array) -> Array:
+    if components.size == 1:
+        return matrices[..., 0].real * components[0, 0]
     flat = components.reshape(len(components), -1)
     return (matrices.reshape(*matrices.shape[:-2], flat.shape[1]) @ flat.conj().T).real
 
 
 def to_matrices(coordinates: Array, components: Array) -> Array:
+    if components.size == 1:
+        return coordinates[..., None] * components[0]
     flat = coordinates @ components.reshape(len(components), -1)
     return flat.reshape(*coordinates.shape[:-1], *components.shape[1:])

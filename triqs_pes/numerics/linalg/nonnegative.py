@@ -5,23 +5,28 @@ from scipy.linalg import lapack
 from scipy.optimize import nnls
 
 from .hermitian import Array
+from .qr import triangle
+
+# Lawson and Hanson's method takes up the column with the largest gradient, and its result does not
+# depend on their scale. So columns scaled up by this come first: a warm start, which SciPy lacks.
+PRECEDENCE = 2.0**24
+TALL = 2  # equations for each unknown, from which on it pays to reduce them by QR first
+STEPS_PER_COLUMN, SPARE_STEPS = 50, 500  # nearly parallel columns need far more than SciPy's 3
 
 
-def triangle(matrix: Array) -> Array:
-    """The square R of a QR factorisation."""
-    factor = lapack.dgeqrf(matrix, lwork=64 * matrix.shape[1])[0]
-    upper = np.zeros((matrix.shape[1],) * 2)
-    upper[: len(factor)] = np.triu(factor[: len(upper)])
-    return upper
-
-
-def solve_nonnegative(columns: Array, target: Array) -> Array:
-    """The a ≥ 0 that minimises |a @ columns - target|."""
+def solve_nonnegative(columns: Array, target: Array, likely: Array | None = None) -> Array:
+    """The a ≥ 0 that minimises |a @ columns - target|. It is found sooner given the `likely` indices."""
+    count = len(columns)
     if columns.size == 0:  # SciPy's nnls corrupts memory on an empty matrix
-        return np.zeros(len(columns))
-    if 8 < len(columns) < columns.shape[1] / 4:  # a blocked QR is far faster than nnls's own
-        reduced = triangle(np.vstack([columns, target]).T)[:-1]
-        columns, target = reduced[:, :-1].T, reduced[:, -1]
+        return np.zeros(count)
+    if likely is None and TALL * count <= len(target):
+        upper = triangle(np.concatenate([columns, target[None]]).T)
+        columns, target = upper[:count, :count].T, upper[:count, count]
+        unconstrained, singular = lapack.dtrtrs(columns.T, target)
+        if not singular and unconstrained.min() >= 0:
+            return unconstrained
     lengths = np.sqrt(np.einsum("ij,ij->i", columns, columns))
     lengths[lengths == 0] = 1
-    return nnls(columns.T / lengths, target, maxiter=50 * len(columns) + 500)[0] / lengths
+    if likely is not None:
+        lengths[likely] /= PRECEDENCE
+    return nnls(columns.T / lengths, target, maxiter=STEPS_PER_COLUMN * count + SPARE_STEPS)[0] / lengths

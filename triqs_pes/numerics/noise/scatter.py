@@ -8,22 +8,41 @@ a Legendre filter) the residual no longer shows their error, and the level below
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+from scipy.linalg import lapack
 
 from ..linalg.hermitian import Array
+from ..linalg.qr import orthonormal
 from ..problem.axes import Axis, search_grid
 from ..problem.problem import Problem
 from ..problem.terms import Terms
-from ..projection.scalar import project_scalar, refined_grid
+from ..projection.scalar import project_scalar, refine
 
-STEEPEST_FALL = 2.5  # interaction-expansion noise falls as ω⁻², and none falls faster
-BENDING_PENALTY, SLOPE_PENALTY = 3.0, 0.3
-KNOT_SPACING = 0.7
-CLOSELY_FITTED = 6
-SMOOTH_BELOW = 0.12  # point-to-point scatter over the error, below which data count as smoothed
-FEWEST_ROUGH_POINTS = 8
+MAX_ROUNDS = 16  # each gains about a digit, and double precision has no more
+CONVERGED = 0.25  # change of log σ; a few dozen points do not fix it more closely
+NOISELESS_SHARE = 0.02  # of the other family's power, below which real or imaginary parts have no noise
+LEAST_FREEDOM = 1e-3  # of a row that the projection fits exactly, so that its variance stays defined
+INFORMATIVE_SIGNAL = 2.0  # in standard deviations
+SIGNIFICANT_CORRELATION = 2.5  # in standard errors: white noise passes once in 160 times
+MOST_CORRELATION = 0.9  # more would leave no independent points
+TRANSFORMED_CORRELATION = 0.7  # above it, times are a transform of frequencies and not measured
 QUIETEST_TIME = 0.15  # the least error at any time, relative to the typical one
-MAX_ROUNDS = 16
+
+# Smoothed tails
+SMOOTH_BELOW = 0.12  # point-to-point scatter over the error; white noise is hardly ever so low thrice
+FEWEST_ROUGH_POINTS = 8  # to take the level from; as many smooth ones make a tail
+ROUGH_VOTES = 2  # smooth points that a rough one outweighs
+MISFIT_MARGIN = 2.0  # a smooth error shows only by the part that no causal function absorbs
+FOURTH_DIFFERENCE = np.array([1, -4, 6, -4, 1]) / np.sqrt(70)  # keeps the variance of white noise
+
+# The profile
+KNOT_SPACING = 0.7  # a knot for each doubling of the frequency
+BENDING_PENALTY, SLOPE_PENALTY = 3.0, 0.3  # precisions of log σ²: a power law is cheap, and a kink is not
+STEEPEST_FALL = 2.5  # interaction-expansion noise falls as ω⁻², and none falls faster
+FLAT_BELOW = 3  # the lowest points are fitted so closely that they say little of their own errors
+CLOSELY_FITTED, MOST_DIP = 6, 0.2  # so up to this point, log σ may rise towards 0, but fall only by so much
+END_MARGIN = 1 / 200  # of β: the distance from either end within which the profile in time levels off
+OUTLIER = 2.5  # log of a squared residual over its variance: 3.5σ, beyond which it counts no more
+MAX_SCORING_STEPS, LONGEST_STEP, SHORTEST_STEP = 20, 2.0, CONVERGED / 5  # of log σ²
 
 
 @dataclass(frozen=True)
@@ -43,21 +62,23 @@ def estimate_noise(entries: list[Problem], counts: Array, floor: Array, guess: A
     sigma = guess
     if sigma is None:
         sigma = np.maximum(max(entry.values.std() for entry in entries) / np.sqrt(counts), floor)
-    terms: list[Terms | None] = [None] * len(entries)
+    fitted: list[Terms] = []
     smoothed_from = None
     for _ in range(MAX_ROUNDS):
         weighted = [replace(entry, sigma=axis.per_row(sigma)[:, None]) for entry in entries]
-        fitted = [_project(p, grid, grid_kernel, a) for p, a in zip(weighted, terms, strict=True)]
-        terms = list(fitted)
+        if fitted:
+            fitted = [refine(p, grid, grid_kernel, t) for p, t in zip(weighted, fitted, strict=True)]
+        else:
+            fitted = [project_scalar(problem, grid, grid_kernel) for problem in weighted]
         shape = (len(entries), len(sigma), axis.rows_per_point)
-        whitened = np.reshape([a.residual for a in fitted], shape)
-        freedom = np.reshape([_freedom(p, a) for p, a in zip(weighted, fitted, strict=True)], shape)
+        whitened = np.array([terms.residual for terms in fitted]).reshape(shape)
+        freedom = np.array([_freedom(p, t) for p, t in zip(weighted, fitted, strict=True)]).reshape(shape)
         # Symmetrised data have one family of rows, real or imaginary, without any noise.
-        power = (whitened**2).sum(axis=(0, 1))
-        noisy = power >= 0.02 * power.max()
-        whitened, freedom = whitened[..., noisy], freedom[..., noisy]
-        residual = whitened * sigma[:, None]
-        squares, freedom = (residual**2).mean(axis=(0, 2)), freedom.mean(axis=(0, 2))
+        power = np.einsum("epf,epf->f", whitened, whitened)
+        noisy = power >= NOISELESS_SHARE * power.max()
+        whitened, freedom = (a.transpose(2, 0, 1)[noisy].reshape(-1, len(sigma)) for a in (whitened, freedom))
+        residual = whitened * sigma
+        squares, freedom = (residual**2).sum(axis=0) / len(residual), freedom.sum(axis=0) / len(residual)
         squares = np.maximum(squares, floor**2 * freedom)
 
         updated = profile.fit(squares * counts, freedom, len(sigma)) / np.sqrt(counts)
@@ -66,40 +87,29 @@ def estimate_noise(entries: list[Problem], counts: Array, floor: Array, guess: A
             misfit = profile.fit(squares, freedom, len(sigma))
             updated = profile.fit(squares * counts, freedom, smoothed_from)
             updated[:smoothed_from] /= np.sqrt(counts[:smoothed_from])
-            updated[smoothed_from:] = np.maximum(updated, 2 * misfit)[smoothed_from:]
+            updated[smoothed_from:] = np.maximum(updated, MISFIT_MARGIN * misfit)[smoothed_from:]
         updated = np.maximum(updated, floor)
         change, sigma = np.abs(np.log(updated / sigma)).max(), updated
-        if change < 0.25:
+        if change < CONVERGED:
             break
     # Where noise swamps the signal, as in the tail of a self-energy, its correlation is no matter.
-    signal = np.mean([(a.amplitudes @ a.columns).reshape(len(sigma), -1) ** 2 for a in fitted], axis=(0, 2))
-    informative = (signal > 4) & (np.arange(len(sigma)) < (smoothed_from or len(sigma)))
+    signal = np.mean([(t.amplitudes @ t.columns).reshape(len(sigma), -1) ** 2 for t in fitted], axis=(0, 2))
+    informative = (signal > INFORMATIVE_SIGNAL**2) & (np.arange(len(sigma)) < (smoothed_from or len(sigma)))
     correlation = _serial_correlation(whitened[:, informative])
     if axis.domain == "time":
         # Small errors at the ends would fix high moments, which a Fourier transform only guessed.
         scatter = sigma * np.sqrt(counts)
-        least = np.sqrt(np.mean(scatter**2)) * (1 if correlation > 0.7 else QUIETEST_TIME)
+        least = np.sqrt(np.mean(scatter**2)) * (1 if correlation > TRANSFORMED_CORRELATION else QUIETEST_TIME)
         sigma = np.maximum(scatter, least) / np.sqrt(counts)
     return Noise(sigma, correlation, smoothed_from, fitted)
-
-
-def _project(problem: Problem, grid: Array, grid_kernel: Array, previous: Terms | None) -> Terms:
-    if previous is None:
-        return project_scalar(problem, grid, grid_kernel)
-    finer = refined_grid(grid, previous, problem.axis.lowest)
-    kernel = np.empty((len(finer), grid_kernel.shape[1]))
-    known = np.zeros(len(finer), bool)
-    known[np.searchsorted(finer, grid)] = True
-    kernel[known], kernel[~known] = grid_kernel, problem.axis.kernel(finer[~known])
-    return project_scalar(problem, finer, kernel)
 
 
 def _freedom(problem: Problem, terms: Terms) -> Array:
     """The share of each row's variance that stays in the residual: one minus its leverage."""
     columns = terms.columns
     if problem.has_constant:
-        columns = np.vstack([columns, problem.whiten(problem.axis.constant_rows)])
-    return np.maximum(1 - (np.linalg.qr(columns.T)[0] ** 2).sum(axis=1), 1e-3)
+        columns = np.concatenate([columns, problem.constant_direction[None]])
+    return np.maximum(1 - (orthonormal(columns.T) ** 2).sum(axis=1), LEAST_FREEDOM)
 
 
 class Profile:
@@ -109,11 +119,10 @@ class Profile:
         self._falls_slowly = axis.domain == "frequency"
         self._rows = axis.rows_per_point
         if axis.domain == "time":
-            margin = axis.beta / 200
+            margin = END_MARGIN * axis.beta
             self.position = np.log((axis.points + margin) / (axis.beta - axis.points + margin))
         else:
-            # The lowest points are fitted so closely that they say little of their own errors.
-            self.position = np.log(np.hypot(axis.points, axis.points[min(3, len(axis.points) - 1)]))
+            self.position = np.log(np.hypot(axis.points, axis.points[min(FLAT_BELOW, len(axis.points) - 1)]))
         span = np.ptp(self.position)
         count = int(span / KNOT_SPACING) + 2
         knot = (self.position - self.position[0]) / span * (count - 1)
@@ -125,19 +134,22 @@ class Profile:
         """The likeliest profile for the squared residuals before `stop`; it never falls beyond."""
         hats, weight = self._hats[:stop], freedom[:stop] * self._rows / 2
         observed = np.log(squares[:stop] / freedom[:stop])
-        inverse = np.linalg.inv((hats.T * weight) @ hats + self._penalty)
-        knots = inverse @ (hats.T @ (weight * observed))
-        for _ in range(20):  # Fisher scoring, with a cap against outliers and overshooting
-            ratio = np.exp(np.minimum(observed - hats @ knots, 2.5))
-            step = inverse @ (hats.T @ (weight * (ratio - 1)) - self._penalty @ knots)
-            knots += np.clip(step, -2, 2)
-            if np.abs(step).max() < 0.05:
+        weighted = hats.T * weight
+        gains = lapack.dposv(
+            weighted @ hats + self._penalty, np.concatenate([weighted, self._penalty], axis=1)
+        )[1]
+        of_data, of_knots = gains[:, :stop], gains[:, stop:]
+        knots = of_data @ observed
+        for _ in range(MAX_SCORING_STEPS):  # Fisher scoring
+            step = of_data @ np.expm1(np.minimum(observed - hats @ knots, OUTLIER)) - of_knots @ knots
+            knots += np.minimum(np.maximum(step, -LONGEST_STEP), LONGEST_STEP)
+            if np.abs(step).max() < SHORTEST_STEP:
                 break
         log_sigma = self._hats @ knots / 2
         log_sigma[stop - 1 :] = np.maximum.accumulate(log_sigma[stop - 1 :])
         if self._falls_slowly:
-            low = min(CLOSELY_FITTED, stop - 1)  # where errors may rise towards 0, but not fall
-            log_sigma[:low] = np.maximum(log_sigma[:low], log_sigma[low] - 0.2)
+            low = min(CLOSELY_FITTED, stop - 1)
+            log_sigma[:low] = np.maximum(log_sigma[:low], log_sigma[low] - MOST_DIP)
             fall = STEEPEST_FALL * self.position
             log_sigma = np.maximum.accumulate(log_sigma + fall) - fall
         return np.exp(log_sigma)
@@ -147,9 +159,11 @@ def _smoothed_from(axis: Axis, residual: Array, sigma: Array) -> int | None:
     """The point from which the residual stays far smoother than noise of this size."""
     if axis.domain != "frequency" or len(sigma) < 3 * FEWEST_ROUGH_POINTS:
         return None
-    scatter = (np.diff(residual, 4, axis=1) ** 2).mean(axis=(0, 2)) / 70
-    smooth = uniform_filter1d(scatter / sigma[2:-2] ** 2, 3) < SMOOTH_BELOW**2
-    surplus = np.cumsum(np.where(smooth, 1, -2)[::-1])[::-1]
+    differences = np.array([np.convolve(series, FOURTH_DIFFERENCE, "valid") for series in residual])
+    scatter = (differences**2).sum(axis=0) / (len(residual) * sigma[2:-2] ** 2)
+    padded = np.concatenate([scatter[:1], scatter, scatter[-1:]])
+    smooth = (padded[:-2] + scatter + padded[2:]) / 3 < SMOOTH_BELOW**2
+    surplus = np.where(smooth, 1, -ROUGH_VOTES)[::-1].cumsum()[::-1]
     start = int(surplus.argmax())
     return max(start, FEWEST_ROUGH_POINTS) if surplus[start] >= FEWEST_ROUGH_POINTS else None
 
@@ -157,4 +171,5 @@ def _smoothed_from(axis: Axis, residual: Array, sigma: Array) -> int | None:
 def _serial_correlation(whitened: Array) -> float:
     power = (whitened**2).sum()
     correlation = (whitened[:, 1:] * whitened[:, :-1]).sum() / power if power else 0.0
-    return min(float(correlation), 0.9) if correlation * np.sqrt(whitened.size) > 2.5 else 0.0
+    significant = correlation * np.sqrt(whitened.size) > SIGNIFICANT_CORRELATION
+    return min(float(correlation), MOST_CORRELATION) if significant else 0.0

@@ -8,15 +8,30 @@ from ..linalg.hermitian import Array, matrix_function, to_matrices
 from ..problem.axes import log_grid
 from ..problem.problem import Problem
 from ..problem.symmetry import entry_vectors
-from .scatter import Profile, estimate_noise
+from .scatter import LEAST_FREEDOM, Profile, estimate_noise
 
 # No fit aims at more digits than this. Beyond a few orbitals, the last two cost most of the time.
 PRECISION, PRECISION_OF_LARGE_BLOCKS, LARGE_BLOCK = 1e-10, 1e-8, 5
-MOST_NOISE_ENTRIES = 4
+LEAST_MAGNITUDE = 1e-4  # of the largest; a value that happens to be near zero is no more precise for it
+EXACT_BELOW = 10.0  # times the precision: such a misfit may be the grid's own
+MOST_NOISE_ENTRIES = 4  # each costs a scalar estimate, and four halve its uncertainty
+
+# A fit absorbs most of a drift, so a modest correlation of the residual already means the full one.
 MOST_DRIFT, FULL_DRIFT_CORRELATION = 3.0, 0.35
 MOST_DRIFT_OF_SIGNAL = 0.05  # more would be a guess that wipes out very noisy data
-DRIFT_LENGTH = 0.7  # in the logarithm of the frequency
-QUIETEST_COMPONENT = 0.03  # least variance of a matrix component, relative to the mean
+DRIFT_LENGTH = 0.7  # in the logarithm of the frequency: one doubling
+ZERO_FREQUENCY = 1 / 3  # of the lowest: where a boson's ν = 0 stands on that logarithmic axis
+
+# The errors of a matrix's components
+POINTS_PER_E_FOLD = 4  # enough to span the kernel
+NEGLIGIBLE_SIGNAL = 0.1  # in standard deviations: what may stay in the residual
+LEAST_DEGREES = 12  # of freedom; fewer do not fix a variance to 40%
+DEGREES_PER_COMPONENT = 3  # from which on their covariance, and not only its diagonal, can be measured
+# Variances count as equal up to this margin on the Marchenko-Pastur range, or on these ranges in
+# standard errors, over the whole axis and over its first part. All are several times what chance gives.
+MARGIN, RANGE, EARLY_RANGE, EARLY_SHARE = 1.5, 7.0, 9.0, 0.25
+QUIETEST_COMPONENT = 0.03  # least variance of one, relative to the mean: symmetry may hide its noise
+LEAST_VARIANCE = 1e-6  # whitened; keeps the logarithm of a vanishing residual finite
 
 
 @dataclass(frozen=True)
@@ -31,7 +46,8 @@ class Weighted:
 def magnitudes(problem: Problem) -> Array:
     """The size of each point, to which its rounding errors are proportional."""
     sizes = np.linalg.norm(problem.values.reshape(len(problem.axis.points), -1), axis=1)
-    least = 1e-4 if problem.axis.domain == "frequency" else 1  # a transform rounds like its largest value
+    # A transform rounds like its largest value.
+    least = LEAST_MAGNITUDE if problem.axis.domain == "frequency" else 1
     return np.maximum(sizes, least * sizes.max())
 
 
@@ -42,7 +58,8 @@ def precision_floor(problem: Problem) -> Array:
 
 def with_estimated_errors(problem: Problem, counts: Array, guess: Array | None = None) -> Weighted:
     vectors = entry_vectors(problem)
-    vectors = vectors[np.unique(np.linspace(0, len(vectors) - 1, MOST_NOISE_ENTRIES).round().astype(int))]
+    if len(vectors) > MOST_NOISE_ENTRIES:
+        vectors = vectors[np.linspace(0, len(vectors) - 1, MOST_NOISE_ENTRIES).round().astype(int)]
     floor, axis = precision_floor(problem), problem.axis
     noise = estimate_noise(
         [replace(problem.along(v), decorrelate=None) for v in vectors], counts, floor, guess
@@ -50,7 +67,7 @@ def with_estimated_errors(problem: Problem, counts: Array, guess: Array | None =
     sigma = axis.per_row(noise.sigma)[:, None].repeat(len(problem.components), axis=1)
     problem = replace(problem, sigma=sigma, decorrelate=None)
     support = np.concatenate([terms.poles for terms in noise.terms])
-    if np.median((noise.sigma / floor)[: noise.smoothed_from]) < 10:
+    if np.median((noise.sigma / floor)[: noise.smoothed_from]) < EXACT_BELOW:
         return Weighted(problem, support, exact=True)
     if problem.size > 1:
         rough = axis.rows_per_point * (noise.smoothed_from or len(axis.points))
@@ -73,7 +90,7 @@ def _with_drift(problem: Problem, drift: Array) -> Problem:
     """
     axis = problem.axis
     position = (
-        np.log(np.maximum(axis.points, axis.lowest / 3))
+        np.log(np.maximum(axis.points, ZERO_FREQUENCY * axis.lowest))
         if axis.domain == "frequency"
         else Profile(axis).position
     )
@@ -93,32 +110,32 @@ def with_given_errors(problem: Problem) -> Weighted:
 def _with_component_errors(problem: Problem, entries: Array, rows: int, correlation: float) -> Problem:
     """Tell noisy matrix components from quiet ones, by what no sum of real poles can fit."""
     axis, count = problem.axis, len(problem.components)
-    kernel = problem.whiten(axis.kernel(log_grid(axis.lowest, problem.cutoff, 4)))[:, :rows]
+    kernel = problem.whiten(axis.kernel(log_grid(axis.lowest, problem.cutoff, POINTS_PER_E_FOLD)))[:, :rows]
     data = problem.whiten(problem.values.T)[:, :rows]
     _, singular, directions = np.linalg.svd(
         kernel / np.linalg.norm(kernel, axis=1)[:, None], full_matrices=False
     )
-    signal = directions[singular > 0.1 * singular[0] / np.linalg.norm(data)]
+    signal = directions[singular > NEGLIGIBLE_SIGNAL * singular[0] / np.linalg.norm(data)]
     freedom = (rows - len(signal)) * (1 - correlation) / (1 + correlation)
-    if freedom < 12:
+    if freedom < LEAST_DEGREES:
         return problem
     residual = data - data @ signal.T @ signal
-    if freedom > 3 * count:
+    if freedom > DEGREES_PER_COMPONENT * count:
         variances, rotation = np.linalg.eigh(residual @ residual.T)
         chance = (1 + np.sqrt(count / freedom)) ** 2 / (1 - np.sqrt(count / freedom)) ** 2
     else:
         variances, rotation = (residual**2).sum(axis=1), np.eye(count)
-        chance = np.exp(7 * np.sqrt(2 / freedom))
+        chance = np.exp(RANGE * np.sqrt(2 / freedom))
     # Components may also differ in how their noise falls, which an average over the axis hides.
     residual = rotation.T @ residual
-    early = (residual[:, : rows // 4] ** 2).sum(axis=1)
-    chance_early = np.exp(9 * np.sqrt(8 / freedom))
-    if variances.max() <= 1.5 * chance * variances.min() and early.max() <= chance_early * early.min():
+    early = (residual[:, : int(EARLY_SHARE * rows)] ** 2).sum(axis=1)
+    chance_early = np.exp(EARLY_RANGE * np.sqrt(2 / (EARLY_SHARE * freedom)))
+    if variances.max() <= MARGIN * chance * variances.min() and early.max() <= chance_early * early.min():
         return problem
     points = rows // axis.rows_per_point
-    kept = np.maximum(1 - (signal**2).sum(axis=0), 1e-3).reshape(points, -1).mean(axis=1)
+    kept = np.maximum(1 - (signal**2).sum(axis=0), LEAST_FREEDOM).reshape(points, -1).mean(axis=1)
     squares = (residual**2).reshape(count, points, -1).mean(axis=2)
-    squares = squares + QUIETEST_COMPONENT * squares.mean(axis=0) + 1e-6 * kept
+    squares = squares + QUIETEST_COMPONENT * squares.mean(axis=0) + LEAST_VARIANCE * kept
     profile = Profile(axis)
     relative = axis.per_row(np.transpose([profile.fit(s, kept, points) for s in squares]))
     rotated = replace(

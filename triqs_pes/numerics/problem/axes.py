@@ -7,6 +7,7 @@ A fermionic pole contributes Y / (z - x) and a bosonic one Y x / (z - x). In bot
 positive semidefinite, and a bosonic mass at x = 0 is the static part.
 """
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, TypeAlias
@@ -17,6 +18,11 @@ from scipy.special import exprel, ive
 from ..linalg.hermitian import Array, dagger, hermitian_part
 
 Domain: TypeAlias = Literal["frequency", "time", "legendre"]
+
+SEARCH_POINTS_PER_E_FOLD = 3.5  # neighbouring kernels then give any between them to about 1%
+UNRESOLVED_BEYOND, UNRESOLVED_STRIDE = 2.0, 4  # times the highest energy; only a few moments show there
+DIFFERENCE_STEP = 1e-5  # relative; the cube root of the rounding, which is best for a central difference
+BESSEL_RANGE = (1e-30, 1e9)  # outside it, SciPy's scaled Bessel function gives NaN or we divide by zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +62,7 @@ class Axis:
         return np.abs(self.points)
 
     def per_row(self, per_point: Array) -> Array:
-        return np.repeat(per_point, self.rows_per_point, axis=0)
+        return per_point.repeat(self.rows_per_point, axis=0)
 
     def to_rows(self, data: Array) -> Array:
         if self.domain != "frequency":
@@ -93,7 +99,7 @@ class Axis:
         thermal = self.beta * exprel(-size) if self.boson else 1 + np.exp(-size)
         if self.domain == "time":
             return -np.exp(-np.where(x < 0, self.points - self.beta, self.points) * x) / thermal
-        half, order = np.clip(size / 2, 1e-30, 1e9), self.points
+        half, order = np.clip(size / 2, *BESSEL_RANGE), self.points
         bessel = np.sqrt(np.pi / (2 * half)) * ive(order + 0.5, half)
         parity = np.where((x > 0) & (order % 2 == 1), -1, 1)
         return -self.beta * np.sqrt(2 * order + 1) * parity * bessel / thermal
@@ -103,7 +109,7 @@ class Axis:
         if self.domain == "frequency":
             squared = self._resolvent(poles[:, None]) ** 2
             return (1j * self.points * squared if self.boson else squared).view(float)
-        step = 1e-5 * np.hypot(poles, self.lowest)
+        step = DIFFERENCE_STEP * np.hypot(poles, self.lowest)
         return (self.kernel(poles + step) - self.kernel(poles - step)) / (2 * step[:, None])
 
     def _resolvent(self, x: Array) -> Array:
@@ -136,13 +142,16 @@ class AveragedAxis(Axis):
 
 def log_grid(lowest: float, cutoff: float, per_e_fold: float) -> Array:
     """A symmetric real grid through 0: uniform below `lowest`, geometric up to `cutoff`."""
-    end = np.arcsinh(cutoff / lowest)
-    half = lowest * np.sinh(np.linspace(0, end, int(end * per_e_fold + 2.5)))
+    end = math.asinh(cutoff / lowest)
+    steps = round(end * per_e_fold) + 1
+    half = lowest * np.sinh(np.arange(steps + 1) * (end / steps))
     return np.concatenate([-half[:0:-1], half])
 
 
 def search_grid(axis: Axis, cutoff: float) -> Array:
     """A coarse grid, coarser still where poles lie beyond what the samples can locate."""
-    grid = log_grid(axis.lowest, cutoff, 3.5)
+    grid = log_grid(axis.lowest, cutoff, SEARCH_POINTS_PER_E_FOLD)
     rank = np.abs(np.arange(len(grid)) - len(grid) // 2)
-    return grid[(np.abs(grid) < 2 * axis.highest) | ((rank[0] - rank) % 4 == 0)]
+    return grid[
+        (np.abs(grid) < UNRESOLVED_BEYOND * axis.highest) | ((rank[0] - rank) % UNRESOLVED_STRIDE == 0)
+    ]

@@ -11,9 +11,9 @@ import numpy as np
 from ..linalg.hermitian import Array
 from .axes import AveragedAxis, Axis
 
-RELATIVE_WIDTH = 0.05
-GAUSS_POINTS = 3
-FEWEST_POINTS_TO_BIN = 130
+RELATIVE_WIDTH, GAUSS_POINTS = 0.05, 3  # the rule's error is about (width / 4)^(2 × points)
+EXCESS = 1.0001  # keeps rounding, and so the unit of energy, from moving a boundary
+FEWEST_POINTS_TO_BIN = 130  # bins begin at the 60th point of a uniform axis, so fewer would gain little
 
 
 @dataclass(frozen=True)
@@ -64,8 +64,7 @@ def make_bins(axis: Axis, weights: Array) -> Bins:
 
 
 def _starts(axis: Axis) -> Array:
-    # The small excess keeps rounding, and so the unit of energy, from moving a boundary.
-    ends = np.searchsorted(axis.points, axis.points + RELATIVE_WIDTH * 1.0001 * axis.depth, "right")
+    ends = np.searchsorted(axis.points, axis.points + RELATIVE_WIDTH * EXCESS * axis.depth, "right")
     starts = [0]
     while starts[-1] < len(ends):
         start = starts[-1]

@@ -9,10 +9,14 @@ from functools import cached_property
 import numpy as np
 
 from ..linalg.hermitian import Array, to_coordinates
+from ..linalg.qr import orthonormal, span
 from .axes import log_grid
 from .problem import Problem
 
-NEGLIGIBLE_SIGNAL = 0.02  # in standard deviations
+NEGLIGIBLE_SIGNAL = 0.05  # in standard deviations: the most that the equations miss of any spectrum
+ROUNDING = 4e-15  # what a factorisation leaves of a kernel of unit length
+POINTS_PER_E_FOLD = 5  # twice the rank that the kernel gains in an e-fold at the best precision
+SAME_ERRORS = 1e-9  # a relative difference between components that is only rounding
 
 
 class System:
@@ -20,35 +24,30 @@ class System:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.axis, self.components = problem, problem.axis, problem.components
-        grid = log_grid(self.axis.lowest, problem.cutoff, 5)
+        grid = log_grid(self.axis.lowest, problem.cutoff, POINTS_PER_E_FOLD)
         kernel = problem.whiten(self.axis.kernel(grid))
         data = problem.whiten(problem.values.T)
 
         constant = np.empty((len(problem.values), 0))
         if problem.has_constant:
-            constant = problem.whiten(self.axis.constant_rows)[:, None]
-            constant = constant / np.linalg.norm(constant)
-            for _ in range(2):  # once leaves rounding errors of the size of the constant
-                kernel, data = (a - a @ constant @ constant.T for a in (kernel, data))
-        lengths = np.linalg.norm(kernel, axis=1)
-        kernel = kernel[lengths > 0] / lengths[lengths > 0, None]
-        _, singular, directions = np.linalg.svd(kernel, full_matrices=False)
+            constant = problem.constant_direction[:, None]
+            kernel, data = problem.without_constant(kernel), problem.without_constant(data)
         signal = np.linalg.norm(data * (problem.row_sigma[:, None] / problem.sigma).max(0)[:, None], axis=1)
-        floor = max(1e-15, NEGLIGIBLE_SIGNAL / max(signal.max(), 1))
-        basis = directions[singular > floor * singular[0]].T
+        basis = span(kernel, max(ROUNDING, NEGLIGIBLE_SIGNAL / max(signal.max(), 1)))
         if problem.has_constant:
-            basis = np.linalg.qr(np.hstack([constant, basis]))[0][:, 1:]
+            basis = orthonormal(np.hstack([constant, basis]))[:, 1:]
 
         whitened = basis if problem.decorrelate is None else problem.decorrelate.T @ basis
         self._reduce = whitened / problem.row_sigma[:, None]
         self.target = data @ basis  # (m, rank)
         self.signal = float((self.target**2).sum())  # the χ² of no spectrum at all
         self.metric: Array | None = None  # (m, rank, rank), if the components' errors differ
-        if np.ptp(problem.sigma / problem.row_sigma[:, None]) > 1e-9:
+        if np.ptp(problem.sigma / problem.row_sigma[:, None]) > SAME_ERRORS:
             self._weigh_components(np.hstack([constant, basis]), data, constant.shape[1])
         if problem.norm is not None:
             norm = to_coordinates(problem.norm, self.components)
             self.target = np.column_stack([self.target, problem.sum_rule_weight * norm])
+            self._reduce = np.column_stack([self._reduce, np.zeros(len(self._reduce))])
             if self.metric is not None:
                 self.metric = np.pad(self.metric, ((0, 0), (0, 1), (0, 1)))
                 self.metric[:, -1, -1] = np.abs(self.metric).max()
@@ -61,16 +60,15 @@ class System:
 
     def kernel(self, poles: Array) -> Array:
         """Shaped (poles, rank)."""
-        return self._with_sum_rule(self.axis.kernel(poles), self.axis.residue_factor(poles))
+        reduced = self.axis.kernel(poles) @ self._reduce
+        if weight := self.problem.sum_rule_weight:
+            reduced[:, -1] = weight * poles if self.axis.boson else weight
+        return reduced
 
     def slope(self, poles: Array) -> Array:
-        return self._with_sum_rule(self.axis.slope(poles), float(self.axis.boson))
-
-    def _with_sum_rule(self, rows: Array, factor: Array | float) -> Array:
-        reduced = np.empty((len(rows), self.target.shape[1]))
-        reduced[:, : self._reduce.shape[1]] = rows @ self._reduce
-        if self.problem.sum_rule_weight:
-            reduced[:, -1] = self.problem.sum_rule_weight * factor
+        reduced = self.axis.slope(poles) @ self._reduce
+        if self.axis.boson and self.problem.sum_rule_weight:
+            reduced[:, -1] = self.problem.sum_rule_weight
         return reduced
 
     def whiten(self, equations: Array) -> Array:

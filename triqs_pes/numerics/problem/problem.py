@@ -8,7 +8,8 @@ import numpy as np
 from ..linalg.hermitian import Array, outer, standard_components, to_coordinates, to_matrices
 from .axes import Axis
 
-SUM_RULE_WEIGHT = 100.0
+SUM_RULE_WEIGHT = 100.0  # times the data's own signal; see `Problem.sum_rule_weight`
+LEAST_NORM = 1e-60  # a block may get no share of the norm; the squared weight must stay finite
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,8 @@ class Problem:
     @cached_property
     def row_sigma(self) -> Array:
         """Led by the most precise components, which must not lose anything to the others."""
+        if self.sigma.shape[1] == 1:
+            return self.sigma[:, 0]
         return (self.sigma**-2.0).mean(axis=1) ** -0.5
 
     def whiten(self, rows: Array) -> Array:
@@ -50,6 +53,19 @@ class Problem:
         return scaled if self.decorrelate is None else self.decorrelate @ scaled
 
     @cached_property
+    def constant_direction(self) -> Array:
+        """The whitened rows of a constant, of unit length."""
+        constant = self.whiten(self.axis.constant_rows)
+        return constant / np.sqrt(constant @ constant)
+
+    def without_constant(self, whitened: Array) -> Array:
+        """Whitened rows (on the last axis), less the constant that fits them best."""
+        direction = self.constant_direction
+        for _ in range(2):  # once leaves rounding errors of the size of the constant
+            whitened = whitened - (whitened @ direction)[..., None] * direction
+        return whitened
+
+    @cached_property
     def sum_rule_weight(self) -> float:
         """As an equation among whitened ones: heavy enough that mending the rest costs no χ², and
         no heavier, or its rounding would."""
@@ -59,7 +75,7 @@ class Problem:
             lowest = np.full(1, self.axis.lowest)
             return SUM_RULE_WEIGHT * float(np.linalg.norm(self.whiten(self.axis.kernel(lowest))) / lowest[0])
         signal = max(float(np.linalg.norm(self.whiten(self.values.T))), 1.0)
-        return SUM_RULE_WEIGHT * signal / max(float(np.abs(self.norm).max()), 1e-60)
+        return SUM_RULE_WEIGHT * signal / max(float(np.abs(self.norm).max()), LEAST_NORM)
 
     def along(self, vector: Array) -> "Problem":
         """The scalar problem of v^† G v, which is causal if G is."""

@@ -9,7 +9,9 @@ from .axes import Axis
 from .binning import make_bins, no_bins
 from .problem import Problem
 
-FARTHEST_POLE = 1e4  # in units of the largest sampled energy
+FARTHEST_POLE = 1e4  # in units of the largest sampled energy; a pole further out is a constant to 1e-4
+LEAST_WEIGHT = 1e-12  # relative, of a sample in its bin, whose Gauss rule needs every point
+EMPTY_DIRECTION = 1e-12  # a relative eigenvalue of a covariance that is only rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +52,11 @@ class Reduced:
 def reduce_samples(samples: Samples) -> Reduced:
     axis, error = samples.axis, samples.error
     weights = np.ones(len(axis.points)) if error is None else (error.min() / error.max(axis=(1, 2))) ** 2
-    bins = make_bins(axis, weights + 1e-12 * weights.max()) if samples.correlation is None else no_bins(axis)
+    bins = (
+        make_bins(axis, weights + LEAST_WEIGHT * weights.max())
+        if samples.correlation is None
+        else no_bins(axis)
+    )
     rows = bins.axis.to_rows(bins.mean(samples.data))
     components = standard_components(samples.size, real=not np.any(rows.imag))
     values = to_coordinates(rows, components)
@@ -66,5 +72,5 @@ def reduce_samples(samples: Samples) -> Reduced:
 def _whitening(correlation: Array) -> Array:
     values, vectors = np.linalg.eigh(correlation)
     # A direction that too few measurements left empty is not free of noise.
-    floor = values[values > 1e-12 * values[-1]].min()
+    floor = values[values > EMPTY_DIRECTION * values[-1]].min()
     return dagger(vectors) / np.sqrt(np.maximum(values, floor))[:, None]

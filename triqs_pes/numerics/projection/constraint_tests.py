@@ -4,20 +4,25 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import qr
 
 from ..linalg.hermitian import Array
+from ..linalg.qr import span
 from ..problem.axes import search_grid
 from ..problem.problem import Problem
 from ..problem.symmetry import entry_vectors
 from ..problem.terms import Terms
-from .scalar import project_scalar, refined_grid
+from .scalar import finer_points, project_scalar, refine, with_points
 
-CHANCE_PER_ENTRY, CHANCE_ONCE = 5.0, 20.0  # rise of χ² that a true constraint may cause
-CUTOFF_MARGIN = 3.0
-MAX_REFINEMENTS = 14
+CHANCE_PER_ENTRY, CHANCE_ONCE = 5.0, 20.0  # rise of χ² that a true constraint may cause: 5σ for a scalar
+CUTOFF_MARGIN = 3.0  # times the farthest pole that is needed: a band reaches beyond its outermost node
+FAR_GROUP = 1.5  # poles within this factor of the farthest are tested together
+CLEARANCE = 1.3  # one step of the search grid, by which the others may move out to replace them
+MAX_REFINEMENTS = 14  # each gains about a digit, and double precision has no more
+# A refinement is the last if it gains less than 1 in χ², beside this share of the way to its goal.
+SLOW_SHARE, SLOW_SHARE_WITHOUT_GOAL = 0.3, 0.02
 GRID_PRECISION = 3e-7  # a smaller misfit of exact data may be the grid's, and rejects nothing
-COMPRESS_ABOVE = 150  # rows
+COMPRESS_ABOVE = 150  # rows; with fewer, the compression costs more than it saves
+NEGLIGIBLE_SIGNAL = 1e-3  # in standard deviations: what that compression may lose
 
 
 class ConstraintTests:
@@ -28,23 +33,25 @@ class ConstraintTests:
         self.vectors = entry_vectors(problem)
         self._entries = [replace(problem.along(vector), norm=None) for vector in self.vectors]
         self._coarse = search_grid(self._axis, problem.cutoff)
+        self._coarse_kernel = self._axis.kernel(self._coarse)
+        coarse = self._coarse, self._coarse_kernel
+        first = with_points(problem, *coarse, support)
         self.free: list[Terms] = []
         for entry in self._entries:
-            terms = project_scalar(entry, np.union1d(self._coarse, support))
+            terms = project_scalar(entry, *first, near=support)
             # A support from the only entry's own projection is refined already.
             if len(self._entries) > 1 or len(support) == 0:
-                terms = self._refine(entry, terms, problem.cutoff, 0.0)
+                terms = _converge(entry, *coarse, terms, 0.0)
             self.free.append(terms)
-        self._grids = [refined_grid(self._coarse, terms, self._axis.lowest) for terms in self.free]
-        self._kernels = [self._axis.kernel(grid) for grid in self._grids]
-        self.reduced_chi2 = _total(self.free) / sum(max(len(a.residual) - len(a.poles), 1) for a in self.free)
+        self._grids = [with_points(problem, *coarse, finer_points(t, self._axis.lowest)) for t in self.free]
+        self.reduced_chi2 = _total(self.free) / sum(max(len(t.residual) - len(t), 1) for t in self.free)
         self._free_chi2 = [terms.chi2 for terms in self.free]
         if len(problem.values) > COMPRESS_ABOVE:
             for index in range(len(self._entries)):
                 self._compress(index)
         self._least = sum(self._free_chi2)
         self._chance = (CHANCE_ONCE + CHANCE_PER_ENTRY * len(self._entries)) * max(1.0, self.reduced_chi2)
-        self._grid_error = GRID_PRECISION**2 * sum(((a.amplitudes @ a.columns) ** 2).sum() for a in self.free)
+        self._grid_error = GRID_PRECISION**2 * sum(((t.amplitudes @ t.columns) ** 2).sum() for t in self.free)
         self._answers: dict[tuple[bool, bytes | None, float], list[Terms]] = {}
 
     @cached_property
@@ -57,10 +64,10 @@ class ConstraintTests:
     def _compress(self, index: int) -> None:
         """Keep only the combinations of rows that a causal function can change."""
         entry = self._entries[index]
-        rows = self._kernels[index][::2]
+        rows = self._grids[index][1][::2]
         rows = entry.whiten(np.vstack([rows, self._axis.constant_rows]) if entry.has_constant else rows)
-        q, r, _ = qr((rows / np.linalg.norm(rows, axis=1)[:, None]).T, mode="economic", pivoting=True)
-        basis = q[:, np.abs(np.diag(r)) > 1e-3 / np.linalg.norm(entry.whiten(entry.values[:, 0]))].T
+        signal = float(np.linalg.norm(entry.whiten(entry.values[:, 0])))
+        basis = span(rows, NEGLIGIBLE_SIGNAL / signal).T
         self._entries[index] = replace(
             entry, decorrelate=basis if entry.decorrelate is None else basis @ entry.decorrelate
         )
@@ -89,7 +96,9 @@ class ConstraintTests:
         while True:
             distances = np.abs(np.concatenate([terms.poles for terms in best]))
             reach = distances.max(initial=self._axis.lowest)
-            cutoff = max(1.3 * distances[distances < reach / 1.5].max(initial=0), self._axis.lowest)
+            cutoff = max(
+                CLEARANCE * distances[distances < reach / FAR_GROUP].max(initial=0), self._axis.lowest
+            )
             if cutoff >= reach:
                 break
             trial = self._answer(*constraints, cutoff)
@@ -101,26 +110,36 @@ class ConstraintTests:
     def _project(self, has_constant: bool, norm: Array | None, cutoff: float, enough: float) -> list[Terms]:
         """Each entry's projection, refined until the total χ² is within `enough` of the free one."""
         found = []
-        for vector, entry, free, grid, kernel in zip(
-            self.vectors, self._entries, self._free_chi2, self._grids, self._kernels, strict=True
+        for vector, entry, free, free_chi2, (grid, kernel) in zip(
+            self.vectors, self._entries, self.free, self._free_chi2, self._grids, strict=True
         ):
             scalar = None if norm is None else (vector.conj() @ norm @ vector).real.reshape(1, 1)
             entry = replace(entry, has_constant=has_constant, norm=scalar)
             inside = np.abs(grid) <= cutoff
-            terms = project_scalar(entry, grid[inside], kernel[inside])
-            found.append(self._refine(entry, terms, cutoff, free + enough / len(self._entries)))
+            terms = project_scalar(entry, grid[inside], kernel[inside], near=free.poles)
+            goal = free_chi2 + enough / len(self._entries)
+            if terms.chi2 > goal:
+                terms = _converge(entry, *self._coarse_within(cutoff), terms, goal)
+            found.append(terms)
         return found
 
-    def _refine(self, entry: Problem, terms: Terms, cutoff: float, goal: float) -> Terms:
-        coarse = np.union1d(self._coarse[np.abs(self._coarse) < cutoff], [-cutoff, cutoff])
-        for _ in range(MAX_REFINEMENTS):
-            if terms.chi2 <= goal:
-                break
-            finer = project_scalar(entry, refined_grid(coarse, terms, self._axis.lowest))
-            gain, terms = terms.chi2 - finer.chi2, min(terms, finer, key=lambda a: a.chi2)
-            if gain < 1 + (0.3 if goal else 0.02) * (terms.chi2 - goal):
-                break
-        return terms
+    def _coarse_within(self, cutoff: float) -> tuple[Array, Array]:
+        """The coarse grid, ending at ±cutoff, and its kernel."""
+        inside, ends = np.abs(self._coarse) < cutoff, np.array([-cutoff, cutoff])
+        edge = self._axis.kernel(ends)
+        grid = np.concatenate([ends[:1], self._coarse[inside], ends[1:]])
+        return grid, np.concatenate([edge[:1], self._coarse_kernel[inside], edge[1:]])
+
+
+def _converge(entry: Problem, grid: Array, kernel: Array, terms: Terms, goal: float) -> Terms:
+    """Refine a projection until its χ² reaches the goal, or clearly will not."""
+    slow = SLOW_SHARE if goal else SLOW_SHARE_WITHOUT_GOAL
+    for _ in range(MAX_REFINEMENTS):
+        finer = refine(entry, grid, kernel, terms)
+        gain, terms = terms.chi2 - finer.chi2, min(terms, finer, key=lambda either: either.chi2)
+        if terms.chi2 <= goal or gain < 1 + slow * (terms.chi2 - goal):
+            break
+    return terms
 
 
 def _total(projections: list[Terms]) -> float:

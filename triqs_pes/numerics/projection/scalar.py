@@ -4,28 +4,36 @@ import numpy as np
 
 from ..linalg.hermitian import Array
 from ..linalg.nonnegative import solve_nonnegative
+from ..problem.axes import SEARCH_POINTS_PER_E_FOLD
 from ..problem.problem import Problem
 from ..problem.terms import Terms
 
+# A pole between two points of a grid shows as masses at both, and lies close to their centre of mass.
+NEIGHBOURS = 3 / SEARCH_POINTS_PER_E_FOLD  # relative distance within which two masses may be one pole
+BETWEEN = np.array([-0.15, -0.02, 0, 0.02, 0.15])  # new points about that centre, in units of their gap
+AROUND = np.array([-0.07, -0.007, 0.007, 0.07])  # and about each mass, at a quarter and a fortieth of a step
 
-def project_scalar(problem: Problem, grid: Array, kernel: Array | None = None) -> Terms:
-    """Project onto masses on `grid`, whose `kernel` the caller may have at hand."""
+
+def project_scalar(
+    problem: Problem, grid: Array, kernel: Array | None = None, near: Array | None = None
+) -> Terms:
+    """Project onto masses on the sorted `grid`.
+
+    To save time, the caller may pass the grid's `kernel`, and poles `near` which it expects the masses.
+    """
     columns = problem.whiten(problem.axis.kernel(grid) if kernel is None else kernel)
     target = problem.whiten(problem.values[:, 0])
     if problem.has_constant:
-        constant = problem.whiten(problem.axis.constant_rows)
-        constant /= np.linalg.norm(constant)
-        for _ in range(2):  # once leaves rounding errors of the size of the constant
-            columns = columns - np.outer(columns @ constant, constant)
-            target = target - (target @ constant) * constant
+        columns, target = problem.without_constant(columns), problem.without_constant(target)
+    likely = None if near is None or len(grid) == 0 else np.searchsorted(grid[:-1], near)
     if problem.norm is None:
-        masses = solve_nonnegative(columns, target)
+        masses = solve_nonnegative(columns, target, likely)
     else:
-        factor = problem.axis.residue_factor(grid)
         weight = problem.sum_rule_weight
         masses = solve_nonnegative(
-            np.column_stack([weight * factor, columns]),
-            np.append(weight * problem.norm.real.item(), target),
+            np.concatenate([weight * problem.axis.residue_factor(grid)[:, None], columns], axis=1),
+            np.concatenate([weight * problem.norm[0].real, target]),
+            likely,
         )
     used = masses > 0
     masses, columns = masses[used], columns[used]
@@ -33,16 +41,28 @@ def project_scalar(problem: Problem, grid: Array, kernel: Array | None = None) -
     return Terms(grid[used], np.ones((len(masses), 1)), masses, columns, residual, float(residual @ residual))
 
 
-def refined_grid(grid: Array, terms: Terms, lowest: float) -> Array:
-    """`grid`, with extra points wherever the terms suggest a pole between two of them."""
+def finer_points(terms: Terms, lowest: float) -> Array:
+    """The support of a projection, and further points wherever it suggests a pole off the grid."""
     poles, masses = terms.poles, terms.amplitudes
-    if len(poles) == 0:
-        return grid
-    gaps = np.diff(poles)
+    # A pole that falls between points a relative step h apart is missed by h² of its signal at most.
+    signals = masses**2 * np.einsum("ij,ij->i", terms.columns, terms.columns)
+    strong = signals > SEARCH_POINTS_PER_E_FOLD**4 * terms.chi2 / len(terms.residual)
+    scale, gaps = np.hypot(poles, lowest), poles[1:] - poles[:-1]
     centres = poles[:-1] + gaps * masses[1:] / (masses[1:] + masses[:-1])
-    scale = np.hypot(poles, lowest)
-    close = gaps < 0.8 * np.maximum(scale[1:], scale[:-1])
-    between = centres[close, None] + gaps[close, None] * np.array([-0.15, -0.02, 0, 0.02, 0.15])
-    around = poles[:, None] + scale[:, None] * np.array([-0.07, -0.007, 0, 0.007, 0.07])
-    extra = np.concatenate([between.ravel(), around.ravel()])
-    return np.union1d(grid, extra[(extra > grid[0]) & (extra < grid[-1])])
+    close = (gaps < NEIGHBOURS * np.maximum(scale[1:], scale[:-1])) & strong[1:] & strong[:-1]
+    between = centres[close, None] + gaps[close, None] * BETWEEN
+    around = poles[strong, None] + scale[strong, None] * AROUND
+    return np.concatenate([poles, between.ravel(), around.ravel()])
+
+
+def refine(problem: Problem, grid: Array, kernel: Array, terms: Terms) -> Terms:
+    """Project again, on the grid with this kernel and on the finer points that `terms` suggest."""
+    finer = with_points(problem, grid, kernel, finer_points(terms, problem.axis.lowest))
+    return project_scalar(problem, *finer, near=terms.poles)
+
+
+def with_points(problem: Problem, grid: Array, kernel: Array, points: Array) -> tuple[Array, Array]:
+    """The grid and its kernel, with those `points` added that lie within it."""
+    points = points[(points > grid[0]) & (points < grid[-1])]
+    joined, order = np.unique(np.concatenate([grid, points]), return_index=True)
+    return joined, np.concatenate([kernel, problem.axis.kernel(points)])[order]

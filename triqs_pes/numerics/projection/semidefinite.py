@@ -11,25 +11,27 @@ from ..linalg.hermitian import Array, dagger, hermitian_part, to_coordinates, to
 from ..linalg.nonnegative import solve_nonnegative
 from ..problem.compression import System
 
-MAX_STEPS = 80
-GAP_IN_CHI2 = 0.01
+MAX_STEPS = 80  # each gains about a digit of χ², which may begin at 1e20
+GAP_IN_CHI2, RELATIVE_GAP = 0.01, 1e-3  # far below what one parameter costs
+TO_BOUNDARY = 0.98  # the share of the way to the cone's boundary that a step may go, as is usual
 
 
-def best_masses(system: System, poles: Array, tolerance: float = 1e-3) -> Array:
-    """Masses (poles, d, d) whose χ² is least, to within the relative `tolerance`."""
+def best_masses(system: System, poles: Array, near: Array | None = None) -> Array:
+    """Masses (poles, d, d) whose χ² is least. If the poles are sorted, those `near` these are tried first."""
     kernel = system.kernel(poles)
     size = system.problem.size
     if size == 1:
-        return solve_nonnegative(kernel, system.target[0])[:, None, None]
+        likely = None if near is None else np.searchsorted(poles[:-1], near)
+        return solve_nonnegative(kernel, system.target[0], likely)[:, None, None]
     lengths = np.linalg.norm(kernel, axis=1)
     lengths[lengths == 0] = 1
     scale = float(np.linalg.norm(system.target))
     if len(poles) == 0 or scale == 0:
         return np.zeros((len(poles), size, size))
-    return _interior_point(system, kernel / lengths[:, None], scale, tolerance) / lengths[:, None, None]
+    return _interior_point(system, kernel / lengths[:, None], scale) / lengths[:, None, None]
 
 
-def _interior_point(system: System, kernel: Array, scale: float, tolerance: float) -> Array:
+def _interior_point(system: System, kernel: Array, scale: float) -> Array:
     identity = np.broadcast_to(np.eye(system.problem.size), (len(kernel), *system.components.shape[1:]))
     masses, slack = identity * scale / len(kernel), identity * scale
     dual = np.zeros_like(system.target)
@@ -38,7 +40,7 @@ def _interior_point(system: System, kernel: Array, scale: float, tolerance: floa
         chi2 = system.chi2(kernel, masses)
         if chi2 < least:
             best, least = masses, chi2
-        if traces(masses @ slack).sum() < GAP_IN_CHI2 + tolerance * least:
+        if traces(masses @ slack).sum() < GAP_IN_CHI2 + RELATIVE_GAP * least:
             break
         try:
             masses, slack, dual = _step(system, kernel, masses, slack, dual)
@@ -70,7 +72,7 @@ def _step(
 
     def longest(*steps: Array) -> float:
         relative = np.stack(steps) / np.sqrt(central[:, :, None] * central[:, None, :])
-        return float(1 / max(1.0, -np.linalg.eigvalsh(relative).min() / 0.98))
+        return float(1 / max(1.0, -np.linalg.eigvalsh(relative).min() / TO_BOUNDARY))
 
     gap = (central**2).mean()
     mass_step, scaled_slack, _, _ = direction(-(diagonal**2))

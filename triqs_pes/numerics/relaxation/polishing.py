@@ -7,13 +7,26 @@ vectors. Terms that share a pole move together, and a bosonic pole at 0 (the sta
 import numpy as np
 from scipy.linalg import lapack
 
-from ..linalg.hermitian import Array, eigh, outer, to_coordinates
-from ..linalg.nonnegative import solve_nonnegative, triangle
+from ..linalg.hermitian import Array, eigh, identity, outer, to_coordinates
+from ..linalg.nonnegative import solve_nonnegative
+from ..linalg.qr import BLOCK, orthonormal, triangle
 from ..problem.compression import System
 from ..problem.terms import Terms
 
-MAX_STEPS, MAX_WORK = 200, 1e12  # the work in floating-point operations, for large blocks
+FEWEST_STEPS, MAX_STEPS, MAX_WORK = 15, 200, 1e12  # the work in floating-point operations: about a minute
 INVISIBLE = 0.05  # a term's whole signal, in standard deviations
+NEGLIGIBLE_GAIN = 0.02  # of χ² for each component: a step of a seventh of a standard deviation
+NEGLIGIBLE_SHARE = 1e-4  # of χ²; the steps that are left could not add up to a visible change
+HOPELESS_SHARE = 0.03  # of the way to a goal; gains fall too fast for the rest to follow
+SLOW_STEPS = 3  # a small gain may only mean too much damping, so it must repeat
+# The damping is in units of χ², so that 1 allows a pole to move by about its own size.
+LEAST_DAMPING = 1e-4  # no step is usefully longer than this allows
+REFUSALS, DAMPING_AFTER_REFUSAL = 8, 5.0  # by then the step is a millionth, and χ² is at its rounding
+# Levenberg-Marquardt's rule: by the share of the predicted gain that came true, a factor for the damping.
+DAMPING_BY_QUALITY = ((0.95, 0.1), (0.7, 0.3), (0.3, 0.7), (-np.inf, 2.0))
+GOOD_QUALITY, MAX_BENDS = 0.7, 3  # a worse step is corrected, which costs less than a new Jacobian
+GRAM_PRECISION = 1e-13  # relative; a smaller ridge is lost in the rounding of J^T J
+ROUNDING = 1e-14  # of χ²
 
 
 def _columns(system: System, poles: Array, vectors: Array) -> Array:
@@ -36,9 +49,9 @@ def weigh(system: System, poles: Array, vectors: Array) -> Terms:
 
 
 def occupied(terms: Terms) -> Terms:
-    keep = terms.amplitudes > 0
-    if keep.all():
+    if np.count_nonzero(terms.amplitudes) == len(terms):
         return terms
+    keep = terms.amplitudes > 0
     return Terms(
         terms.poles[keep],
         terms.vectors[keep],
@@ -60,24 +73,26 @@ def rank_one_terms(system: System, poles: Array, masses: Array) -> tuple[Array, 
 def polish(system: System, terms: Terms, goal: float = np.inf) -> tuple[Terms, bool]:
     """Minimise χ² locally, giving up once it will clearly stay above `goal`. Says if it converged."""
     terms, damping, slow = occupied(terms), 1.0, 0
-    tolerance = 0.02 * len(system.components)
+    tolerance = NEGLIGIBLE_GAIN * len(system.components)
     work = system.target.size * (2 * terms.vectors.size) ** 2
-    for _ in range(int(np.clip(MAX_WORK / (work + 1), 15, MAX_STEPS))):
+    for _ in range(min(max(int(MAX_WORK / (work + 1)), FEWEST_STEPS), MAX_STEPS)):
         if len(terms) == 0 or terms.chi2 < tolerance:
             return terms, True
+        negligible = max(tolerance + NEGLIGIBLE_SHARE * terms.chi2, HOPELESS_SHARE * (terms.chi2 - goal))
         model = Linearisation(system, terms)
-        for _ in range(8):
+        if model.most_gain(min(damping, LEAST_DAMPING)) < negligible:
+            return terms, True
+        for _ in range(REFUSALS):
             trial, quality = model.step(damping)
             if trial.chi2 < terms.chi2:
                 break
-            damping *= 5
+            damping *= DAMPING_AFTER_REFUSAL
         else:
             return terms, True
-        damping *= 0.1 if quality > 0.95 else 0.3 if quality > 0.7 else 0.7 if quality > 0.3 else 2
+        damping *= next(factor for least, factor in DAMPING_BY_QUALITY if quality > least)
         gain, terms = terms.chi2 - trial.chi2, occupied(trial)
-        # A small gain may only mean too much damping, so it must repeat.
-        slow = slow + 1 if gain < max(tolerance + 1e-4 * terms.chi2, 0.03 * (terms.chi2 - goal)) else 0
-        if slow == 3:
+        slow = slow + 1 if gain < negligible else 0
+        if slow == SLOW_STEPS:
             return terms, True
     return terms, False
 
@@ -88,13 +103,16 @@ class Linearisation:
     def __init__(self, system: System, terms: Terms) -> None:
         self._system, self._terms = system, terms
         poles, vectors, size = terms.poles, terms.vectors, terms.vectors.shape[1]
-        self._motion = np.diag(np.where(system.axis.is_static(poles), 0, np.hypot(poles, system.axis.lowest)))
+        reach = np.hypot(poles, system.axis.lowest)
+        if system.axis.boson:
+            reach[system.axis.is_static(poles)] = 0
         slope = terms.amplitudes[:, None] * system.slope(poles)
         self._tangents = np.empty((len(terms), 0, size))
         if size == 1:
+            self._motion = identity(len(poles)) * reach
             jacobian = self._motion @ slope
         else:
-            self._motion = (np.unique(poles)[:, None] == poles) @ self._motion
+            self._motion = (np.unique(poles)[:, None] == poles) * reach
             shapes = to_coordinates(outer(vectors, vectors), system.components)
             self._tangents = np.linalg.qr(vectors[:, :, None], mode="complete")[0].swapaxes(1, 2)[:, 1:]
             if np.iscomplexobj(system.components):
@@ -107,34 +125,49 @@ class Linearisation:
                     system.columns(turns.reshape(len(kernel), -1), kernel),
                 ]
             )
-        reflectors, scalars = lapack.dgeqrf(terms.columns.T)[:2]
-        linear = lapack.dorgqr(reflectors, scalars)[0]
+        self._unprojected = jacobian
+        linear = orthonormal(terms.columns.T)
         self.jacobian = jacobian - jacobian @ linear @ linear.T
         self._gram = self.jacobian @ self.jacobian.T
+        self._gradient = self.jacobian @ terms.residual
+        self._least_ridge = GRAM_PRECISION * max(self._gram.diagonal())
         self._triangle: Array | None = None
+
+    def most_gain(self, damping: float) -> float:
+        """At least half the fall of χ² that a step with this damping promises."""
+        return float(
+            self._gradient @ lapack.dpotrs(self._factor(damping * self._terms.chi2), self._gradient)[0]
+        )
+
+    def significance(self) -> Array:
+        """The square of each amplitude over its error, with all other parameters free: Wald's test."""
+        count = len(self._terms)
+        marginal = triangle(np.concatenate([self._unprojected, self._terms.columns]).T)[-count:, -count:]
+        root, singular = lapack.dtrtri(marginal)
+        return np.zeros(count) if singular else self._terms.amplitudes**2 / (root**2).sum(axis=1)
 
     def _factor(self, ridge: float) -> Array:
         """R with R^T R = J^T J + ridge, from the normal equations while they keep enough digits."""
         count = len(self._gram)
-        if ridge > 1e-13 * self._gram.diagonal().max():
-            factor, failed = lapack.dpotrf(self._gram + ridge * np.eye(count))
+        if ridge > self._least_ridge:
+            factor, failed = lapack.dpotrf(self._gram + ridge * identity(count))
             if not failed:
                 return factor
         if self._triangle is None:
             self._triangle = triangle(self.jacobian.T)
-        return lapack.dtpqrt(count, min(count, 32), self._triangle, np.sqrt(ridge) * np.eye(count))[0]
+        return lapack.dtpqrt(count, min(count, BLOCK), self._triangle, np.sqrt(ridge) * identity(count))[0]
 
     def step(self, damping: float) -> tuple[Terms, float]:
         """A damped step, and the share of its predicted gain that came true."""
         terms = self._terms
         factor = self._factor(damping * terms.chi2)
-        step = lapack.dpotrs(factor, self.jacobian @ terms.residual)[0]
+        step = lapack.dpotrs(factor, self._gradient)[0]
         expected = terms.residual - step @ self.jacobian
-        predicted = max(terms.chi2 - expected @ expected, 1e-14 * terms.chi2)
+        predicted = max(terms.chi2 - expected @ expected, ROUNDING * terms.chi2)
         trial = self._moved(step)
         # The valleys are narrow and curved: bend the step back onto the floor before refusing it.
-        for _ in range(3):
-            if terms.chi2 - trial.chi2 > 0.7 * predicted:
+        for _ in range(MAX_BENDS):
+            if terms.chi2 - trial.chi2 > GOOD_QUALITY * predicted:
                 break
             step = step + lapack.dpotrs(factor, self.jacobian @ (trial.residual - expected))[0]
             bent = self._moved(step)

@@ -9,7 +9,8 @@ from ..linalg.hermitian import Array, positive_part, to_coordinates, to_matrices
 from ..problem.compression import System
 from ..problem.pole_sum import PoleSum
 
-MAX_BFGS_STEPS = 200
+MAX_BFGS_STEPS = 200  # each is a conic solve, so this is minutes for a matrix
+BFGS_MEMORY = 30  # more than there are poles as a rule, which makes it plain BFGS as in the paper
 
 
 def best_masses(system: System, poles: Array) -> Array:
@@ -65,7 +66,7 @@ def relax(system: System, poles: Array) -> PoleSum:
             poles / unit,
             jac=True,
             method="L-BFGS-B",
-            options={"maxiter": MAX_BFGS_STEPS, "maxcor": 30},
+            options={"maxiter": MAX_BFGS_STEPS, "maxcor": BFGS_MEMORY},
         )
         poles, converged = result.x * unit, result.nit < MAX_BFGS_STEPS
     poles = np.sort(np.append(poles, static))

@@ -16,11 +16,21 @@ from ..problem.compression import System
 from ..problem.pole_sum import PoleSum
 from ..problem.terms import Terms
 from ..projection.semidefinite import best_masses
-from .polishing import polish, rank_one_terms, weigh
+from .polishing import Linearisation, polish, rank_one_terms, weigh
 from .reduction import Reduction, realise, without
 
 COST_PER_PARAMETER = 5.0  # in χ²: the Bayesian information criterion for a few hundred rows
-MAX_ESCAPES = 5
+MAX_ESCAPES = 5  # from a local minimum; one that helps at all nearly always succeeds at once
+TIE = 1e-3  # in χ²; rounding must not decide between two equal fits
+COARSE_GRID, FINE_GRID = 4, 12  # points per e-fold: for a convex solve, and for a scan that solves nothing
+BESIDE = np.array([-0.04, 0, 0.04])  # relative shifts that let a convex solve move or split a pole
+BEYOND_NOISE = 1.5  # χ² per equation: 2.5 standard deviations for the usual fifty equations
+RIVAL_EIGENVALUE = 0.3  # share of the largest from which another at the same pole gets a term too
+REDUCTION_LOSS = 1.05  # factor on χ² that polishing is sure to win back
+CLEARLY_NEEDED = 10.0  # times a term's cost; Wald's test is linear, and needs this margin
+DROPPED_AT_ONCE = 10  # one term in so many, since a large block has too many to try them singly
+UNRESOLVED = 0.5  # of the lowest frequency: the data hardly tell a nearer bosonic pole from 0
+RIVAL_MERGERS = 4  # that are polished at each of as many last steps, where the choice is final
 
 
 @dataclass(frozen=True)
@@ -55,19 +65,19 @@ def resume(system: System, earlier: PoleSum) -> Relaxed | None:
 
 def _is_better(system: System, trial: Relaxed, best: Relaxed) -> bool:
     extra = len(trial.terms) - len(best.terms)
-    return trial.terms.chi2 + _cost_per_term(system) * extra < best.terms.chi2 - 1e-3
+    return trial.terms.chi2 + _cost_per_term(system) * extra < best.terms.chi2 - TIE
 
 
 def _resolve_with_grid(system: System, best: Relaxed) -> Relaxed:
     """Start again from the convex solution on a grid, for as long as that finds a better minimum."""
-    grid = log_grid(system.axis.lowest, system.problem.cutoff, 4)
+    grid = log_grid(system.axis.lowest, system.problem.cutoff, COARSE_GRID)
     for _ in range(MAX_ESCAPES):
         if best.terms.chi2 < _cost_per_term(system):
             break
         found = np.unique(best.terms.poles)
-        beside = found[:, None] + np.outer(np.hypot(found, system.axis.lowest), [-0.04, 0, 0.04])
+        beside = found[:, None] + np.outer(np.hypot(found, system.axis.lowest), BESIDE)
         poles = np.union1d(grid, beside[np.abs(beside) <= grid[-1]])
-        masses = best_masses(system, poles)
+        masses = best_masses(system, poles, near=found)
         if system.chi2(system.kernel(poles), masses) > best.terms.chi2 - _cost_per_term(system):
             break
         trial = _fewest_terms(system, poles, masses)
@@ -79,17 +89,17 @@ def _resolve_with_grid(system: System, best: Relaxed) -> Relaxed:
 
 def _grow(system: System, best: Relaxed) -> Relaxed:
     """While the misfit exceeds the noise, add terms where the residual has a positive eigenvalue."""
-    grid = log_grid(system.axis.lowest, system.problem.cutoff, 12)
     for _ in range(MAX_ESCAPES):
         terms = best.terms
-        if terms.chi2 < 1.5 * system.target.size + _cost_per_term(system):
+        if terms.chi2 < BEYOND_NOISE * system.target.size + _cost_per_term(system):
             break
+        grid = log_grid(system.axis.lowest, system.problem.cutoff, FINE_GRID)
         kernel = system.kernel(grid)
         values, vectors = eigh(to_matrices(kernel @ system.pull_back(terms.residual).T, system.components))
         score = values[:, -1] / (np.linalg.norm(kernel, axis=1) + np.finfo(float).tiny)
         padded = np.pad(score, 1)
         peaks = np.flatnonzero((score > padded[:-2]) & (score >= padded[2:]) & (score > 0))
-        point, column = np.nonzero(values[peaks] > 0.3 * values[peaks, -1:])
+        point, column = np.nonzero(values[peaks] > RIVAL_EIGENVALUE * values[peaks, -1:])
         poles = np.append(terms.poles, grid[peaks[point]])
         wider = weigh(system, poles, np.vstack([terms.vectors, vectors[peaks[point], :, column]]))
         trial = Relaxed(*polish(system, wider))
@@ -106,7 +116,7 @@ def _cost_per_term(system: System) -> float:
 
 def _fewest_terms(system: System, poles: Array, masses: Array) -> Relaxed:
     reduction = Reduction(system, *rank_one_terms(system, poles, masses))
-    enough = 1.05 * system.chi2(system.kernel(poles), masses) + _cost_per_term(system)
+    enough = REDUCTION_LOSS * system.chi2(system.kernel(poles), masses) + _cost_per_term(system)
     low, high = 0, reduction.most
     while low < high:
         middle = (low + high) // 2
@@ -117,8 +127,10 @@ def _fewest_terms(system: System, poles: Array, masses: Array) -> Relaxed:
 def _thin(system: System, best: Relaxed) -> Relaxed:
     """Drop terms for as long as χ² rises by less than they cost."""
     penalty = _cost_per_term(system)
-    drop = 1 + len(best.terms) // 10
+    drop = 1 + len(best.terms) // DROPPED_AT_ONCE
     while len(best.terms):
+        if Linearisation(system, best.terms).significance().min() > CLEARLY_NEEDED * penalty:
+            break
         fewer = without(system, best.terms, drop)
         goal = best.terms.chi2 + penalty * (len(best.terms) - len(fewer))
         trial = Relaxed(*polish(system, fewer, goal=goal))
@@ -134,7 +146,7 @@ def _thin(system: System, best: Relaxed) -> Relaxed:
 def _with_static_part(system: System, best: Relaxed) -> Relaxed:
     """Move bosonic poles that the data cannot tell from 0 onto it."""
     terms = best.terms
-    near = (np.abs(terms.poles) < 0.5 * system.axis.lowest) & (terms.poles != 0)
+    near = (np.abs(terms.poles) < UNRESOLVED * system.axis.lowest) & (terms.poles != 0)
     if not near.any():
         return best
     trial = Relaxed(*polish(system, weigh(system, np.where(near, 0.0, terms.poles), terms.vectors)))
@@ -157,7 +169,7 @@ def cap_poles(system: System, best: Relaxed, most: int) -> Relaxed:
             (np.append(o, poles[static]) for o in options), key=lambda o: _linear_misfit(system, o)
         )
         trials = []
-        for option in options[: 4 if len(free) < most + 4 else 1]:
+        for option in options[: RIVAL_MERGERS if len(free) < most + RIVAL_MERGERS else 1]:
             start = weigh(system, *rank_one_terms(system, option, best_masses(system, option)))
             trials.append(Relaxed(*polish(system, start)))
         best = min(trials, key=lambda trial: trial.terms.chi2)

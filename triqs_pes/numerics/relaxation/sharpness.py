@@ -9,12 +9,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..linalg.hermitian import Array, outer, to_coordinates
+from ..linalg.qr import orthonormal
 from ..problem.compression import System
 from ..problem.terms import Terms
 from .polishing import Linearisation
 
 SHARP_BELOW = 0.4  # tolerated width over the spacing of the poles
 LEAST_SPACING, MOST_SPACING = 0.1, 0.8  # in units of the pole's distance from the lowest frequency
+DIFFERENCE_STEP = 1e-4  # relative; the fourth root of the rounding, as is best for a second derivative
+DEVIATIONS = 2.0  # standard deviations by which a tolerated width may exceed the best one
+LEAST_VISIBILITY = 1e-6  # in standard deviations, of a width as large as the distance; keeps widths finite
+LEAST_OVERLAP = 1e-9  # likewise for the spacing of orthogonal terms
 
 
 @dataclass(frozen=True)
@@ -30,17 +35,17 @@ def sharpness(system: System, terms: Terms) -> Sharpness:
         return Sharpness(np.empty(0), np.empty(0), np.empty(0, bool), 1.0)
     poles, vectors = terms.poles, terms.vectors
     distance = np.hypot(poles, system.axis.lowest)
-    step = 1e-4 * distance
+    step = DIFFERENCE_STEP * distance
     bend = (system.slope(poles + step) - system.slope(poles - step)) * (terms.amplitudes / (4 * step))[
         :, None
     ]
     effect = system.columns(to_coordinates(outer(vectors, vectors), system.components), bend)
-    others = np.linalg.qr(np.vstack([terms.columns, Linearisation(system, terms).jacobian]).T)[0]
+    others = orthonormal(np.concatenate([terms.columns, Linearisation(system, terms).jacobian]).T)
     effect -= effect @ others @ others.T
-    visibility = np.maximum(np.linalg.norm(effect, axis=1), 1e-6 / distance**2)
-    widths = np.sqrt(np.clip(effect @ terms.residual / visibility + 2, 1, None) / visibility)
+    visibility = np.maximum(np.linalg.norm(effect, axis=1), LEAST_VISIBILITY / distance**2)
+    widths = np.sqrt(np.clip(effect @ terms.residual / visibility + DEVIATIONS, 1, None) / visibility)
 
-    overlap = np.abs(vectors.conj() @ vectors.T) + 1e-9
+    overlap = np.abs(vectors.conj() @ vectors.T) + LEAST_OVERLAP
     gaps = np.abs(poles[:, None] - poles) / overlap + np.diag(np.full(len(poles), np.inf))
     slack = widths / np.clip(gaps.min(axis=1), LEAST_SPACING * distance, MOST_SPACING * distance)
     sharp = slack < SHARP_BELOW

@@ -1,0 +1,40 @@
+"""QR factorisations of real matrices, straight from LAPACK: NumPy's checks outlast a small one."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy.linalg import lapack
+
+from .hermitian import Array
+
+BLOCK = 32  # columns that LAPACK treats at once, given the workspace
+
+
+@lru_cache(maxsize=64)
+def _upper(size: int) -> Array:
+    return ~np.tri(size, k=-1, dtype=bool)
+
+
+def triangle(matrix: Array) -> Array:
+    """The square R."""
+    rows, size = matrix.shape
+    if rows < size:
+        matrix = np.concatenate([matrix, np.zeros((size - rows, size))])
+    return np.where(_upper(size), lapack.dgeqrf(matrix, BLOCK * size)[0][:size], 0.0)
+
+
+def orthonormal(matrix: Array) -> Array:
+    """The thin Q."""
+    if matrix.size == 0:
+        return np.zeros((len(matrix), 0))
+    reflectors, scalars = lapack.dgeqrf(matrix, BLOCK * matrix.shape[1])[:2]
+    return lapack.dorgqr(reflectors[:, : len(scalars)], scalars, BLOCK * len(scalars))[0]
+
+
+def span(vectors: Array, tolerance: float) -> Array:
+    """Few orthonormal columns that hold each row of `vectors`, to within `tolerance` of its length."""
+    lengths = np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
+    units = vectors[lengths > 0] / lengths[lengths > 0, None]
+    reflectors, _, scalars = lapack.dgeqp3(units.T, overwrite_a=True)[:3]
+    rank = max(np.count_nonzero(np.abs(reflectors.diagonal()) > tolerance), 1)
+    return lapack.dorgqr(reflectors[:, :rank], scalars[:rank])[0]
