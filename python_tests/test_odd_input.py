@@ -140,3 +140,12 @@ def test_a_purely_static_susceptibility():
 def test_sparse_frequencies():
     iw = 1j * np.pi / 1000 * (2 * np.unique(np.geomspace(1, 3e4, 50).astype(int)) - 1)
     assert distance(pes.fit_array(iw, metal(iw) * (1 + 1e-6 * normal(len(iw))))(LINE), metal(LINE)) < 0.05
+
+
+def test_errors_of_the_two_parts_count_apart():
+    """Im alone fixes the poles, so a noisy Re must not blur them."""
+    g, noise = pole_sum([-1, 2], [0.4, 0.6]), normal(len(IW)) * np.sqrt(2)
+    data = g(IW) + 1e-3 * noise.real + 1e-7j * noise.imag
+    apart, together = (pes.fit_array(IW, data, error=e, spectrum="discrete") for e in (1e-3 + 1e-7j, 1e-3))
+    assert np.abs(apart(IW).imag - g(IW).imag).max() < 1e-6 < np.abs(together(IW).imag - g(IW).imag).max()
+    assert np.allclose(apart.residuals()[2], 1e-3)

@@ -53,6 +53,18 @@ def zigzags(values: Array) -> bool:
     )
 
 
+def fades_fast(values: Array) -> bool:
+    """Ten times faster than 1/n², which no function of the Matsubara index does."""
+    sizes = np.abs(values) * np.arange(len(values)) ** 2
+    return bool(len(values) > 6 and 10 * sizes[5:7].max() < sizes[1:3].max())
+
+
+def is_fermionic_tail(column: Array) -> bool:
+    """Whether this can be Im G at the first Matsubara frequencies: negative, and no steeper than 1/ω."""
+    weights = -column[:FEWEST_FOR_SHAPE] * (2 * np.arange(len(column[:FEWEST_FOR_SHAPE])) + 1)
+    return bool(weights[0] > 0 and np.all(weights[1:] > 0.9 * weights[:-1]))  # with room for noise
+
+
 def is_error_bar(column: Array, values: Array) -> bool:
     """Positive or left at zero, and small beside these values at the lowest points."""
     small = np.median(column[:FEWEST_FOR_SHAPE]) < LARGEST_ERROR * np.abs(values).max()

@@ -36,12 +36,14 @@ def find_domain(x: Array, columns: Array, stated: Stated) -> Domain:
     is_complex = columns.shape[1] > 1 and _is_imaginary_part(x, columns[:, 1], lead)
     convex = curves.is_convex(x, lead) and not is_complex
     if counts_rows(x):
-        if x[0] == 0 and curves.zigzags(lead):
+        is_indexed = columns.shape[1] > 1 and curves.is_fermionic_tail(columns[:, 1])
+        ends_at_beta = _same(x[-1], stated.beta)
+        fades = stated.beta and not ends_at_beta and not is_indexed and curves.fades_fast(lead)
+        if x[0] == 0 and not is_indexed and (curves.zigzags(lead) or fades):
             return "legendre"
         if convex and curves.turns_up(lead):
             return "time"
-        has_second = columns.shape[1] > 1 and not curves.is_error_bar(columns[:, 1], lead)
-        if has_second and stated.beta and not _same(x[-1], stated.beta):
+        if is_indexed and stated.beta and not ends_at_beta:
             return "frequency"
         raise InputError(
             "the first column counts the rows; pass `--domain legendre --beta B` if it is the Legendre "
@@ -53,7 +55,9 @@ def find_domain(x: Array, columns: Array, stated: Stated) -> Domain:
     if not convex:
         return "frequency"
     has_unit_weight = abs(abs(lead[0] + lead[-1]) - 1) < WEIGHT_ROUNDING
-    ends_at_beta = stated.beta and (are_fractions(x[-1], stated.beta) or _same(x[0] + x[-1], stated.beta))
+    ends_at_beta = stated.beta is not None and (
+        are_fractions(x[-1], stated.beta) or _same(x[0] + x[-1], stated.beta)
+    )
     if curves.turns_up(lead) or ends_at_beta or (has_unit_weight and ends_round and lead[0] + lead[-1] < 0):
         return "time"
     if (ends_round or has_unit_weight) and x[0] == 0 and stated.statistic != "boson":

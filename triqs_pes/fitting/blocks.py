@@ -48,7 +48,7 @@ def join(
     sizes = [result.pole_sum.constant.size for result in results]
     record = Record(
         shape,
-        replace(samples, data=diagonal, error=error),
+        replace(samples, data=diagonal, error=error, real_share=None),
         samples.error is not None,
         _common_kind(results, samples.axis.boson) if options.kind == "auto" else options.kind,
         any(result.has_constant for result in results),

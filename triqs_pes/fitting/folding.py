@@ -8,15 +8,23 @@ from ..numerics.problem.axes import Axis
 from ..numerics.problem.samples import Samples
 
 FEWEST_POINTS = 3
+SAME_POINT = 1e-7  # relative; what single precision leaves between ω and its mirror image
+COPIED = 1e-12  # relative; two measured halves never agree as well
+LOW_POINTS = 10  # where the halves are compared: higher up, noise hides any difference
+BROKEN_HALVES, PLAINLY_BROKEN = 0.1, 0.3  # of the signal: more than a solver's bias; more than its noise
+SMOOTH_STEPS = 0.7  # half of the √2 by which differences magnify white noise
+FAR_FROM_HERMITIAN = 0.2  # of the signal; less is taken for noise, which the Hermitian part averages
 
 
-def fold(axis: Axis, data: Array, error: Array | None, covariance: Array | None) -> Samples:
+def fold(
+    axis: Axis, data: Array, error: Array | None, covariance: Array | None, real_share: Array | None
+) -> Samples:
     """Sort the points, mirror negative frequencies by G(-iω) = G(iω)^†, and merge what coincides."""
     mirrored = axis.points < 0
     order = np.argsort(np.abs(axis.points), kind="stable")
     points, mirrored, data = np.abs(axis.points)[order], mirrored[order], data[order]
     data[mirrored] = dagger(data[mirrored]) if data.ndim == 3 else data[mirrored].conj()
-    starts = np.flatnonzero(np.diff(points, prepend=-np.inf) > 1e-7 * points)
+    starts = np.flatnonzero(np.diff(points, prepend=-np.inf) > SAME_POINT * points)
     if len(starts) < FEWEST_POINTS:
         raise InputError(
             f"there are only {len(starts)} distinct points, counting ±ω once; pass at least {FEWEST_POINTS}"
@@ -37,12 +45,13 @@ def fold(axis: Axis, data: Array, error: Array | None, covariance: Array | None)
     if axis.domain == "time" and data.ndim == 3:
         _check_hermitian(mean)
     # A half that was copied from the other adds no information.
-    copies = np.abs(scatter).max() <= 1e-12 * np.abs(data).max()
+    copies = np.abs(scatter).max() <= COPIED * np.abs(data).max()
     folded = Axis(axis.domain, points[starts], axis.boson, axis.beta)
     if error is not None:
         error = np.sqrt(np.add.reduceat(shares ** (1 if copies else 2) * error**2, starts))
     if covariance is None:
-        return Samples(folded, mean, error)
+        share = None if real_share is None else np.add.reduceat(real_share[order], starts) / counts
+        return Samples(folded, mean, error, real_share=share)
     rows = _fold_covariance(_row_covariance(covariance, axis), order, mirrored, counts)
     error = np.sqrt(np.abs(np.diag(rows)).reshape(len(starts), -1).sum(axis=1))
     if not np.all(error > 0) or np.linalg.eigvalsh(rows)[0] < -1e-6 * error.max() ** 2:
@@ -76,15 +85,15 @@ def _row_covariance(covariance: Array, axis: Axis) -> Array:
 
 
 def _check_halves(mean: Array, scatter: Array, error: Array | None) -> None:
-    low = slice(0, 10)
+    low = slice(0, LOW_POINTS)
     # Measured against the part that varies, or a large constant would hide anything.
     size = min(np.linalg.norm(mean[low] - mean[-1].real), np.linalg.norm(mean[low]))
     mismatch = np.linalg.norm(scatter[low])
     noise = 0.0 if error is None else 4 * np.linalg.norm(np.broadcast_to(error[low], mean[low].shape))
     # Noise differs from one frequency to the next; a broken symmetry does not.
-    systematic = len(mean) < 3 or np.linalg.norm(np.diff(scatter[low], axis=0)) < 0.7 * mismatch
-    if mismatch > max(0.1 * size, noise, 1e-6 * np.abs(mean).max()) and (
-        systematic or mismatch > 0.3 * np.linalg.norm(mean[low])
+    systematic = len(mean) < 3 or np.linalg.norm(np.diff(scatter[low], axis=0)) < SMOOTH_STEPS * mismatch
+    if mismatch > max(BROKEN_HALVES * size, noise, 1e-6 * np.abs(mean).max()) and (
+        systematic or mismatch > PLAINLY_BROKEN * np.linalg.norm(mean[low])
     ):
         raise InputError(
             f"the two halves break G(-iω) = G(iω)^† by {mismatch / max(size, mismatch):.0%}; check the "
@@ -95,7 +104,9 @@ def _check_halves(mean: Array, scatter: Array, error: Array | None) -> None:
 def _check_hermitian(data: Array) -> None:
     """In time every value is Hermitian, and only that part is fitted."""
     rest = data - dagger(data)
-    if np.linalg.norm(rest) > max(0.2 * np.linalg.norm(data), 2 * np.linalg.norm(np.diff(rest, axis=0))):
+    if np.linalg.norm(rest) > max(
+        FAR_FROM_HERMITIAN * np.linalg.norm(data), 2 * np.linalg.norm(np.diff(rest, axis=0))
+    ):
         raise InputError(
             "the values are far from Hermitian, which G(τ) must be; check the indices and the mesh"
         )

@@ -51,7 +51,7 @@ def _diagonal_variance(problem: Problem, basis: Array, counts: Array) -> Array:
     """The problem's errors, back on the user's points and orbitals."""
     rows = problem.axis.rows_per_point
     shares = to_coordinates(outer(basis.conj(), basis.conj()), problem.components)
-    variance = problem.sigma[::rows] ** 2 @ shares.T**2 * rows
+    variance = (problem.sigma**2).reshape(len(counts), rows, -1).sum(axis=1) @ shares.T**2
     variance *= (np.abs(basis) ** 2).sum(axis=1) / np.maximum((shares**2).sum(axis=1), 1e-300)
     return np.repeat(variance * counts[:, None], counts, axis=0)
 

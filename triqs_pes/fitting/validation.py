@@ -27,6 +27,7 @@ MAX_ORBITALS = 20
 MAX_POINTS = 2_000_000
 MAX_COVARIANCE_POINTS = 5_000
 MAGNITUDES = (1e-60, 1e60)  # their fourth powers, over the precision, must stay finite
+LEAST_SHARE = 1e-8  # of the variance in Re or Im; a smaller error bar is the rounding of a symmetry
 GRID_ROUNDING = 1e-4  # relative; frequencies are seldom typed with fewer than five digits
 
 
@@ -83,10 +84,6 @@ def make_axis(points: Any, statistic: Any, domain: Any = "frequency", beta: Any 
     return PlainAxis(domain, points, statistic == "boson", beta, statistic_stated=statistic is not None)
 
 
-def frequency_axis(iw: Any, statistic: Any) -> Axis:
-    return make_axis(iw, statistic)
-
-
 def read_beta(given: Any) -> float:
     beta = np.asarray(given)
     if beta.ndim or beta.dtype.kind not in "iuf" or not 0 < beta < np.inf:
@@ -133,6 +130,9 @@ def _check_target(shape: tuple[int, ...], diagonal: bool) -> None:
 def make_samples(axis: Axis, data: Array, options: Options) -> Samples:
     check_shape(axis, data.shape, options.diagonal)
     error, covariance = _read_error(options.error, data.shape)
+    share = (
+        _real_share(options.error, data.shape) if axis.domain == "frequency" and error is not None else None
+    )
 
     def arrange(array: Array) -> Array:
         if options.diagonal and array.ndim == 3:
@@ -155,11 +155,8 @@ def make_samples(axis: Axis, data: Array, options: Options) -> Samples:
     notes = []
     if axis.domain == "frequency" and not axis.boson and not np.all(kept := axis.points != 0):
         _check_zero_temperature(axis, trace(data))
-        axis, data, error = (
-            replace(axis, points=axis.points[kept]),
-            data[kept],
-            None if error is None else error[kept],
-        )
+        axis, data = replace(axis, points=axis.points[kept]), data[kept]
+        error, share = (None if array is None else array[kept] for array in (error, share))
         if covariance is not None:
             rows = np.tile(kept, len(covariance) // len(kept))
             covariance = covariance[np.ix_(rows, rows)]
@@ -173,7 +170,7 @@ def make_samples(axis: Axis, data: Array, options: Options) -> Samples:
         data = -data
         notes.append("sign: G(τ) > 0 was flipped, so that the fermionic spectrum is positive")
     check_triangles(axis, data)
-    return replace(fold(axis, data, error, covariance), notes=tuple(notes))
+    return replace(fold(axis, data, error, covariance, share), notes=tuple(notes))
 
 
 def _check_zero_temperature(axis: Axis, values: Array) -> None:
@@ -218,6 +215,17 @@ def _read_error(given: Any, shape: tuple[int, ...]) -> tuple[Array | None, Array
             f"an array shaped like the data, {shape}, or a covariance"
         )
     return np.broadcast_to(error.astype(float), shape), None
+
+
+def _real_share(given: Any, shape: tuple[int, ...]) -> Array | None:
+    """Of each point's variance, where a complex error holds those of Re and of Im, and both are set."""
+    error = np.asarray(given)
+    if not (np.iscomplexobj(error) and error.imag.any()):
+        return None
+    error = error if error.shape == shape[:1] else np.broadcast_to(error, shape)
+    error = np.einsum("nii->ni", error) if error.ndim == 3 else error.reshape(shape[0], -1)
+    shares = np.where(error.real * error.imag > 0, np.cos(np.angle(error)) ** 2, 0.5)
+    return shares.mean(axis=1).clip(LEAST_SHARE, 1 - LEAST_SHARE)
 
 
 def read_norm(given: Any, size: int, boson: bool) -> Array | None:

@@ -23,6 +23,7 @@ class Samples:
     error: Array | None = None  # standard deviations; broadcasts against data
     correlation: Array | None = None  # (rows, rows), of the errors of each entry
     notes: tuple[str, ...] = ()  # what was changed on the way in
+    real_share: Array | None = None  # (n,): of the variance, in the real part; by default one half
 
     @property
     def size(self) -> int:
@@ -64,6 +65,9 @@ def reduce_samples(samples: Samples) -> Reduced:
     if error is not None:
         variance = np.broadcast_to(bins.error_of_mean(error) ** 2, (len(bins.starts), *rows.shape[1:]))
         sigma = axis.per_row(np.sqrt(to_coordinates(variance, np.abs(components) ** 2) / axis.rows_per_point))
+        if samples.real_share is not None and not np.any(rows.imag):  # only then are the rows Re and Im
+            share = bins.mean(samples.real_share)
+            sigma = sigma * np.sqrt(2 * np.column_stack([share, 1 - share])).reshape(-1, 1)
     decorrelate = None if samples.correlation is None else _whitening(samples.correlation)
     problem = Problem(bins.axis, components, values, sigma, decorrelate, cutoff=FARTHEST_POLE * axis.highest)
     return Reduced(problem, bins.counts, error is not None)
