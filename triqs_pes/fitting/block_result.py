@@ -7,6 +7,7 @@ import numpy as np
 from ..numerics.linalg.hermitian import Array, hermitian_part
 from ..numerics.problem.pole_sum import PoleSum
 from ..numerics.problem.symmetry import Block
+from ..numerics.uncertainty.posterior import Posterior
 from .notes import Notes, doubt, reason
 from .options import Options
 
@@ -22,6 +23,7 @@ class BlockResult:
     has_sum_rule: bool
     chi2: float  # per row and component
     notes: Notes
+    posterior: Posterior | None = None
 
 
 def without_poles(constant: Array, basis: Array, boson: bool) -> PoleSum:

@@ -4,28 +4,53 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..numerics.linalg.hermitian import Array
+from ..errors import InputError
+from ..numerics.linalg.hermitian import Array, dagger, hermitian_part
 from ..numerics.problem.samples import Samples
 from ..numerics.problem.symmetry import Block, independent_blocks
 from ..results.fit import Fit
 from ..results.record import Record
 from .block_result import BlockResult, without_poles
 from .options import Options
+from .validation import finite
 
 MOST_BLOCKS_DESCRIBED = 4  # more would bury the summary of a fit with many orbitals
 ROUNDING = 1e-13  # what a few changes of basis leave of an exact zero
+MEASURED_ROUNDING = 1e-3  # a solver's moments come from a measured density matrix, Hermitian within its noise
 LEAST_OVERLAP = 1e-9  # with an orbital that a block is named after; above the rounding of its basis
 
 
 def split(samples: Samples, norm: Array | None, options: Options) -> tuple[list[Block], Array]:
     """The blocks, and the constant that they leave over."""
+    in_frequency, known = samples.axis.domain == "frequency", _read_constant(options, samples.size)
+    if in_frequency and options.constant is not None:
+        samples = replace(samples, data=samples.data - (known if samples.data.ndim == 3 else np.diag(known)))
     if not options.diagonal:
-        has_constant = samples.axis.domain == "frequency" and options.kind not in ("green", "susceptibility")
-        return independent_blocks(samples, norm, has_constant, split=options.max_poles is None)
+        has_constant = (
+            in_frequency and options.kind not in ("green", "susceptibility") and options.constant is None
+        )
+        blocks, leftover = independent_blocks(samples, norm, has_constant, split=options.max_poles is None)
+        return blocks, leftover + known
     unit = np.eye(samples.size)
     norms = [None if norm is None else norm[i : i + 1, i : i + 1].real for i in range(samples.size)]
     blocks = [Block(unit[:, i : i + 1].copy(), samples.entry(i), norms[i]) for i in range(samples.size)]
-    return blocks, np.zeros(1)
+    return blocks, known
+
+
+def _read_constant(options: Options, size: int) -> Array:
+    if options.constant is None:
+        return np.zeros((1, 1))
+    given = finite("constant", options.constant)
+    if given.shape not in ((), (size,), (size, size)):
+        raise InputError(f"constant has the shape {given.shape}; pass a number or a {size}x{size} matrix")
+    constant = given * (1.0 if given.ndim == 2 else np.eye(size))
+    if options.diagonal:
+        constant = np.diag(np.diag(constant))
+    if np.abs(constant - dagger(constant)).max() > MEASURED_ROUNDING * np.abs(constant).max():
+        raise InputError(
+            "constant is not Hermitian; pass the limit at infinite frequency, without any damping"
+        )
+    return hermitian_part(constant)
 
 
 def prefix(basis: Array) -> str:

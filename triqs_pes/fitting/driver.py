@@ -15,40 +15,53 @@ from ..numerics.problem.symmetry import Block
 from ..results.fit import Fit
 from .block_result import BlockResult, constant_result
 from .blocks import join, prefix, split
+from .continuum import spread, with_refined_noise
 from .judgement import judge
 from .kinds import constrain
-from .noise import find_noise
+from .notes import Notes
 from .options import Options
 from .poles import estimate
 from .projection import project
-from .spectra import relax_or_spread, resume
-from .stages import Projected, Solved
-from .validation import make_samples, read_norm
+from .runs import mean_and_deviations, with_errors_of_runs
+from .spectra import relax, resume
+from .stages import Constrained, Projected, Solved, Unresolved, WithNoise
+from .tail import find_noise_and_tail
+from .validation import read_norm
 from .warm_start import check_start, start_for
 
 # Another way on from the projection, given an earlier fit's parts. If it gives None, the method goes on.
 Step: TypeAlias = Callable[[Projected, Options, list[PoleSum]], Solved | None]
 
 
-def fit_block(block: Block, options: Options, step: Step) -> BlockResult:
-    """The method."""
+def fit_block(block: Block, deviations: Array | None, options: Options, step: Step) -> BlockResult:
+    """The method. `deviations` are those of several runs from their mean."""
     reduced = reduce_samples(block.samples)
     start = start_for(options.start, block, reduced)
 
-    noisy = find_noise(reduced, start.errors)
-    constrained = constrain(noisy, reduced, options.kind, block.norm, start.is_self_energy)
-    projected = project(constrained, start.cutoff)
-    solved = step(projected, options, start.parts)
-    if solved is None:
-        poles = estimate(projected, options)
-        solved = relax_or_spread(projected, poles, options)
-    notes = noisy.notes + constrained.notes + solved.notes
-    return judge(block, reduced.counts, constrained, solved, notes, options)
+    def find_poles(noisy: WithNoise) -> tuple[Constrained, Projected, Solved | Unresolved]:
+        constrained = constrain(noisy, options, block.norm, start.is_self_energy)
+        projected = project(constrained, start.cutoff)
+        poles = step(projected, options, start.parts) or relax(
+            projected, estimate(projected, options), options
+        )
+        return constrained, projected, poles
+
+    noisy, tail = find_noise_and_tail(reduced, start.errors, options, block.norm)
+    if deviations is not None:
+        noisy = with_errors_of_runs(noisy, block, deviations)
+    constrained, projected, poles = find_poles(noisy)
+    contradictions = constrained.notes.doubts  # which errors that are chosen under the constraints would hide
+    if isinstance(poles, Unresolved) and (refined := with_refined_noise(noisy, projected, poles)):
+        noisy = refined
+        constrained, projected, poles = find_poles(noisy)
+    solved = spread(projected, poles) if isinstance(poles, Unresolved) else poles
+    notes = noisy.notes + Notes(constrained.notes.reasons, contradictions) + solved.notes
+    return judge(block, reduced.counts, constrained, solved, tail, notes, options)
 
 
 def fit_data(axis: Axis, data: Array, options: Options, step: Step = resume) -> Fit:
     """Validate and fit. Doubts are recorded in the fit; `announce` turns them into warnings."""
-    samples = make_samples(axis, data, options)
+    samples, deviations = mean_and_deviations(axis, data, options)
     norm = read_norm(options.norm, samples.size, axis.boson)
     check_start(options.start, samples)
     blocks, leftover = split(samples, norm, options)
@@ -56,10 +69,10 @@ def fit_data(axis: Axis, data: Array, options: Options, step: Step = resume) -> 
     with one_blas_thread():
         for block in blocks:
             try:
-                results.append(constant_result(block, options) or fit_block(block, options, step))
+                results.append(constant_result(block, options) or fit_block(block, deviations, options, step))
             except InputError as fault:
                 raise InputError(f"{prefix(block.basis)}{fault}") from None
-    return join(samples, data.shape[1:], options, results, leftover)
+    return join(samples, data.shape[2 if options.samples else 1 :], options, results, leftover)
 
 
 def announce(fit: Fit) -> Fit:

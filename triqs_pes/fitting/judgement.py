@@ -5,14 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from ..numerics.linalg.hermitian import Array, outer, to_coordinates, traces
+from ..numerics.noise.correlation import noisy_rows
+from ..numerics.noise.tail import Tail
 from ..numerics.problem.pole_sum import PoleSum
 from ..numerics.problem.problem import Problem
 from ..numerics.problem.symmetry import Block
 from ..numerics.projection.sum_rule import enforce_sum_rule
+from ..numerics.uncertainty.posterior import Posterior
 from .block_result import BlockResult
 from .notes import Notes, doubt, reason
 from .options import Options
 from .stages import Constrained, Solved
+from .tail import describe_tail
 
 POOR_CHI2 = 4.0
 IMMATERIAL = 1e-5  # a misfit this small, relative to the data, matters to nobody
@@ -20,13 +24,21 @@ LOW_POINTS = 30
 
 
 def judge(
-    block: Block, counts: Array, constrained: Constrained, solved: Solved, notes: Notes, options: Options
+    block: Block,
+    counts: Array,
+    constrained: Constrained,
+    solved: Solved,
+    tail: Tail | None,
+    notes: Notes,
+    options: Options,
 ) -> BlockResult:
     """The block's result, with the verdict added to the `notes` of the steps before."""
     problem = solved.problem
     found = _with_exact_sum_rule(problem, solved.pole_sum)
     residual, constant = problem.residual(found.poles, found.masses)
-    chi2 = float((problem.whiten_values(residual) ** 2).mean())
+    chi2 = float((problem.whiten_values(residual) ** 2)[noisy_rows(problem)].mean())
+    if tail is not None:
+        notes += describe_tail(tail)
     return BlockResult(
         replace(found, constant=constant, basis=block.basis, sign=constrained.sign),
         _diagonal_variance(problem, block.basis, counts),
@@ -35,6 +47,7 @@ def judge(
         problem.norm is not None,
         chi2,
         notes + _verdict(problem, found, residual, chi2, options),
+        Posterior(problem, solved.alternatives),
     )
 
 
@@ -51,7 +64,8 @@ def _diagonal_variance(problem: Problem, basis: Array, counts: Array) -> Array:
     """The problem's errors, back on the user's points and orbitals."""
     rows = problem.axis.rows_per_point
     shares = to_coordinates(outer(basis.conj(), basis.conj()), problem.components)
-    variance = (problem.sigma**2).reshape(len(counts), rows, -1).sum(axis=1) @ shares.T**2
+    squares = np.where(noisy_rows(problem)[:, None], problem.sigma**2, 0)
+    variance = squares.reshape(len(counts), rows, -1).sum(axis=1) @ shares.T**2
     variance *= (np.abs(basis) ** 2).sum(axis=1) / np.maximum((shares**2).sum(axis=1), 1e-300)
     return np.repeat(variance * counts[:, None], counts, axis=0)
 

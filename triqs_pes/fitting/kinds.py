@@ -8,32 +8,68 @@ from ..errors import InputError
 from ..numerics.linalg.hermitian import Array
 from ..numerics.noise.weighting import with_estimated_errors
 from ..numerics.problem.problem import Problem
-from ..numerics.problem.samples import Reduced
-from ..numerics.projection.constraint_tests import ConstraintTests
+from ..numerics.problem.terms import Terms
+from ..numerics.projection.constraint_tests import CUTOFF_MARGIN, ConstraintTests
 from .notes import Notes, doubt, reason
+from .options import Options
 from .stages import Constrained, WithNoise
 
 CORE_REACH = 30.0  # how far a level may lie beyond the highest frequency and still be presumed
+DYSON_GROWTH = 20.0  # the errors of a Green's function stay level or fall; a self-energy's grow as ω²
+HIDDEN_WEIGHT = 0.05  # of a Green's function's; less would not change what it is called
 NEARLY = 0.01  # a sum rule that misses by less is off by the solver's bias, not by its kind
 
 
-def constrain(
-    noisy: WithNoise, reduced: Reduced, kind: str, norm: Array | None, was_self_energy: bool
-) -> Constrained:
-    """`was_self_energy` tells of the fit that this one starts from."""
-    if kind == "auto" and was_self_energy and norm is None:  # which no data can contradict
-        notes = reason("kind: self_energy, like the start")
-        return Constrained(noisy.problem, noisy.tests, noisy.sign, "self_energy", notes)
+def constrain(noisy: WithNoise, options: Options, norm: Array | None, was_self_energy: bool) -> Constrained:
+    """`was_self_energy` tells of the start. A known constant is gone from the data."""
+    kind, known_constant = options.kind, options.constant is not None
     norm = None if norm is None else noisy.sign * norm
+    notes = reason("sign: χ(0) > 0, which the result keeps") if noisy.sign < 0 else Notes()
     if kind == "auto":
-        return _choose_kind(noisy, norm)
-    constrained, agrees = _impose_kind(noisy, kind, norm)
-    if agrees or reduced.has_errors:
+        why = _why_self_energy(noisy, known_constant, was_self_energy)
+        if why is None:
+            chosen = _choose_kind(noisy, norm)
+            return replace(chosen, notes=notes + chosen.notes)
+        kind, notes = "self_energy", notes + reason(f"kind: self_energy, {why}")
+    constrained, agrees = _impose_kind(noisy, kind, norm, known_constant)
+    constrained = replace(constrained, notes=notes + constrained.notes)
+    if agrees or noisy.errors.known or noisy.errors.final:
         return constrained
     # Errors that ignore the contradiction would turn it into a comb of spikes.
-    weighted = with_estimated_errors(constrained.problem, reduced.counts)
+    weighted = with_estimated_errors(constrained.problem, noisy.errors.counts)
     tests = ConstraintTests(replace(weighted.problem, norm=None), weighted.support)
     return replace(constrained, problem=weighted.problem, tests=tests)
+
+
+def is_green(noisy: WithNoise, options: Options, norm: Array | None) -> bool:
+    """Whether the function is said to be a Green's function, or obeys the sum rule of one."""
+    if options.kind != "auto" or options.constant is not None:
+        return options.kind == "green"
+    rule = np.eye(noisy.problem.size) if norm is None else noisy.sign * norm
+    highest, tests = noisy.problem.axis.highest, noisy.tests
+    allowed = tests.allows(False, rule, highest) or tests.allows(False, rule, CORE_REACH * highest)
+    return bool(allowed) and not _has_dyson_noise(noisy)
+
+
+def _why_self_energy(noisy: WithNoise, known_constant: bool, was_self_energy: bool) -> str | None:
+    """The reasons that no data can contradict."""
+    if known_constant:
+        return "because a constant was given"
+    if was_self_energy:
+        return "like the start"
+    return (
+        "because the errors grow with the frequency, as Dyson's equation makes them"
+        if _has_dyson_noise(noisy)
+        else None
+    )
+
+
+def _has_dyson_noise(noisy: WithNoise) -> bool:
+    problem, axis, errors = noisy.problem, noisy.problem.axis, noisy.errors
+    if axis.domain != "frequency" or axis.boson or errors.smoothed_from is not None:
+        return False
+    sigma = problem.row_sigma[::2] * np.sqrt(errors.counts)
+    return bool(sigma[-1] > DYSON_GROWTH * sigma.min() and sigma[-1] > sigma[0])
 
 
 def _tail(problem: Problem, tests: ConstraintTests) -> tuple[Array, Array, float]:
@@ -48,6 +84,19 @@ def _tail(problem: Problem, tests: ConstraintTests) -> tuple[Array, Array, float
         weights.append(problem.axis.residue_factor(terms.poles) @ terms.amplitudes)
         sizes.append(np.abs(terms.amplitudes @ problem.axis.kernel(terms.poles)).max(initial=0))
     return np.array(constants), np.array(weights), max(sizes)
+
+
+def _hides_weight(problem: Problem, tests: ConstraintTests, constrained: list[Terms]) -> bool:
+    """Whether a sum rule holds only by weight far out, which the noise hides and the data do not need."""
+    far = problem.axis.highest / CUTOFF_MARGIN
+
+    def far_weight(projections: list[Terms]) -> float:
+        return max(float(terms.amplitudes[np.abs(terms.poles) > far].sum()) for terms in projections)
+
+    if problem.axis.boson or far_weight(constrained) < HIDDEN_WEIGHT:
+        return False
+    cutoff, free = tests.least_cutoff(replace(problem, has_constant=False, norm=None))
+    return far_weight(free) == 0 and not tests.allows(False, np.eye(problem.size), cutoff)
 
 
 def _choose_kind(noisy: WithNoise, norm: Array | None) -> Constrained:
@@ -69,7 +118,8 @@ def _choose_kind(noisy: WithNoise, norm: Array | None) -> Constrained:
         imposed = _impose_kind(noisy, kind, norm)[0]
         return replace(imposed, notes=why + imposed.notes)
     for kind, rule in rules:
-        if tests.allows(False, rule, axis.highest) or tests.allows(False, rule, tests.reach):
+        found = tests.allows(False, rule, axis.highest) or tests.allows(False, rule, tests.reach)
+        if found and not _hides_weight(problem, tests, found):
             return accept(
                 kind, False, rule, f"the data have no constant and a total weight of {rule[0, 0]:g}"
             )
@@ -96,10 +146,12 @@ def _choose_kind(noisy: WithNoise, norm: Array | None) -> Constrained:
     return accept(plain, keep_constant, None, f"the data have no constant to speak of, and {weight}")
 
 
-def _impose_kind(noisy: WithNoise, kind: str, norm: Array | None) -> tuple[Constrained, bool]:
+def _impose_kind(
+    noisy: WithNoise, kind: str, norm: Array | None, known_constant: bool = False
+) -> tuple[Constrained, bool]:
     """Take the user's word, and say whether the data agree with it."""
     problem, axis, tests = noisy.problem, noisy.problem.axis, noisy.tests
-    has_constant = problem.has_constant and kind in ("self_energy", "hybridization")
+    has_constant = problem.has_constant and kind in ("self_energy", "hybridization") and not known_constant
     if kind == "susceptibility" and not axis.boson:
         raise InputError(
             "a susceptibility is bosonic, but these data are fermionic; check statistic and kind"
@@ -127,9 +179,16 @@ def _impose_kind(noisy: WithNoise, kind: str, norm: Array | None) -> tuple[Const
     wrong_weight = abs(weights - expected)[worst] > NEARLY * max(np.abs(expected).max(), size * axis.lowest)
     weight = f"a total weight of {noisy.sign * weights[worst]:.4g}, not {noisy.sign * expected[worst]:.4g}"
     notes = Notes()
-    if not possible and not has_constant and np.abs(constants).max() > NEARLY * size:
+    wrong_constant = not has_constant and np.abs(constants).max() > NEARLY * size
+    constant = noisy.sign * max(constants, key=abs)
+    if known_constant and wrong_constant:
         notes = doubt(
-            f"the data tend to the constant {noisy.sign * max(constants, key=abs):.4g}, which "
+            f"the data contradict the constant: they tend to it {'plus' if constant > 0 else 'minus'} "
+            f"{abs(constant):.3g}; check it and its double counting, or leave it out"
+        )
+    elif wrong_constant and not possible:
+        notes = doubt(
+            f"the data tend to the constant {constant:.4g}, which "
             f"kind={kind!r} does not have; is this a self-energy? Pass kind='self_energy'"
         )
     elif wrong_weight and possible:

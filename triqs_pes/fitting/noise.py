@@ -5,7 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import InputError
+from ..numerics.continuum.errors import FirstErrors
 from ..numerics.linalg.hermitian import Array, traces
+from ..numerics.noise.correlation import noisy_rows
 from ..numerics.noise.scatter import Profile
 from ..numerics.noise.weighting import Weighted, with_estimated_errors, with_given_errors
 from ..numerics.problem.problem import Problem
@@ -22,16 +24,27 @@ def find_noise(reduced: Reduced, guess: Array | None) -> WithNoise:
     sign, weighted, tests = _orient(reduced, guess)
     if reduced.has_errors:
         problem, tests, notes = _check_errors(weighted.problem, tests)
-    else:
-        problem, notes = weighted.problem, _describe_noise(weighted, reduced.counts)
-    if sign < 0:
-        notes += reason("sign: χ(0) > 0, which the result keeps")
-    return WithNoise(problem, tests, sign, notes)
+        final, drifting = problem.decorrelate is not None, problem is not weighted.problem
+        return WithNoise(problem, tests, sign, FirstErrors(reduced.counts, True, final, drifting), notes)
+    problem = weighted.problem
+    how = "estimated, with a slow drift as neighbours correlate" if weighted.drift else "estimated"
+    notes = describe_errors(problem, reduced.counts, weighted.smoothed_from, how)
+    if weighted.exact:
+        notes = reason("errors: none can be seen, so the data count as exact")
+    drifting = problem.decorrelate is not None
+    errors = FirstErrors(reduced.counts, False, weighted.exact, drifting, weighted.smoothed_from)
+    return WithNoise(problem, tests, sign, errors, notes)
 
 
 def _orient(reduced: Reduced, guess: Array | None) -> tuple[float, Weighted, ConstraintTests]:
     """The sign that makes the data causal, and their errors under no other constraint."""
     problem = replace(reduced.problem, has_constant=reduced.problem.axis.domain == "frequency")
+    if (
+        reduced.has_errors
+        and not noisy_rows(problem).all()
+        and np.all(problem.sigma[::2] == problem.sigma[1::2])
+    ):
+        problem = replace(problem, sigma=np.sqrt(2) * problem.sigma)  # the whole error is in the other part
 
     def attempt(sign: float) -> tuple[float, float, Weighted, ConstraintTests]:
         signed = replace(problem, values=sign * problem.values)
@@ -50,8 +63,8 @@ def _orient(reduced: Reduced, guess: Array | None) -> tuple[float, Weighted, Con
         if flipped[0] < best[0] - 0.02 - 3 / len(problem.values):
             if not problem.axis.boson:
                 raise InputError(
-                    "the function has the wrong sign for a fermion, whose Im G(iω) at ω > 0 and G(τ) "
-                    "are negative; flip its sign, or pass statistic='boson' if it is one"
+                    "the function has the wrong sign for a fermion, whose Im G(iω) is negative at ω > 0; "
+                    "flip its sign, or conjugate it if the frequencies are reversed"
                 )
             best = flipped
     return best[1:]
@@ -89,15 +102,15 @@ def _check_errors(problem: Problem, tests: ConstraintTests) -> tuple[Problem, Co
     return problem, ConstraintTests(problem, np.concatenate([terms.poles for terms in tests.free])), notes
 
 
-def _describe_noise(weighted: Weighted, counts: Array) -> Notes:
-    axis = weighted.problem.axis
-    sigma = weighted.problem.row_sigma[:: axis.rows_per_point] * np.sqrt(counts * axis.rows_per_point)
-    last = (weighted.smoothed_from or len(sigma)) - 1
-    notes = [f"estimated, {sigma[0]:.1e} at the first point and {sigma[last]:.1e} at {axis.points[last]:.3g}"]
-    if weighted.exact:
-        notes = ["none can be seen, so the data count as exact"]
-    if weighted.smoothed_from is not None:
-        notes.append("beyond that the data are smooth, and count for less")
-    if weighted.drift:
-        notes.append("neighbours correlate, so this allows for a slow drift")
-    return reason("errors: " + "; ".join(notes))
+def describe_errors(problem: Problem, counts: Array, trusted: int | None, how: str) -> Notes:
+    """`trusted` is the number of points that show their errors, if not all do."""
+    axis = problem.axis
+    rows = noisy_rows(problem)[: axis.rows_per_point].sum()
+    sigma = problem.row_sigma[:: axis.rows_per_point] * np.sqrt(counts * rows)
+    last = (trusted or len(sigma)) - 1
+    text = (
+        f"errors: {how}: {sigma[0]:.1e} at the first point and {sigma[last]:.1e} at {axis.points[last]:.3g}"
+    )
+    if last < len(sigma) - 1:
+        text += "; beyond that the data are smooth, as a fitted or filtered tail is, and count for less"
+    return reason(text)

@@ -21,6 +21,8 @@ class Options:
     spectrum: str = "auto"
     error: Any = None
     norm: Any = None
+    constant: Any = None
+    samples: bool = False
     diagonal: bool = False
     project: bool = True
     max_poles: int | None = None
@@ -44,13 +46,15 @@ def parse_options(given: dict[str, Any], unused: tuple[str, ...] = ()) -> Option
     options = Options(**{name: value for name, value in given.items() if value is not None})
     for name, choices in CHOICES.items():
         check_choice(name, getattr(options, name), choices)
-    for name in ("diagonal", "project"):
+    for name in ("diagonal", "project", "samples"):
         if not isinstance(getattr(options, name), bool | np.bool_):
             raise InputError(f"{name} is {getattr(options, name)!r}; pass True or False")
     if options.max_poles is not None:
         check_count("max_poles", options.max_poles)
     if options.spectrum == "continuous" and options.pole_option:
         raise InputError(f"{options.pole_option} fits poles, so it excludes spectrum='continuous'; drop one")
+    if options.constant is not None and options.kind in ("green", "susceptibility"):
+        raise InputError(f"kind={options.kind!r} has no constant; drop constant, or pass kind='self_energy'")
     return options
 
 

@@ -2,11 +2,15 @@
 
 from dataclasses import dataclass
 
+from ..numerics.continuum.errors import FirstErrors
 from ..numerics.linalg.hermitian import Array
+from ..numerics.problem.compression import System
 from ..numerics.problem.pole_sum import PoleSum
 from ..numerics.problem.problem import Problem
 from ..numerics.problem.terms import Terms
 from ..numerics.projection.constraint_tests import ConstraintTests
+from ..numerics.relaxation.sharpness import Sharpness
+from ..numerics.uncertainty.posterior import Alternatives
 from .notes import Notes
 
 
@@ -17,6 +21,7 @@ class WithNoise:
     problem: Problem
     tests: ConstraintTests
     sign: float  # by which the data were multiplied to be causal
+    errors: FirstErrors
     notes: Notes
 
 
@@ -40,6 +45,21 @@ class Projected:
     vectors: Array  # one row for each entry
     entries: list[Terms]
 
+    @property
+    def may_be_self_energy(self) -> bool:
+        """Without its constant, a self-energy cannot be told from a hybridisation."""
+        axis = self.problem.axis
+        return self.kind in ("self_energy", "hybridization") and not axis.boson
+
+
+@dataclass(frozen=True)
+class EntryPoles:
+    """The relaxed poles of one entry."""
+
+    system: System
+    terms: Terms
+    sharpness: Sharpness
+
 
 @dataclass(frozen=True)
 class Solved:
@@ -47,4 +67,13 @@ class Solved:
 
     problem: Problem
     pole_sum: PoleSum
+    notes: Notes
+    alternatives: tuple[Alternatives, ...] = ()  # of each entry of a continuum
+
+
+@dataclass(frozen=True)
+class Unresolved:
+    """Poles that do not prove to be levels, and so stand for a continuum."""
+
+    entries: list[EntryPoles]
     notes: Notes

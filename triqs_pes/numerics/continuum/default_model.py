@@ -1,15 +1,13 @@
-"""Fit a continuous spectrum.
+"""Maximum entropy for one entry, with a default model that is fitted too.
 
-A pole fit gives each diagonal entry a default model: its sharp levels, and one band for the rest.
-An entropy fit with that model gives a better one, until it stops changing. A matrix is then fitted
-once, with the default models of its diagonal.
+A pole fit gives the first one: its sharp levels, and one band for the rest. An entropy fit with
+that model gives a better one, until it stops changing.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..linalg.hermitian import Array, outer
 from ..noise.weighting import magnitudes
 from ..problem.compression import System
 from ..problem.pole_sum import PoleSum, grid_widths
@@ -22,7 +20,7 @@ from .entropy import maximise_entropy
 PRECISION = 1e-7  # beyond it the dual variables outgrow double precision, and no band gains
 MAX_PASSES = 4
 POOR_CHI2, BACKGROUND = 2.0, 1e-3
-SHARED_PRIOR = 0.1  # of each orbital's prior comes from the others, so that levels can mix them
+EVIDENCE_PER_BAND = 4.5  # the price of its weight, centre and width, which were taken from the data
 
 
 @dataclass(frozen=True)
@@ -61,48 +59,37 @@ def model_of_continuum(continuum: PoleSum) -> DefaultModel:
     return DefaultModel(find_bands(continuum.poles[broad], masses[broad]), float(masses[~broad].sum()))
 
 
-def fit_scalar(system: System, model: DefaultModel) -> tuple[PoleSum, DefaultModel]:
-    """The continuum, and the default model that it has converged to."""
-    start = None
+def fit_default_model(system: System, model: DefaultModel) -> tuple[PoleSum, DefaultModel, float]:
+    """A scalar continuum, the default model that it has converged to, and their log evidence."""
+    result = None
     for _ in range(MAX_PASSES):
-        result = fit_matrix(system, np.ones((1, 1)), [model], start)
+        result, evidence = _fit_once(system, model, result)
         previous, model = model, model_of_continuum(result)
         if model.bands.resembles(previous.bands):
             break
-        start = result
-    return result, model
+    assert result is not None
+    return result, model, evidence - EVIDENCE_PER_BAND * (len(previous.bands.masses) + bool(previous.static))
 
 
-def fit_matrix(
-    system: System, vectors: Array, models: list[DefaultModel], start: PoleSum | None = None
-) -> PoleSum:
-    """One entropy fit, with these default models along these orthonormal vectors."""
-    grid = adapted_grid(Bands.join([m.bands for m in models]), system.axis.lowest, system.problem.cutoff)
-    widths = grid_widths(grid)
-    logs = np.array([m.bands.log_masses(grid) for m in models])
-    if len(models) > 1:
-        logs = np.logaddexp(logs, np.logaddexp.reduce(logs, axis=0) + np.log(SHARED_PRIOR / len(logs)))
-    guess = _on_grid(start, grid, widths) if start else None
-    if static := sum(m.static for m in models):
-        masses = np.array([m.static for m in models]) + 1e-3 * static / len(models)
+def _fit_once(system: System, model: DefaultModel, start: PoleSum | None) -> tuple[PoleSum, float]:
+    grid = adapted_grid(model.bands, system.axis.lowest, system.problem.cutoff)
+    widths, logs = grid_widths(grid), model.bands.log_masses(grid)
+    guess = None
+    if start:
+        broad = start.widths[:, 0] > 0
+        density = start.masses[broad, 0, 0].real / start.widths[broad].mean(axis=1)
+        guess = np.interp(grid, start.poles[broad], density) * widths.mean(axis=1)
+    if model.static:
         grid, widths = np.append(grid, 0), np.vstack([widths, [0, 0]])
-        logs = np.column_stack([logs, np.log(masses)])
-        if guess is not None:
-            guess = np.vstack([guess, np.tensordot(masses, outer(vectors, vectors), 1)[None]])
-    solution = maximise_entropy(system, grid, np.tensordot(logs.T, outer(vectors, vectors), 1), guess)
+        logs = np.append(logs, np.log(model.static))
+        guess = None if guess is None else np.append(guess, model.static)
+    solution = maximise_entropy(
+        system, grid, logs[:, None, None], None if guess is None else guess[:, None, None]
+    )
     if solution.converged and solution.chi2 > POOR_CHI2 * system.target.size:
         # The default model missed some weight, which Gaussian tails cannot hold. Allow it anywhere.
-        logs = np.logaddexp(logs, np.logaddexp.reduce(logs, axis=1)[:, None] + np.log(BACKGROUND / len(grid)))
-        retry = maximise_entropy(system, grid, np.tensordot(logs.T, outer(vectors, vectors), 1))
+        logs = np.logaddexp(logs, np.logaddexp.reduce(logs) + np.log(BACKGROUND / len(grid)))
+        retry = maximise_entropy(system, grid, logs[:, None, None])
         solution = min(solution, retry, key=lambda attempt: attempt.chi2)
-    return PoleSum.plain(grid, solution.masses, widths, system.axis.boson, solution.converged)
-
-
-def _on_grid(continuum: PoleSum, grid: Array, widths: Array) -> Array:
-    """The masses that this continuum gives to the points of another grid."""
-    broad = continuum.widths[:, 0] > 0
-    density = continuum.masses[broad] / continuum.widths[broad].mean(axis=1)[:, None, None]
-    position = np.interp(grid, continuum.poles[broad], np.arange(len(density)))
-    left = np.minimum(position.astype(int), len(density) - 2)
-    share = (position - left)[:, None, None]
-    return ((1 - share) * density[left] + share * density[left + 1]) * widths.mean(axis=1)[:, None, None]
+    result = PoleSum.plain(grid, solution.masses, widths, system.axis.boson, solution.converged)
+    return result, solution.log_evidence

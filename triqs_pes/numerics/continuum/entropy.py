@@ -37,6 +37,7 @@ class Solution:
     masses: Array
     chi2: float
     converged: bool
+    log_evidence: float  # at the best α
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ def maximise_entropy(system: System, grid: Array, log_prior: Array, guess: Array
     first = None if guess is None else path.solve(*path.warm_start(guess))
     stages = path.follow(first or path.cold_start())
     if not stages:
-        return Solution(matrix_function(np.exp, log_prior), np.inf, converged=False)
+        return Solution(matrix_function(np.exp, log_prior), np.inf, False, -np.inf)
     goal = _goal(system, stages)
     index = next(i for i, stage in enumerate(stages) if stage.chi2 <= goal)
     masses = stages[index].masses
@@ -63,7 +64,7 @@ def maximise_entropy(system: System, grid: Array, log_prior: Array, guess: Array
         above, below = (max(stages[i].chi2 - level, 1.0) for i in (index - 1, index))
         share = np.clip(np.log(above / (goal - level)) / max(np.log(above / below), 1e-9), 0, 1)
         masses = share * masses + (1 - share) * stages[index - 1].masses
-    return Solution(masses, goal, _past_optimum(system, stages))
+    return Solution(masses, goal, _past_optimum(system, stages), max(s.log_evidence for s in stages))
 
 
 def _restraint(system: System) -> float:

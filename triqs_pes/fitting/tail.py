@@ -1,0 +1,70 @@
+"""Take a linear term and a damping out of a self-energy's data, before its spectrum is fitted."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..numerics.linalg.hermitian import Array
+from ..numerics.noise.tail import Tail, fit_tail
+from ..numerics.problem.samples import Reduced
+from .kinds import is_green
+from .noise import find_noise
+from .notes import Notes, reason
+from .options import Options
+from .stages import WithNoise
+
+SIGNIFICANCE = 5.0  # standard deviations
+MUCH_QUIETER = 10.0  # a smoothed tail's errors are a guess, so only a term that dwarfs them counts
+
+
+def find_noise_and_tail(
+    reduced: Reduced, guess: Array | None, options: Options, norm: Array | None
+) -> tuple[WithNoise, Tail | None]:
+    """The data without the tail's terms, and with their errors. `guess` holds an earlier fit's."""
+    noisy = find_noise(reduced, guess)
+    tail = None if is_green(noisy, options, norm) else _find_tail(reduced, noisy)
+    return (noisy if tail is None else find_noise(_without(tail, reduced), None)), tail
+
+
+def _find_tail(reduced: Reduced, noisy: WithNoise) -> Tail | None:
+    """Such terms show as poles beyond the highest frequency, or as errors that drift."""
+    problem, axis = noisy.problem, noisy.problem.axis
+    if axis.domain != "frequency" or axis.boson:
+        return None
+    if not (noisy.errors.drifting or noisy.tests.reach > axis.highest):
+        return None
+    trial = fit_tail(problem, _support(noisy), significance=0.0)
+    if trial is None:
+        return None
+    # The first errors have swallowed the terms, so these are judged by the errors of what they leave.
+    rest = find_noise(_without(trial, reduced), None)
+    if (
+        rest.errors.smoothed_from is not None
+        and problem.row_sigma[-1] < MUCH_QUIETER * rest.problem.row_sigma[-1]
+    ):
+        return None
+    whole = Tail(-trial.slope, -trial.damping).removed_from(rest.problem)
+    return fit_tail(whole, _support(rest), SIGNIFICANCE)
+
+
+def _without(tail: Tail, reduced: Reduced) -> Reduced:
+    return replace(reduced, problem=tail.removed_from(reduced.problem))
+
+
+def describe_tail(tail: Tail) -> Notes:
+    notes = Notes()
+    if tail.slope.any():
+        slope = max(np.linalg.eigvalsh(tail.slope), key=abs)
+        notes += reason(
+            f"tail: a linear term of {slope:.2g} iω was left out; Dyson's equation makes this artefact "
+            "of an error in the weight of G"
+        )
+    if tail.damping.any():
+        notes += reason(
+            f"tail: a constant damping of {np.linalg.eigvalsh(tail.damping)[-1]:.3g} stays in the result"
+        )
+    return notes
+
+
+def _support(noisy: WithNoise) -> Array:
+    return np.concatenate([terms.poles for terms in noisy.tests.free])

@@ -1,0 +1,152 @@
+"""Fit one smooth model: its most probable coefficients and amplitude, and its evidence.
+
+Precise data confine the coefficients to a narrow, curved valley. Gauss-Newton steps follow it
+while the errors shrink to their true size, and the evidence is Laplace's approximation at the end.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..linalg.hermitian import Array
+from ..problem.axes import log_grid
+from .models import Model
+
+NODES_PER_E_FOLD = 5  # they interpolate every causal function to about 1e-13
+MAX_ITERATIONS, MAX_HALVINGS, MAX_CORRECTIONS = 70, 8, 3
+COLD_CHI2, WARM_CHI2 = 30.0, 1e3  # the errors start so large that the first misfit is this
+LONGEST_STEP = 4.0  # in the logarithm of the density, where it is not `FAINT`
+FAINT = 1e-6
+GOOD_GAIN = 0.7  # share of the predicted gain that needs no correction for the valley's curvature
+CLOSE, NEAR, CONVERGED = 10.0, 100.0, 0.1  # χ² still to gain
+SHRINK_WHEN_CLOSE, SHRINK_WHEN_NEAR = 30.0, 5.0  # of the variance of the data
+AMPLITUDE_COUNTS = 2.0  # the expected amplitude counts as much as this many measured coefficients
+MOST_AMPLITUDE, AMPLITUDE_TOLERANCE = 30.0, 0.05
+
+
+class Readout:
+    """Linear functionals of the spectrum, as functionals of g at a few imaginary `nodes`."""
+
+    def __init__(
+        self, functionals: Callable[[Array], Array], grid: Array, lowest: float, reach: float
+    ) -> None:
+        """`functionals` maps poles to (poles, k). The result holds for all spectra within `reach`."""
+        highest = 2 * max(reach, lowest)
+        count = int(NODES_PER_E_FOLD * (np.log(highest / lowest) + 1))
+        self.nodes = 1j * np.geomspace(lowest, highest, count)
+        self.kernel = 1 / (self.nodes[:, None] - grid)
+        poles = log_grid(lowest, highest / 2, 2.5 * NODES_PER_E_FOLD)
+        scaled = (self.nodes.imag / (self.nodes - poles[:, None])).view(float)
+        weights = np.linalg.lstsq(scaled, functionals(poles), rcond=1e-14)[0].T
+        self._weights = (weights[:, ::2] - 1j * weights[:, 1::2]) * self.nodes.imag
+
+    def values(self, model: Model, coefficients: Array) -> Array:
+        g = model.transform(coefficients, self.nodes, self.kernel)
+        return (self._weights @ (g + model.static(coefficients) / self.nodes)).real
+
+    def jacobian(self, model: Model, coefficients: Array) -> Array:
+        return (self._weights @ model.jacobian(coefficients, self.nodes, self.kernel)).real
+
+
+@dataclass(frozen=True)
+class Fitted:
+    model: Model
+    coefficients: Array
+    amplitude: float
+    log_evidence: float
+
+    @staticmethod
+    def unfitted(model: Model) -> "Fitted":
+        return Fitted(model, np.zeros(len(model.in_process)), model.prior.amplitude, -np.inf)
+
+    @property
+    def spreads(self) -> Array:
+        """The prior standard deviation of each coefficient."""
+        return np.where(self.model.in_process, self.amplitude, 1.0)
+
+
+def fit_model(start: Fitted, readout: Readout, target: Array, hopeless: float = -np.inf) -> Fitted:
+    """Fit whitened equations, unless the evidence cannot rise above `hopeless`."""
+    model, coefficients, amplitude = start.model, start.coefficients, start.amplitude
+    residual = target - readout.values(model, coefficients)
+    inflation = max(1.0, residual @ residual / (WARM_CHI2 if coefficients.any() else COLD_CHI2))
+    for _ in range(MAX_ITERATIONS):
+        spreads = np.where(model.in_process, amplitude, 1.0)
+        step = _Step(model, readout, target, coefficients, residual, spreads, inflation)
+        coefficients, residual, length = step.take()
+        occam = ((coefficients / spreads) ** 2).sum() + step.log_determinant
+        ratio = amplitude / model.prior.amplitude
+        occam += AMPLITUDE_COUNTS * (2 * np.log(ratio) + ratio**-2 - 1)
+        fitted = Fitted(model, coefficients, amplitude, -float(residual @ residual + occam) / 2)
+
+        # MacKay's rule: the measured coefficients of the process should be of typical size.
+        squares = (coefficients[model.in_process] ** 2).sum() + AMPLITUDE_COUNTS * model.prior.amplitude**2
+        better = min(float(np.sqrt(squares / (step.measured + AMPLITUDE_COUNTS))), MOST_AMPLITUDE)
+        settled = step.gain < CONVERGED and abs(np.log(better / amplitude)) < AMPLITUDE_TOLERANCE
+        if (inflation == 1 and (settled or length == 0)) or (step.gain < NEAR and -occam / 2 < hopeless):
+            break
+        if step.gain < NEAR:
+            amplitude = better
+            inflation = max(1.0, inflation / (SHRINK_WHEN_CLOSE if step.gain < CLOSE else SHRINK_WHEN_NEAR))
+    return fitted
+
+
+class _Step:
+    """One Gauss-Newton step, for data whose variance is `inflation` times the true one."""
+
+    def __init__(
+        self,
+        model: Model,
+        readout: Readout,
+        target: Array,
+        coefficients: Array,
+        residual: Array,
+        spreads: Array,
+        inflation: float,
+    ) -> None:
+        self._model, self._readout, self._target = model, readout, target
+        self._start, self._residual, self._spreads, self._inflation = (
+            coefficients,
+            residual,
+            spreads,
+            inflation,
+        )
+        jacobian = readout.jacobian(model, coefficients)
+        right, singular, left = np.linalg.svd((jacobian * spreads).T, full_matrices=False)
+        filters = singular / (singular**2 + inflation)
+        self._inverse = (spreads[:, None] * right * filters) @ left
+        self._step = self._inverse @ (residual + jacobian @ coefficients) - coefficients
+        self._effect = jacobian @ self._step
+        self._before = self._cost(coefficients, residual)
+        self.gain = self._before - self._cost(coefficients + self._step, residual - self._effect)
+        self.log_determinant = float(np.log1p(singular**2).sum())
+        self.measured = float((right[model.in_process] ** 2 @ (singular * filters)).sum())
+
+    def _cost(self, coefficients: Array, residual: Array) -> float:
+        scaled = coefficients / self._spreads
+        return float(residual @ residual / self._inflation + scaled @ scaled)
+
+    def _trial(self, coefficients: Array) -> tuple[float, Array, Array]:
+        residual = self._target - self._readout.values(self._model, coefficients)
+        return self._cost(coefficients, residual), coefficients, residual
+
+    def take(self) -> tuple[Array, Array, float]:
+        """The new coefficients, their residual, and the share of the step that was taken."""
+        density = self._model.density(self._start)
+        change = np.abs(self._model.change(self._step))[density >= FAINT * density.max()].max()
+        length = LONGEST_STEP / max(change, LONGEST_STEP)
+        for _ in range(MAX_HALVINGS):
+            cost, coefficients, residual = self._trial(self._start + length * self._step)
+            expected = self._residual - length * self._effect
+            for _ in range(MAX_CORRECTIONS):
+                if self._before - cost > GOOD_GAIN * self.gain * length * (2 - length):
+                    break
+                corrected = self._trial(coefficients + self._inverse @ (residual - expected))
+                if not corrected[0] < cost:
+                    break
+                cost, coefficients, residual = corrected
+            if cost <= self._before:
+                return coefficients, residual, length
+            length /= 3
+        return self._start, self._residual, 0.0
