@@ -107,7 +107,12 @@ def test_the_imaginary_part_alone(cli):
         (as_text(ORDERS, in_legendre(ORDERS)), "B = 10", 0, G),
         (as_text(np.arange(60), RE, IM), "counts the rows", 1, G),
         (as_text(TAU, CHI_TAU), "--statistic boson", 0, lambda z: 2 / (1 - z**2)),
-        (as_text(TAU, in_time(TAU, POLES + 2) / 2), "time or bosonic", 0, lambda z: G(z - 2) / 2),
+        (
+            as_text(TAU, in_time(TAU, POLES / 10 + 0.2) / 2),
+            "time or frequency",
+            0,
+            lambda z: 5 * G(10 * z - 2),
+        ),
     ],
     ids=lambda value: "",
 )

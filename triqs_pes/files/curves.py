@@ -7,13 +7,14 @@ from ..numerics.problem.conventions import SIGNIFICANT, scatter
 
 FEWEST_FOR_SHAPE = 6  # points; fewer have no shape to speak of
 OUTLIERS = 0.05  # the share of points that may break a shape, as a solver's first and last bins do
-VISIBLE = 0.01  # of a curve's height: a smaller feature proves nothing
+VISIBLE = 0.01  # of a curve's range: a smaller feature proves nothing
+PLATEAU = 0.15  # the spread of a tail's weight; ω Re G is never as flat over three octaves
 LARGEST_ERROR = 0.25  # of the values: with larger error bars nothing could be continued
 
 
 def margin(values: Array) -> float:
     """How far a point must lie off a shape to contradict it."""
-    return SIGNIFICANT * scatter(values) + VISIBLE * float(np.abs(values).max())
+    return SIGNIFICANT * scatter(values) + VISIBLE * float(np.ptp(values))
 
 
 def is_convex(x: Array, values: Array) -> bool:
@@ -71,13 +72,43 @@ def is_error_bar(column: Array, values: Array) -> bool:
     return bool(small and np.mean(column < 0) <= OUTLIERS and (np.median(column) > 0 or not column.any()))
 
 
-def falls_like_imaginary_part(omega: Array, values: Array) -> bool:
-    """Whether the last three octaves are -weight / ω, which no real part is."""
+def has_power_tail(omega: Array, values: Array, power: int) -> bool:
+    """Whether the last three octaves fall as ω to the minus this power."""
     octaves = [(omega > omega[-1] / 2 ** (k + 1)) & (omega <= omega[-1] / 2**k) for k in range(3)]
     if not all(octave.any() for octave in octaves):
         return False
-    weights = np.array([-np.median((omega * values)[octave]) for octave in octaves])
-    return bool(weights.min() > 0.85 * weights.max() > 0)  # a real part's plateau is never as flat
+    weights = np.array(
+        [np.median((omega[octave] / omega[-1]) ** power * values[octave]) for octave in octaves]
+    )
+    noise = scatter(values[octaves[0]]) / np.sqrt(octaves[0].sum())
+    return bool(np.ptp(weights) < PLATEAU * np.abs(weights).max() and abs(weights[0]) > SIGNIFICANT * noise)
+
+
+def falls_like_imaginary_part(omega: Array, values: Array) -> bool:
+    """As -weight / ω, which no real part does."""
+    return bool(np.median(values[len(values) // 2 :]) < 0 and has_power_tail(omega, values, 1))
+
+
+def is_exponential(x: Array, values: Array) -> bool:
+    """Of a convex curve. The change of a function of iω grows or shrinks at most fourfold an octave."""
+    if np.ptp(values) < np.abs(values).max() / 2:
+        return False
+    octaves = x[-1] / 2.0 ** np.arange(40)
+    changes = np.abs(np.diff(np.interp(octaves[octaves >= x[x > 0][1]], x, values)))
+    bound = 2 * 4 * (changes + SIGNIFICANT * scatter(values))
+    return bool(np.any(changes[1:] > bound[:-1]) or np.any(changes[:-1] > bound[1:]))
+
+
+def leading_sign(values: Array) -> int:
+    """Of the fewest first values that show one beyond their noise; 0 if none do."""
+    if np.all(values[: FEWEST_FOR_SHAPE // 2] < 0):  # Dyson's equation may leave no more than these
+        return -1
+    for doubling in range(len(values).bit_length()):
+        first = values[: 2 * FEWEST_FOR_SHAPE << doubling]
+        noise = np.linalg.norm(np.diff(first, 2)) / np.sqrt(6)  # of their sum
+        if np.all(first > 0) or abs(first.sum()) > SIGNIFICANT * noise:
+            return int(np.sign(first.sum()))
+    return 0
 
 
 def mirror(x: Array, values: Array) -> tuple[Array, Array]:

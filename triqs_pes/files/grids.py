@@ -38,7 +38,10 @@ def find_domain(x: Array, columns: Array, stated: Stated) -> Domain:
     if counts_rows(x):
         is_indexed = columns.shape[1] > 1 and curves.is_fermionic_tail(columns[:, 1])
         ends_at_beta = _same(x[-1], stated.beta)
-        fades = stated.beta and not ends_at_beta and not is_indexed and curves.fades_fast(lead)
+        has_unit_weight = (
+            abs(abs(sum(_legendre_ends(x, lead, stated.beta or np.inf))) - 1) < WEIGHT_ROUNDING / 5
+        )
+        fades = stated.beta and not ends_at_beta and (has_unit_weight or curves.fades_fast(lead))
         if x[0] == 0 and not is_indexed and (curves.zigzags(lead) or fades):
             return "legendre"
         if convex and curves.turns_up(lead):
@@ -49,30 +52,37 @@ def find_domain(x: Array, columns: Array, stated: Stated) -> Domain:
             "the first column counts the rows; pass `--domain legendre --beta B` if it is the Legendre "
             "order, `--domain frequency --beta B` if the Matsubara index, or `--domain time --beta B` if τ"
         )
-    ends_round = _is_round(x[-1]) or _is_round(x[0] + x[-1])
-    if grid and not ends_round and (_is_round(grid[1]) or _same(grid[1], stated.beta)):
+    end = float(x[0] + x[-1])
+    if not convex or any(curves.has_power_tail(x, lead, power) for power in (1, 2)):
         return "frequency"
-    if not convex:
+    if grid and (_same(grid[1], stated.beta) or _digits(grid[1]) < min(_digits(end), ROUND_DIGITS)):
         return "frequency"
-    has_unit_weight = abs(abs(lead[0] + lead[-1]) - 1) < WEIGHT_ROUNDING
-    ends_at_beta = stated.beta is not None and (
-        are_fractions(x[-1], stated.beta) or _same(x[0] + x[-1], stated.beta)
-    )
-    if curves.turns_up(lead) or ends_at_beta or (has_unit_weight and ends_round and lead[0] + lead[-1] < 0):
+    ends_at_beta = stated.beta is not None and (are_fractions(x[-1], stated.beta) or _same(end, stated.beta))
+    if ends_at_beta or curves.turns_up(lead) or curves.is_exponential(x, lead):
         return "time"
-    if (ends_round or has_unit_weight) and x[0] == 0 and stated.statistic != "boson":
-        raise InputError(
-            "the first column may be imaginary time or bosonic frequency; pass "
-            f"`--domain time --beta {x[-1]:g}` or `--domain frequency`"
-        )
-    return "frequency"
+    ends_round, has_unit_weight = (
+        _digits(end) < ROUND_DIGITS,
+        abs(abs(lead[0] + lead[-1]) - 1) < WEIGHT_ROUNDING,
+    )
+    if ends_round and has_unit_weight and lead[0] + lead[-1] < 0:
+        return "time"
+    has_zero_im = x[0] == 0 and columns.shape[1] > 1 and columns[:, 1].min() <= 0
+    if stated.statistic == "boson" or (has_zero_im and not ends_round and not has_unit_weight):
+        return "frequency"
+    raise InputError(
+        f"the first column may be imaginary time or frequency; pass `--domain time --beta {end:g}` or "
+        "`--domain frequency`"
+    )
 
 
 def _is_imaginary_part(x: Array, column: Array, lead: Array) -> bool:
     """Rather than an error bar, rounding, or another function of time."""
-    if curves.is_error_bar(column, lead) or np.abs(column).max() <= curves.margin(lead):
+    if curves.is_error_bar(column, lead) or np.abs(column).max() <= curves.VISIBLE * np.ptp(lead):
         return False
-    return not (curves.is_convex(x, column) and (x[0] == 0 or curves.turns_up(column)))
+    if curves.leading_sign(column) == 0:
+        return False
+    starts_high = x[0] == 0 and abs(column[0]) > abs(column[1]) / 2  # a boson's Im vanishes at ν = 0
+    return not (curves.is_convex(x, column) and (starts_high or curves.turns_up(column)))
 
 
 def counts_rows(x: Array) -> bool:
@@ -133,6 +143,8 @@ def refuse_real_axis(x: Array, lead: Array, imaginary: Array | None, stated: Sta
     if is_even and (imaginary is not None or curves.is_monotonic(right)):
         if could_be_boson or (grid and _is_round(grid[1])):
             return
+        if grid and grid[0][0] % 2 == 0:
+            raise InputError(f"{already_real()}, or `--statistic boson` if these are Matsubara frequencies")
     elif curves.is_odd(x, lead) and imaginary is None:
         return
     raise already_real()
@@ -180,7 +192,7 @@ def implied_points(data: Array, stated: Stated) -> tuple[Domain, Array]:
         return domain, np.linspace(0, stated.beta, count) if domain == "time" else np.arange(count)
     reflected = dagger(data[::-1]) if data.ndim > 2 else data[::-1].conj()
     both_halves = np.abs(data - reflected).sum() < 0.5 * np.abs(data - data.mean(axis=0).real).sum()
-    boson = stated.statistic == "boson" if stated.statistic else is_real_function(trace(data))
+    boson = stated.statistic == "boson" if stated.statistic else is_real_function(np.ones(count), trace(data))
     indices = np.arange(count) - (count // 2 if both_halves else 0)
     return domain, (2 * indices + (0 if boson else 1)) * np.pi / stated.beta
 
@@ -192,7 +204,7 @@ def is_bosonic(x: Array, values: Array, stated: Stated) -> bool:
     grid = matsubara_grid(x)
     if grid and grid[0][0] % 2 == 1:
         return False
-    if is_real_function(values):
+    if is_real_function(x, values):
         return True
     if grid is None or not np.any(x == 0):
         return False
@@ -208,7 +220,7 @@ def _frequency_axis(x: Array, values: Array, stated: Stated, notes: list[str]) -
                 "the first column counts the rows; put the frequency ω there, or the Matsubara index from 0 "
                 "and pass --beta"
             )
-        boson = stated.statistic == "boson" if stated.statistic else is_real_function(values)
+        boson = stated.statistic == "boson" if stated.statistic else is_real_function(x, values)
         notes.append("the points are Matsubara indices")
         return Axis("frequency", (2 * x + (0 if boson else 1)) * np.pi / stated.beta, boson, stated.beta)
     boson, grid = is_bosonic(x, values, stated), matsubara_grid(x)
@@ -268,18 +280,23 @@ def _last_time(x: Array, values: Array) -> float:
     return beta
 
 
+def _legendre_ends(orders: Array, values: Array, beta: float) -> tuple[float, float]:
+    """G(0) and G(β)."""
+    terms = np.sqrt(2 * orders + 1) * values / beta
+    return float(terms @ (-1) ** orders), float(terms.sum())
+
+
 def _legendre_axis(x: Array, values: Array, stated: Stated) -> Axis:
     if np.any((x < 0) | (x % 1 != 0) | (x > 1e6)):
         raise InputError("Legendre orders are whole numbers from 0; name their column with --columns")
-    scaled = np.sqrt(2 * x + 1) * values  # these sum to β G(β), and with alternating signs to β G(0)
-    first, last = scaled @ (-1) ** x, scaled.sum()
+    first, last = _legendre_ends(x, values, stated.beta or 1.0)
     if stated.beta is None:
         raise InputError(
             "Legendre coefficients do not tell the inverse temperature; pass `--domain legendre --beta B` "
             f"(a Green's function of weight 1 would have B = {abs(first + last):.3g})"
         )
     axis = Axis("legendre", x.astype(int), False, stated.beta)
-    return replace(axis, boson=_is_bosonic_in_time(axis, values, first / axis.beta, last / axis.beta, stated))
+    return replace(axis, boson=_is_bosonic_in_time(axis, values, first, last, stated))
 
 
 def _is_bosonic_in_time(axis: Axis, values: Array, first: float, last: float, stated: Stated) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import InputError, suggestion
 from ..numerics.linalg.hermitian import Array
 from ..numerics.problem.axes import Domain
-from ..numerics.problem.conventions import is_real_function, scatter
+from ..numerics.problem.conventions import SIGNIFICANT, is_real_function, scatter
 from . import curves, grids
 from .headers import Column, read_name
 from .source import Stated
@@ -18,6 +18,7 @@ ROLES = ("x", "re", "im", "err", "err_re", "err_im", "orbital", "skip")
 COMPLEX_PATTERNS = ("re,im,err_re,err_im", "re,err_re,im,err_im", "re,im,err", "re,im")
 REAL_PATTERNS = ("re,err", "re")
 IMAGINARY_PATTERNS = ("im,err", "im")
+SINGLE_PRECISION = 1e-6
 LOWEST = curves.FEWEST_FOR_SHAPE
 
 
@@ -118,9 +119,15 @@ def settle(values: Array, columns: list[Column], stated: Stated) -> tuple[Domain
         grids.refuse_real_axis(x, values[:, leading[0]], values[:, leading[0]], stated)
         return "frequency", columns
     lead, *others = values[:, leading].T
-    domain = grids.find_domain(x, values[:, leading[:2]], stated)
+    if (
+        unknown
+        and others
+        and others[0].min() > 0
+        and (len(others) > 1 or curves.is_error_bar(others[0], lead))
+    ):
+        others = others[1:]  # those after an error bar
+    domain = grids.find_domain(x, np.column_stack([lead, *others[:1]]), stated)
     if domain == "frequency":
-        others = [c for c in others if not (unknown and c.any() and curves.is_error_bar(c, lead))]
         grids.refuse_real_axis(x, lead, others[0] if others else None, stated)
     if not unknown:
         return domain, columns
@@ -140,11 +147,11 @@ def settle(values: Array, columns: list[Column], stated: Stated) -> tuple[Domain
         return domain, filled(readings[0])
     if readings:
         raise InputError(f"the numbers allow several readings; pass {flags(readings)}")
-    if (
-        domain == "frequency"
-        and len(unknown) > 1
-        and _readings(domain, x, _conjugated(values[:, unknown]), stated)
-    ):
+    is_complex = domain == "frequency" and len(unknown) > 1
+    if is_complex and curves.falls_like_imaginary_part(x[x > 0], lead[x > 0]):
+        swapped = [_swapped(reading) for reading in _likely_readings(domain, len(unknown))]
+        raise InputError(f"the first column of values falls as an imaginary part does; pass {flags(swapped)}")
+    if is_complex and _readings(domain, x, _conjugated(values[:, unknown]), stated):
         raise InputError(
             "the imaginary part has the wrong sign for a fermion, being positive at ω > 0; flip it, or if "
             f"the columns are not ω, Re, Im, name them with --columns, from {', '.join(ROLES)}"
@@ -208,8 +215,9 @@ def _errors_fit(roles: list[str], values: Array) -> bool:
 def _fermionic_readings(omega: Array, values: Array) -> list[list[str]]:
     def fits(roles: list[str]) -> bool:
         imaginary = values[:, [role == "im" for role in roles]]
-        low = imaginary[: max(LOWEST, len(omega) // 10)].sum(axis=0)
-        return _errors_fit(roles, values) and bool(np.all(low <= 0))
+        signs = [curves.leading_sign(column) for column in imaginary.T]
+        is_static = "re" in roles and np.ptp(values[:, 0]) <= 2 * curves.margin(values[:, 0])
+        return _errors_fit(roles, values) and 1 not in signs and (-1 in signs or is_static)
 
     width = values.shape[1]
     both = [roles for roles in _tilings(COMPLEX_PATTERNS, width) if fits(roles)][:1]
@@ -218,10 +226,14 @@ def _fermionic_readings(omega: Array, values: Array) -> list[list[str]]:
         return alone if alone and _is_imaginary_alone(omega, values, alone[0]) else []
     if not curves.falls_like_imaginary_part(omega, values[:, 0]):
         return both
-    swapped = [{"re": "im", "im": "re"}.get(role, role) for role in both[0]]
     if alone and curves.falls_like_imaginary_part(omega, values[:, both[0].index("im")]):
         return alone
-    return [swapped, *both]
+    return [_swapped(both[0]), *both]
+
+
+def _swapped(roles: list[str]) -> list[str]:
+    partners = {"re": "im", "im": "re", "err_re": "err_im", "err_im": "err_re"}
+    return [partners.get(role, role) for role in roles]
 
 
 def _is_imaginary_alone(omega: Array, values: Array, roles: list[str]) -> bool:
@@ -229,24 +241,29 @@ def _is_imaginary_alone(omega: Array, values: Array, roles: list[str]) -> bool:
     if roles.count("im") > 1:
         return curves.falls_like_imaginary_part(omega, values[:, 0])
     lower_half = values[: max(len(omega) // 2, LOWEST)]
-    return len(roles) == 1 or is_real_function(lower_half[:, 0] + 1j * lower_half[:, 1])
+    return len(roles) == 1 or is_real_function(
+        omega[: len(lower_half)], lower_half[:, 0] + 1j * lower_half[:, 1]
+    )
 
 
 def _real_readings(x: Array, values: Array, domain: Domain) -> list[list[str]]:
     """For bosonic frequencies, times and Legendre orders, where the function itself is real at the start."""
 
     def fits(roles: list[str]) -> bool:
-        real, imaginary = (values[:, [role == part for role in roles]].T for part in ("re", "im"))
-        for re_part, im_part in zip(real, imaginary, strict=False):
-            rounding = (
-                curves.margin(im_part) - curves.VISIBLE * np.abs(im_part).max() + 1e-6 * np.abs(re_part).max()
-            )
-            seen = im_part[x == 0] if domain == "frequency" else im_part
-            if np.abs(seen).max(initial=0) > 2 * rounding or (
-                domain == "frequency" and im_part.min() > 0 and x[0] == 0
-            ):
-                return False
-        return _errors_fit(roles, values) and all(is_function(column) for column in real)
+        tests = {"re": is_function, "im": vanishes, "err": is_set, "err_re": is_set}
+        return _errors_fit(roles, values) and all(
+            tests[role](column) for role, column in zip(roles, values.T, strict=True) if role in tests
+        )
+
+    def is_set(column: Array) -> bool:
+        """At ν = 0, an error bar is much as elsewhere, while an imaginary part vanishes."""
+        return domain != "frequency" or column[0] >= 0.2 * column[:LOWEST].max()
+
+    def vanishes(column: Array) -> bool:
+        """Within its noise: at ν = 0, and at all times."""
+        seen = column[x == 0] if domain == "frequency" else column
+        rounding = 2 * SIGNIFICANT * scatter(column) + SINGLE_PRECISION * np.abs(values).max()
+        return bool(np.abs(seen).max(initial=0) <= rounding)
 
     def is_function(column: Array) -> bool:
         if domain == "frequency":

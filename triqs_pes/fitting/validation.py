@@ -175,7 +175,7 @@ def make_samples(axis: Axis, data: Array, options: Options) -> Samples:
 
 def _check_zero_temperature(axis: Axis, values: Array) -> None:
     """A fermion has a point at ω = 0 only at T = 0. More often, such data are bosonic."""
-    if is_real_function(values):
+    if is_real_function(axis.points, values):
         raise InputError(
             "the function is real and has a point at ω = 0, like a boson; pass statistic='boson'"
         )

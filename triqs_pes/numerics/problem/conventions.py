@@ -66,9 +66,13 @@ def is_positive(axis: Axis, data: Array) -> bool:
     return bool(values.mean() > SIGNIFICANT * scatter(values) / np.sqrt(len(values)))
 
 
-def is_real_function(values: Array) -> bool:
-    """True of a susceptibility and of no fermion, whose Re G varies by at most twice the largest Im G."""
-    return bool(np.ptp(values.real) > 4 * np.abs(values.imag).max())
+def is_real_function(omega: Array, values: Array) -> bool:
+    """True of a susceptibility and of no fermion, whose Re G varies by at most twice the largest Im G.
+
+    Below the lowest frequency a fermion can change at will, so ω = 0 counts only if there is no Im at all.
+    """
+    counted = values[omega != 0] if values.imag.any() and omega.any() else values
+    return bool(np.ptp(counted.real) > 4 * np.abs(counted.imag).max())
 
 
 def is_gapped_fermion(omega: Array, values: Array) -> bool:
