@@ -10,19 +10,19 @@ from scipy.ndimage import map_coordinates
 from ..linalg.hermitian import Array
 from ..problem.compression import System
 from ..problem.pole_sum import PoleSum, grid_widths
-from .bands import POINTS_PER_BAND, Bands, adapted_grid
+from .bands import Bands, adapted_grid
 from .candidates import Extent, fit_candidates, make_candidates, readout_of
-from .conditioning import condition
 from .default_model import DefaultModel, fit_default_model
+from .entropy import bend_to_fit
 from .laplace import Fitted
-from .models import Model, Prior, matern_basis
+from .models import Model, Prior
 
 # No model is true, and Laplace's approximation is rough, so a lead in evidence counts for less than it says.
 TEMPERATURE = 3.0
 LEAST_WEIGHT = 0.02
 UNRESOLVED = 1e-2  # share of the mass by which a grid point may stand out from its neighbours
 MAX_REFINEMENTS, PEAKS_PER_REFINEMENT = 2, 3
-MENDING = 0.3  # the expected error of a logarithm, from moving a model to another grid
+LEAST_WINGS = 0.03  # share of the broadened density that is kept, so that an edge can still move
 FLOOR = 1e-12  # of the mean density, so that every mass has a logarithm
 
 
@@ -99,20 +99,11 @@ def common_grid(ensembles: list[Ensemble], lowest: float, cutoff: float) -> Arra
     return np.concatenate([-half[::-1], half])
 
 
-def average(ensemble: Ensemble, masses: Array, kernel: Array, points: int) -> Array:
-    """The mean of the members' `masses`, mended so that it fits the data as the members do."""
+def average(ensemble: Ensemble, masses: Array, system: System, poles: Array) -> Array:
+    """The mean of the members' `masses`, mended so that it fits the data as they did on their own grids."""
     target = ensemble.weights @ np.array([member.equations for member in ensemble.members])
-    basis = MENDING * bending_basis(points, len(kernel))
-    return condition((ensemble.weights @ masses)[None], basis, MENDING, kernel, target[None])[0]
-
-
-def bending_basis(points: int, count: int, length: float = 1.0) -> Array:
-    """Smooth changes of `count` logarithms, the first `points` of which lie on an adapted grid."""
-    smooth = matern_basis(np.arange(points) / POINTS_PER_BAND, length, 1.5)
-    basis = np.zeros((count, smooth.shape[1] + 1 + count - points))
-    basis[:points, : smooth.shape[1]], basis[:points, smooth.shape[1]] = smooth, 1
-    basis[points:, smooth.shape[1] + 1 :] = np.eye(count - points)
-    return basis
+    mean = ensemble.weights @ masses
+    return bend_to_fit(system.aiming_at(target[None]), poles, np.maximum(mean, FLOOR * mean.mean()))
 
 
 def _interpolated(grid: Array, masses: Array, points: Array, steps: Array) -> Array:
@@ -132,7 +123,8 @@ def _density_of(fitted: Fitted, points: Array, steps: Array) -> Array:
     if type(model) is Model:
         return _interpolated(model.grid, model.density(fitted.coefficients), points, steps)
     # Broadening keeps a level from falling between the points; extrapolating removes its wings again.
-    return np.maximum(2 * _broadened(fitted, points, steps / 2) - _broadened(fitted, points, steps), 0)
+    narrow = _broadened(fitted, points, steps / 2)
+    return np.maximum(2 * narrow - _broadened(fitted, points, steps), LEAST_WINGS * np.maximum(narrow, 0))
 
 
 def _resolving(density: Callable[[Array, Array], Array], extent: Extent, system: System) -> Bands:

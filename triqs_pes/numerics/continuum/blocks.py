@@ -31,7 +31,7 @@ def combine(
     members = [ensemble.masses(grid, static) for ensemble in ensembles]
     means = np.array(
         [
-            average(ensemble, masses, entry.kernel(poles), len(grid))
+            average(ensemble, masses, entry, poles)
             for ensemble, masses, entry in zip(ensembles, members, entries, strict=True)
         ]
     )

@@ -28,6 +28,10 @@ from ..problem.compression import System
 RESTRAINT = 6.0
 WARM_ALPHA = 3e3  # times 1 / total mass; restrained fits end a decade or two below
 STIFFEST = 2e4  # likewise; a prior that fits at this α is the answer already
+SOFTEST = 1.0  # likewise; masses that must change by their own size are not being mended
+BEND_RATIO = 20.0  # between the α of successive stages
+LEAST_CAUTION = 0.2  # a path ends where even this share of a step fails
+MET = 1.0  # a χ² that no data can tell from zero
 NEWTON_STEPS, MAX_STAGES = 60, 60
 WEAK_COUPLING = 0.02  # Newton's method converges as well without it, and large blocks far sooner
 
@@ -65,6 +69,20 @@ def maximise_entropy(system: System, grid: Array, log_prior: Array, guess: Array
         share = np.clip(np.log(above / (goal - level)) / max(np.log(above / below), 1e-9), 0, 1)
         masses = share * masses + (1 - share) * stages[index - 1].masses
     return Solution(masses, goal, _past_optimum(system, stages), max(s.log_evidence for s in stages))
+
+
+def bend_to_fit(system: System, grid: Array, masses: Array) -> Array:
+    """The scalar masses nearest to these, in entropy, that meet the system's target, which has no noise."""
+    path = _Path(system, grid, np.log(masses)[:, None, None])
+    best, chi2 = masses, system.chi2(system.kernel(grid), masses[:, None, None])
+    dual, alpha, caution = np.zeros_like(system.target), max(chi2, STIFFEST) * BEND_RATIO / masses.sum(), 1.0
+    for _ in range(MAX_STAGES):
+        if chi2 < MET or caution < LEAST_CAUTION or alpha * masses.sum() < SOFTEST:
+            break
+        if stage := path.solve(dual, alpha / BEND_RATIO**caution):
+            best, chi2, dual, alpha = stage.masses[:, 0, 0], stage.chi2, stage.dual, stage.alpha
+        caution = 1.0 if stage else caution / 2
+    return best
 
 
 def _restraint(system: System) -> float:
@@ -120,7 +138,7 @@ class _Path:
         if first is None:
             return []
         system, stages, caution = self._system, [first], 1.0
-        while len(stages) < MAX_STAGES and caution > 0.2 and not _past_optimum(system, stages):
+        while len(stages) < MAX_STAGES and caution > LEAST_CAUTION and not _past_optimum(system, stages):
             last = stages[-1]
             ratio = 4.0 if last.chi2 < 300 * system.problem.size**2 else 20.0
             stage = self.solve(last.dual, last.alpha / ratio**caution)

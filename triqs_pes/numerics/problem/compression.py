@@ -4,6 +4,7 @@ The weighted kernel has a small numerical rank, and is the same for every compon
 constant is projected out, and the sum rule joins as one more, very heavy, equation.
 """
 
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -57,6 +58,13 @@ class System:
         q, r = np.linalg.qr(relative[:, :, None] * basis)
         self.target = np.linalg.solve(r, q.swapaxes(1, 2) @ (relative * data)[..., None])[:, free:, 0]
         self.metric = r[:, free:, free:]
+
+    def aiming_at(self, target: Array) -> "System":
+        """The same equations with another right-hand side."""
+        other = copy(self)
+        other.target = target
+        vars(other).pop("whitened_target", None)
+        return other
 
     def kernel(self, poles: Array) -> Array:
         """Shaped (poles, rank)."""
