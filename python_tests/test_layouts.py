@@ -91,6 +91,15 @@ def test_susceptibilities(cli, text):
     assert np.abs(fit(Z) - 2 / (1 - Z**2)).max() < 1e-3
 
 
+def test_a_stated_constant_and_weight_are_kept_and_checked(cli):
+    sigma = noisy(2 * G(IW) - 1.5, 1e-4, 0)
+    text = as_text(W, sigma.real, sigma.imag)
+    fit, _ = continued(cli, text, "--constant", -1.5, "--norm", 2)
+    assert fit.kind == "self_energy"
+    assert (fit.constant, fit.weights.sum()) == pytest.approx((-1.5, 2), abs=1e-9)
+    assert "contradict the constant" in cli("continue", "g.dat", "--constant", 0).err
+
+
 def test_the_imaginary_part_alone(cli):
     g = pole_sum([-1, 1], [0.5, 0.5])
     fit, out = continued(cli, as_text(W, g(IW).imag, 1e-9))

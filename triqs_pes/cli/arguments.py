@@ -12,7 +12,7 @@ from ..fitting.validation import DOMAINS
 from ..version import __version__
 from ..workflows.spectra import DEFAULT_POINTS
 
-FIT_FLAGS = ("kind", "spectrum", "error", "norm", "diagonal", "project", "max_poles", "solver")
+FIT_FLAGS = ("kind", "spectrum", "error", "norm", "constant", "diagonal", "project", "max_poles", "solver")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -65,6 +65,7 @@ def _add_common(parser: argparse.ArgumentParser) -> None:
         help="a standard deviation, or an .npy file or a function in the archive that holds them",
     )
     fit.add_argument("--norm", type=float, help="the total weight of each orbital")
+    fit.add_argument("--constant", type=float, help="each orbital's limit at infinite frequency")
     fit.add_argument("--diagonal", action="store_true", help="continue each diagonal entry by itself")
     fit.add_argument(
         "--project", action=argparse.BooleanOptionalAction, help="--no-project is the ES variant"
@@ -122,6 +123,16 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
         "--exact", metavar="PATH", help="of the true function in the archive, which sets the window"
     )
     commands["solid-dmft"].add_argument("--iteration", type=int, metavar="N", help="default: the last")
+    commands["solid-dmft"].add_argument(
+        "--last",
+        type=int,
+        default=1,
+        metavar="N",
+        help="take the last N stored iterations as independent runs",
+    )
+    commands["solid-dmft"].add_argument(
+        "--no-moments", action="store_true", help="ignore the archive's Hartree term and first moment"
+    )
     commands["solid-dmft"].add_argument(
         "-o", "--output", type=Path, metavar="OUT", help="add the results to a copy of the archive instead"
     )
