@@ -18,6 +18,7 @@ from .blocks import join, prefix, split
 from .continuum import spread, with_refined_noise
 from .judgement import judge
 from .kinds import constrain
+from .large_blocks import fit_large_block, is_large
 from .notes import Notes
 from .options import Options
 from .poles import estimate
@@ -35,6 +36,8 @@ Step: TypeAlias = Callable[[Projected, Options, list[PoleSum]], Solved | None]
 
 def fit_block(block: Block, deviations: Array | None, options: Options, step: Step) -> BlockResult:
     """The method. `deviations` are those of several runs from their mean."""
+    if is_large(block):
+        return fit_large_block(block, deviations, options, single_step=step is not resume)
     reduced = reduce_samples(block.samples)
     start = start_for(options.start, block, reduced)
 

@@ -23,7 +23,7 @@ from .options import Options, check_choice
 from .triangles import check_triangles
 
 DOMAINS = ("frequency", "time", "legendre")
-MAX_ORBITALS = 20
+MAX_ORBITALS = 200
 MAX_POINTS = 2_000_000
 MAX_COVARIANCE_POINTS = 5_000
 MAGNITUDES = (1e-60, 1e60)  # their fourth powers, over the precision, must stay finite

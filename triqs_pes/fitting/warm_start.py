@@ -43,7 +43,7 @@ def start_for(earlier: Fit | None, block: Block, reduced: Reduced) -> Start:
     for spectrum in parts_of(earlier):
         overlap = dagger(block.basis) @ spectrum.basis
         if len(spectrum.poles) and np.linalg.norm(overlap) > 0.1:
-            masses = overlap @ spectrum.masses @ dagger(overlap)
+            masses = spectrum.masses_in(overlap)
             parts.append(PoleSum.plain(spectrum.poles, masses, spectrum.widths, spectrum.boson))
             reach = np.abs(spectrum.poles) + spectrum.widths.mean(axis=1)
             cutoff = max(cutoff, reach.max() * (1 if spectrum.is_continuous else 3))

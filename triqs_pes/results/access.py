@@ -3,6 +3,10 @@
 These are functions and not methods, so that users do not meet them on a `Fit`.
 """
 
+from functools import reduce
+
+import numpy as np
+
 from ..numerics.linalg.hermitian import Array
 from ..numerics.problem.pole_sum import PoleSum
 from ..objects.building import Target
@@ -29,3 +33,8 @@ def product_of(fit: Fit | FitBatch) -> Product | None:
 def values_on(fit: Fit | FitBatch, target: Target) -> Array:
     """Values on an imaginary axis, or at complex points without a boson's static part."""
     return fit._on(target)
+
+
+def diagonal_at(fit: Fit, z: Array) -> Array:
+    """The diagonal (n, d) of `values_on` at complex points, for far less than the whole matrices cost."""
+    return reduce(np.add, (part.diagonal_at(z) for part in parts_of(fit)))

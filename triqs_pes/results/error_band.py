@@ -15,14 +15,17 @@ from ..numerics.uncertainty.bounds import extremes
 from .record import Record
 
 MOST_WINDOW_POINTS = 1500
+MOST_LEVELS = 100  # around which the grid is refined; one entry never resolves as many
+
+
+def _heaviest(poles: Array, masses: Array) -> Array:
+    return poles[np.argsort(masses)[-MOST_LEVELS:]][np.sort(masses)[-MOST_LEVELS:] > 0]
 
 
 def entry_bounds(
     spectra: tuple[PoleSum, ...], record: Record, index: int, z: Array, confidence: float
 ) -> tuple[Array, Array]:
-    shares = [
-        (s, np.einsum("i,lij,j->l", s.basis[index], s.masses, s.basis[index].conj()).real) for s in spectra
-    ]
+    shares = [(s, s.masses_in(s.basis[index : index + 1])[:, 0, 0].real) for s in spectra]
     sign = max(shares, key=lambda share: share[1].sum())[0].sign
     poles = np.concatenate([s.poles[masses > 0] for s, masses in shares])
     samples = record.diagonal.entry(index)
@@ -38,7 +41,7 @@ def entry_bounds(
     if not record.errors_given:  # a record keeps the size of estimated errors, but not their correlation
         problem = with_estimated_errors(problem, reduced.counts).problem
     # Sharp levels in precise data fit only on a grid that is refined around them.
-    sharp = np.concatenate([s.poles for s in spectra if not s.is_continuous] + [np.empty(0)])
+    sharp = np.concatenate([_heaviest(s.poles, m) for s, m in shares if not s.is_continuous] + [np.empty(0)])
     refined = ConstraintTests(problem, sharp).free[0].poles
     beside = (sharp[:, None] * (1 + np.outer([-1, 1], 10.0 ** np.arange(-6, -1)).ravel())).ravel()
     eta = z.imag.min()

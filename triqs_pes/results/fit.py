@@ -1,7 +1,7 @@
 """The result of a continuation."""
 
 from collections.abc import Callable
-from functools import reduce
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from ..numerics.linalg.hermitian import Array, hermitian_part, matrix_function
 from ..numerics.problem.axes import Axis
 from ..numerics.problem.pole_sum import PoleSum
 from ..objects.building import Target, build_gf, read_target
+from .assembly import assemble, in_chunks, residues
 from .record import Record, pack, unpack
 
 
@@ -36,8 +37,7 @@ class Fit:
         points = np.asarray(z, complex)
         if not np.isfinite(points).all():
             raise InputError("z holds NaN or infinity; pass finite points")
-        values = self._sum(lambda spectrum: spectrum.at(points.ravel()))
-        return values.reshape(points.shape + self._record.shape)
+        return self._at(points.ravel(), static=True).reshape(points.shape + self._record.shape)
 
     @property
     def poles(self) -> Array:
@@ -50,10 +50,7 @@ class Fit:
 
         For bosons, ``weights * sign(poles)`` is semidefinite with the sign opposite to χ(0).
         """
-        factor = self._record.diagonal.axis.residue_factor
-        poles = np.concatenate([s.poles[~s.is_static] for s in self._spectra])
-        parts = [self._embed(s, (factor(s.poles) * s.masses.T).T[~s.is_static]) for s in self._spectra]
-        return self._hermitian(np.concatenate(parts)[np.argsort(poles, kind="stable")])
+        return self._hermitian(residues(self._spectra, self._record.diagonal.axis, self._record.shape))
 
     @property
     def constant(self) -> Array:
@@ -63,7 +60,7 @@ class Fit:
     @property
     def static(self) -> Array:
         """The part of a bosonic function that exists at ν = 0 alone."""
-        return self._hermitian(self._sum(lambda spectrum: -spectrum.masses[spectrum.is_static].sum(axis=0)))
+        return self._hermitian(self._sum(lambda spectrum: -spectrum.combine(spectrum.is_static[None])[0]))
 
     @property
     def statistic(self) -> str:
@@ -177,12 +174,16 @@ class Fit:
 
     def _on(self, target: Target) -> Array:
         if not isinstance(target, Axis):
-            return self._sum(lambda spectrum: spectrum.at(target, static=False))
+            return self._at(target, static=False)
         if target.boson != self._record.diagonal.axis.boson:
             raise InputError(
                 f"the fit is {self.statistic}ic, but the mesh is not; pass a mesh of that statistic"
             )
-        return self._sum(lambda spectrum: spectrum.on(target))
+
+        def values(points: Array) -> Array:
+            return self._sum(lambda spectrum: spectrum.on(replace(target, points=points)))
+
+        return in_chunks(values, target.points, self._record.shape)
 
     def _require_self_energy(self) -> None:
         if self.statistic == "boson":
@@ -192,15 +193,8 @@ class Fit:
         """Real where it can be, as numbers and diagonals always are."""
         return values if len(self._record.shape) == 2 and np.any(values.imag) else values.real
 
-    def _embed(self, spectrum: PoleSum, matrices: Array) -> Array:
-        if len(self._record.shape) == 2:
-            return spectrum.embed(matrices)
-        diagonal = spectrum.embed_diagonal(matrices)
-        return diagonal if self._record.shape else diagonal[..., 0][()]
+    def _at(self, z: Array, static: bool) -> Array:
+        return in_chunks(lambda some: self._sum(lambda part: part.at(some, static)), z, self._record.shape)
 
     def _sum(self, matrices: Callable[[PoleSum], Array]) -> Array:
-        if len(self._record.shape) == 2 and all(np.count_nonzero(s.basis) == 1 for s in self._spectra):
-            # One full matrix for each of hundreds of orbitals would take gigabytes.
-            diagonal = reduce(np.add, (s.embed_diagonal(matrices(s)) for s in self._spectra))
-            return diagonal[..., None] * np.eye(diagonal.shape[-1])
-        return reduce(np.add, (self._embed(s, matrices(s)) for s in self._spectra))
+        return assemble(self._spectra, matrices, self._record.shape)

@@ -1,16 +1,23 @@
 """What a fit remembers beside its spectrum, and the format in which both are stored."""
 
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
+from ..numerics.linalg.hermitian import Array
 from ..numerics.problem.axes import Axis
-from ..numerics.problem.pole_sum import PoleSum
+from ..numerics.problem.pole_sum import MatrixNoise, PoleSum
 from ..numerics.problem.samples import Samples
 
-FORMAT_VERSION = 1
+# Version 2 adds keys, each of which a reader does without where it is absent: "factored", and the
+# "noise_" ones of factored parts, whose "masses" are their factors.
+FORMAT_VERSION = 2
+PART_FIELDS = ("poles", "widths", "masses", "constant", "basis")
+NOISE_FIELDS = ("sigma", "mixing", "pattern")
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +48,10 @@ def pack(spectra: tuple[PoleSum, ...], record: Record) -> dict[str, Any]:
     """Numbers, strings and non-empty arrays only: all that every HDFArchive can hold."""
     axis = record.diagonal.axis
 
-    def joined(name: str) -> Any:
-        return np.concatenate([getattr(spectrum, name).ravel() for spectrum in spectra])
+    noises = [spectrum.noise for spectrum in spectra if spectrum.noise is not None]
+
+    def joined(owners: Sequence[PoleSum | MatrixNoise], name: str) -> Array | None:
+        return np.concatenate([getattr(owner, name).ravel() for owner in owners]) if owners else None
 
     stored = {
         "format_version": FORMAT_VERSION,
@@ -62,7 +71,9 @@ def pack(spectra: tuple[PoleSum, ...], record: Record) -> dict[str, Any]:
         "reasons": "\n".join(record.reasons),
         "warnings": "\n".join(record.warnings),
         "parts": np.array([(len(s.poles), len(s.constant), s.sign, s.converged) for s in spectra], np.int64),
-        **{name: joined(name) for name in ("poles", "widths", "masses", "constant", "basis")},
+        "factored": np.flatnonzero([spectrum.is_factored for spectrum in spectra]),
+        **{name: joined(spectra, name) for name in PART_FIELDS},
+        **{f"noise_{name}": joined(noises, name) for name in NOISE_FIELDS},
     }
     return {
         k: v for k, v in stored.items() if v is not None and np.size(v) and not (isinstance(v, str) and not v)
@@ -72,35 +83,41 @@ def pack(spectra: tuple[PoleSum, ...], record: Record) -> dict[str, Any]:
 def unpack(stored: dict[str, Any]) -> tuple[tuple[PoleSum, ...], Record]:
     check_version(stored)
     try:
-        return _unpack_version_1(stored)
+        return _unpack(stored)
     except (KeyError, ValueError, TypeError, IndexError) as damage:
         raise InputError(f"the stored fit is damaged ({damage!r}); fit the data again") from damage
 
 
-def _unpack_version_1(stored: dict[str, Any]) -> tuple[tuple[PoleSum, ...], Record]:
+def _unpack(stored: dict[str, Any]) -> tuple[tuple[PoleSum, ...], Record]:
     axis = Axis(stored["domain"], stored["points"], stored["statistic"] == "boson", float(stored["beta"]))
     diagonal = Samples(axis, stored["data"], stored["error"], stored.get("correlation"))
     size = diagonal.size
-    used = dict.fromkeys(("poles", "widths", "masses", "constant", "basis"), 0)
+    used: Counter[str] = Counter()
 
     def take(name: str, *shape: int) -> Any:
         start = used[name]
         used[name] += int(np.prod(shape))
         return np.asarray(stored.get(name, ()))[start : used[name]].reshape(shape)
 
-    spectra = tuple(
-        PoleSum(
+    def part(index: int, count: int, rank: int, sign: int, converged: int) -> PoleSum:
+        if index in stored.get("factored", ()):
+            masses, sigma = take("masses", count, rank), take("noise_sigma", len(axis.points))
+            noise = MatrixNoise(sigma, take("noise_mixing", rank, rank), take("noise_pattern", rank, rank))
+        else:
+            masses, noise = take("masses", count, rank, rank), None
+        return PoleSum(
             take("poles", count),
-            take("masses", count, rank, rank),
+            masses,
             take("widths", count, 2),
             bool(converged),
             take("constant", rank, rank),
             take("basis", size, rank),
             axis.boson,
             float(sign),
+            noise,
         )
-        for count, rank, sign, converged in stored["parts"]
-    )
+
+    spectra = tuple(part(index, *entry) for index, entry in enumerate(stored["parts"]))
     record = Record(
         (size,) * int(stored["rank"]),
         diagonal,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..numerics.linalg.hermitian import Array, traces
+from ..numerics.linalg.hermitian import Array
 from .access import parts_of, record_of
 from .fit import Fit
 
@@ -30,6 +30,6 @@ def share_outside(fit: Fit, low: float, high: float) -> float:
 
 def _weight_by_pole(fit: Fit) -> tuple[Array, Array]:
     poles = np.concatenate([part.poles for part in parts_of(fit)])
-    masses = np.concatenate([traces(part.masses) for part in parts_of(fit)])
+    masses = np.concatenate([part.amplitudes for part in parts_of(fit)])
     order = np.argsort(poles)
     return poles[order], np.abs(record_of(fit).diagonal.axis.residue_factor(poles) * masses)[order]

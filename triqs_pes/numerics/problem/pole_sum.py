@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..linalg.hermitian import Array, dagger, outer
+from ..linalg.hermitian import Array, dagger, outer, traces
 from .axes import Axis
 
 # Between these distances from a grid point, in grid steps, its pole gives way to a density.
@@ -13,22 +13,34 @@ SERIES_BEYOND = 12.0  # where a triangle's first moments give its transform to 1
 CHUNK_ELEMENTS = 20_000
 
 
+@dataclass(frozen=True, eq=False)
+class MatrixNoise:
+    """The noise of a large block: sigma × mixing @ Z @ mixing^†, where Z has independent entries."""
+
+    sigma: Array  # (n,), of each row of each point
+    mixing: Array  # (k, k)
+    pattern: Array  # (k, k): the variances of Z, which average to 1
+
+
 @dataclass(frozen=True, eq=False, slots=True)
 class PoleSum:
     """The function sign × (constant + Σ masses × kernel), on the orbitals that `basis` spans.
 
     A pole with `widths` is a grid point of a continuum: the apex of a triangle of density that
     reaches to its two neighbours. From a few grid steps away, it *is* a pole.
+
+    A large block is *factored*: it keeps a vector b in place of each mass b b^†.
     """
 
     poles: Array  # (L,)
-    masses: Array  # (L, k, k), positive semidefinite
+    masses: Array  # (L, k, k), positive semidefinite; or the factors, (L, k)
     widths: Array  # (L, 2), to the left and to the right; zero for a sharp pole
     converged: bool
     constant: Array  # (k, k)
     basis: Array  # (d, k)
     boson: bool
     sign: float = 1.0
+    noise: MatrixNoise | None = None  # of a factored block, from which to draw others like it
 
     @staticmethod
     def plain(poles: Array, masses: Array, widths: Array, boson: bool, converged: bool = True) -> "PoleSum":
@@ -45,12 +57,37 @@ class PoleSum:
     def is_continuous(self) -> bool:
         return bool(self.widths.any())
 
-    def embed(self, matrices: Array) -> Array:
-        """From this block's basis and sign to the user's."""
-        return self.sign * self.basis @ matrices @ dagger(self.basis)
+    @property
+    def is_factored(self) -> bool:
+        return self.masses.ndim == 2
+
+    @property
+    def amplitudes(self) -> Array:
+        """The trace of each mass."""
+        return (np.abs(self.masses) ** 2).sum(axis=1) if self.is_factored else traces(self.masses)
+
+    def masses_in(self, basis: Array) -> Array:
+        """The masses (L, m, m) between the rows of `basis`, (m, k)."""
+        if not self.is_factored:
+            return basis @ self.masses @ dagger(basis)
+        factors = self.masses @ basis.T
+        return outer(factors, factors)
+
+    def diagonal_masses(self) -> Array:
+        """The diagonal (L, d) of each mass in the user's basis, without the sign."""
+        if self.is_factored:
+            return np.abs(self.masses @ self.basis.T) ** 2
+        return ((self.basis @ self.masses) * self.basis.conj()).sum(axis=-1).real
+
+    def combine(self, coefficients: Array) -> Array:
+        """The sums (n, k, k) of the masses with these coefficients (n, L)."""
+        if self.is_factored:
+            return combine_factors(coefficients, self.masses)
+        return np.tensordot(coefficients, self.masses, 1)
 
     def embed_diagonal(self, matrices: Array) -> Array:
-        return np.tensordot(matrices, self.sign * outer(self.basis, self.basis), ((-2, -1), (1, 2)))
+        """From this block's basis and sign to the diagonal in the user's."""
+        return self.sign * ((self.basis @ matrices) * self.basis.conj()).sum(axis=-1)
 
     @property
     def is_static(self) -> Array:
@@ -61,15 +98,21 @@ class PoleSum:
         values = np.empty((len(z), *self.constant.shape), complex)
         step = max(1, CHUNK_ELEMENTS // max(len(self.poles), 1))
         for start in range(0, len(z), step):
-            kernel = self._kernel(z[start : start + step], static)
-            values[start : start + step] = np.tensordot(kernel, self.masses, 1)
-        return values + self.constant
+            values[start : start + step] = self.combine(self._kernel(z[start : start + step], static))
+        values += self.constant
+        return values
+
+    def diagonal_at(self, z: Array) -> Array:
+        """The diagonal (n, d) in the user's basis and sign, without a static part, and without any matrix."""
+        masses, step = self.sign * self.diagonal_masses(), max(1, CHUNK_ELEMENTS // max(len(self.poles), 1))
+        chunks = [self._kernel(z[start : start + step], False) @ masses for start in range(0, len(z), step)]
+        return np.concatenate(chunks) + self.embed_diagonal(self.constant)
 
     def on(self, axis: Axis) -> Array:
         """Values on an imaginary axis. A constant has no image in time."""
         if axis.domain == "frequency":
             return self.at(1j * axis.points)
-        return np.tensordot(axis.kernel(self.poles).T, self.masses, 1)
+        return self.combine(axis.kernel(self.poles).T)
 
     def _kernel(self, z: Array, static: bool) -> Array:
         offset = z[:, None] - self.poles
@@ -82,6 +125,15 @@ class PoleSum:
             kernel = np.where(broad, z[:, None] * kernel - 1, self.poles * kernel)
             kernel[:, self.is_static] = np.where(static & (z == 0), -1.0, 0.0)[:, None]
         return kernel
+
+
+def combine_factors(coefficients: Array, factors: Array) -> Array:
+    """Σ_l coefficients[n, l] b_l b_l^†, for the rows b_l of `factors`."""
+    size, conjugate = factors.shape[1], factors.conj()
+    sums = np.empty((len(coefficients), size, size), np.result_type(coefficients, factors))
+    for index, row in enumerate(coefficients):
+        sums[index] = (factors.T * row) @ conjugate
+    return sums
 
 
 def grid_widths(grid: Array) -> Array:

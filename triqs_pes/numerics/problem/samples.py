@@ -68,12 +68,12 @@ def reduce_samples(samples: Samples) -> Reduced:
         if samples.real_share is not None and not np.any(rows.imag):  # only then are the rows Re and Im
             share = bins.mean(samples.real_share)
             sigma = sigma * np.sqrt(2 * np.column_stack([share, 1 - share])).reshape(-1, 1)
-    decorrelate = None if samples.correlation is None else _whitening(samples.correlation)
+    decorrelate = None if samples.correlation is None else correlation_whitening(samples.correlation)
     problem = Problem(bins.axis, components, values, sigma, decorrelate, cutoff=FARTHEST_POLE * axis.highest)
     return Reduced(problem, bins.counts, error is not None)
 
 
-def _whitening(correlation: Array) -> Array:
+def correlation_whitening(correlation: Array) -> Array:
     values, vectors = np.linalg.eigh(correlation)
     # A direction that too few measurements left empty is not free of noise.
     floor = values[values > EMPTY_DIRECTION * values[-1]].min()

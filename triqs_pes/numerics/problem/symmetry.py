@@ -12,7 +12,8 @@ from ..linalg.hermitian import Array, dagger, hermitian_part
 from .problem import Problem
 from .samples import Samples
 
-ROUNDING = 1e-11
+ROUNDING = 1e-11  # what the data's own arithmetic and a change of basis leave of an exact zero
+MOST_SMALL_ORBITALS = 20  # beyond, a basis of all matrix components takes too much memory and time
 
 
 @dataclass(frozen=True)
@@ -58,16 +59,27 @@ def independent_blocks(
     negligible = ROUNDING * np.abs(dynamic).max() + 1e-14 * np.abs(offset).max()
 
     def groups(basis: Array) -> list[Array]:
-        coupled = np.abs(dagger(basis) @ dynamic @ basis).max(axis=0) > negligible
+        # The first point mostly shows that all orbitals couple, and the others cost as much each.
+        coupled = np.abs(dagger(basis) @ dynamic[0] @ basis) > negligible
+        if connected_components(coupled, directed=False)[0] > 1:
+            coupled = np.abs(dagger(basis) @ dynamic @ basis).max(axis=0) > negligible
         if norm is not None:
             coupled |= np.abs(dagger(basis) @ norm @ basis) > ROUNDING * np.abs(norm).max()
         count, labels = connected_components(coupled | (not split), directed=False)
         return [basis[:, labels == label] for label in range(count)]
 
+    def natural_groups(basis: Array, rows: Array) -> list[Array]:
+        parts = groups(basis @ natural_basis(dagger(basis) @ rows @ basis))
+        # A large block is fitted alike in any basis, and its noise is simplest in the user's.
+        return [basis] if len(parts) == 1 and basis.shape[1] > MOST_SMALL_ORBITALS else parts
+
     bases = groups(np.eye(size))
     if not samples.has_entry_errors:  # errors by entry tie the problem to the user's basis
         rows = axis.to_rows(dynamic[:30])
-        bases = [part for b in bases for part in groups(b @ natural_basis(dagger(b) @ rows @ b))]
+        bases = [part for b in bases for part in natural_groups(b, rows)]
+
+    if len(bases) == 1 and size > MOST_SMALL_ORBITALS and np.abs(dynamic).max() > negligible:
+        return [Block(np.eye(size), samples, norm)], np.zeros((size, size))
 
     blocks, leftover = [], offset.astype(complex)
     for basis in bases:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..linalg.hermitian import Array, outer, to_coordinates
 from ..linalg.qr import orthonormal
+from ..problem.axes import Axis
 from ..problem.compression import System
 from ..problem.terms import Terms
 from .polishing import Linearisation
@@ -45,9 +46,15 @@ def sharpness(system: System, terms: Terms) -> Sharpness:
     visibility = np.maximum(np.linalg.norm(effect, axis=1), LEAST_VISIBILITY / distance**2)
     widths = np.sqrt(np.clip(effect @ terms.residual / visibility + DEVIATIONS, 1, None) / visibility)
 
-    overlap = np.abs(vectors.conj() @ vectors.T) + LEAST_OVERLAP
-    gaps = np.abs(poles[:, None] - poles) / overlap + np.diag(np.full(len(poles), np.inf))
-    slack = widths / np.clip(gaps.min(axis=1), LEAST_SPACING * distance, MOST_SPACING * distance)
+    slack = widths / spacings(system.axis, poles, vectors)
     sharp = slack < SHARP_BELOW
     dynamic = np.where(system.axis.is_static(poles), 0, terms.amplitudes)
     return Sharpness(widths, slack, sharp, float(dynamic @ sharp / dynamic.sum()) if dynamic.any() else 1.0)
+
+
+def spacings(axis: Axis, poles: Array, vectors: Array) -> Array:
+    """How far each term is from the next that overlaps with it, for vectors of unit length."""
+    distance = np.hypot(poles, axis.lowest)
+    overlap = np.abs(vectors.conj() @ vectors.T) + LEAST_OVERLAP
+    gaps = np.abs(poles[:, None] - poles) / overlap + np.diag(np.full(len(poles), np.inf))
+    return np.clip(gaps.min(axis=1, initial=np.inf), LEAST_SPACING * distance, MOST_SPACING * distance)

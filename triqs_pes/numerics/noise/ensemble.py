@@ -1,0 +1,198 @@
+"""Learn the noise from the many entries of a large matrix, and where its spectrum has weight.
+
+Every entry is a sum over the same real poles. So the entries are taken as independent draws from one
+Gaussian: masses of either sign on a grid, with a variance `prior`, plus noise. Both variances are set to
+their likeliest values by MacKay's iteration, which needs only the covariance of the rows.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from ..linalg.hermitian import Array, dagger, matrix_function
+from ..linalg.qr import triangle
+from ..problem.axes import Axis, log_grid
+from ..problem.binning import make_bins, no_bins
+from ..problem.pole_sum import MatrixNoise, combine_factors
+from ..problem.samples import Samples, correlation_whitening
+from .scatter import Profile
+
+GRID_DENSITY = 8  # points for each e-fold, which interpolate any pole to rounding
+REACH = 30.0  # of the grid, in units of the highest energy sampled
+ROUNDS = 14  # each changes a variance by up to about a hundredfold
+PRIOR_BLUR = 0.6  # in grid steps; without it the prior collapses onto a few points
+FIRST_NOISE = 1e-2  # relative to the data
+PRECISION = 1e-10  # likewise; the eigenvalues of a Pick matrix keep few digits more
+ROUNDING = 1e-13  # an imaginary part below this is what complex arithmetic leaves of a real matrix
+MIXING_ROUNDS = 4  # each takes the square root of what is left to equalise
+UNEVEN_NOISE = 30.0  # a smaller ratio of variances among the orbitals costs no accuracy
+QUIETEST_ORBITAL = 1e-6  # the least variance that one round takes seriously, relative to the largest
+
+
+@dataclass(frozen=True, eq=False)
+class Ensemble:
+    """Rows of Hermitian matrices, with a Gaussian model of their entries."""
+
+    axis: Axis
+    rows: Array  # (rows, d, d)
+    sigma: Array  # (points,): of each row, in the mean square over the entries
+    decorrelate: Array | None  # (rows, rows); whitens rows / sigma
+    has_constant: bool
+    grid: Array
+    prior: Array  # (grid,)
+
+    def whitening(self) -> Array:
+        """The matrix that gives rows independent errors of 1."""
+        scaling = np.diag(1 / self.axis.per_row(self.sigma))
+        return scaling if self.decorrelate is None else self.decorrelate @ scaling
+
+    def constant_estimator(self) -> Array:
+        """The combination of rows that gives the best constant; zero if there is none."""
+        if not self.has_constant:
+            return np.zeros(len(self.rows))
+        whitening = self.whitening()
+        column = whitening @ self.axis.constant_rows
+        return column @ whitening / (column @ column)
+
+    def without_constant(self, rows: Array) -> Array:
+        """Rows (on the first axis) less their best constant."""
+        if not self.has_constant:
+            return rows
+        return rows - np.multiply.outer(
+            self.axis.constant_rows, np.tensordot(self.constant_estimator(), rows, 1)
+        )
+
+    def constant(self, poles: Array, factors: Array) -> Array:
+        """The best one for these terms."""
+        estimator = self.constant_estimator()
+        of_terms = combine_factors((self.axis.kernel(poles) @ estimator)[None], factors)[0]
+        return np.tensordot(estimator, self.rows, 1) - of_terms
+
+    def residual(self, poles: Array, factors: Array) -> Array:
+        """The rows less these terms and their best constant."""
+        return self.without_constant(self.rows - combine_factors(self.axis.kernel(poles).T, factors))
+
+    def scatter(self, rows: Array) -> tuple[Array, Array]:
+        """What the model leaves of these rows, and the share of the noise in each that it leaves."""
+        whitening = self.whitening()
+        kernel = whitening @ self.without_constant(self.axis.kernel(self.grid).T) * np.sqrt(self.prior)
+        left, singular, _ = np.linalg.svd(kernel, full_matrices=False)
+        fitted = left * singular / np.hypot(1, singular)
+        whitened = np.tensordot(whitening, self.without_constant(rows), 1)
+        freedom = 1 - (fitted**2).sum(axis=1)
+        if self.has_constant:
+            freedom -= self.constant_estimator() * self.axis.constant_rows
+        return whitened - np.tensordot(fitted, np.tensordot(fitted.T, whitened, 1), 1), freedom.clip(1e-3)
+
+
+@dataclass(frozen=True, eq=False)
+class Learned:
+    ensemble: Ensemble  # of mixing⁻¹ @ data @ mixing⁻¹^†, whose noise is even
+    noise: MatrixNoise
+    excess: Array  # (points,): the errors over the least that they could be, given or from rounding
+
+    def unmixed(self, matrix: Array) -> Array:
+        """From the basis of the data to that of the ensemble; real where both are."""
+        inverse = np.linalg.inv(self.noise.mixing)
+        return inverse @ (matrix if matrix.imag.any() else matrix.real) @ dagger(inverse)
+
+    def with_errors_times(self, factor: float) -> "Learned":
+        return Learned(
+            replace(self.ensemble, sigma=factor * self.ensemble.sigma),
+            replace(self.noise, sigma=factor * self.noise.sigma),
+            factor * self.excess,
+        )
+
+
+def learn(samples: Samples) -> Learned:
+    """Given errors count as a lower limit, in their mean square over the entries."""
+    axis, error = samples.axis, samples.error
+    if error is not None:
+        error = np.sqrt((error**2).mean(axis=(1, 2)) / axis.rows_per_point)
+    weights = np.ones(len(axis.points)) if error is None else (error.min() / error) ** 2 + 1e-12
+    bins = make_bins(axis, weights) if samples.correlation is None else no_bins(axis)
+    rows, counts = bins.axis.to_rows(bins.mean(samples.data)), bins.counts
+    if np.abs(rows.imag).max() <= ROUNDING * np.abs(rows.real).max():
+        rows = rows.real
+
+    def fitted(rows: Array) -> tuple[Ensemble, Array]:
+        sizes = _sizes(bins.axis, rows)
+        least = np.maximum(PRECISION * sizes, 0 if error is None else bins.error_of_mean(error))
+        sigma = np.maximum(FIRST_NOISE * sizes, least) if samples.correlation is None else least
+        grid = log_grid(axis.lowest, REACH * axis.highest, GRID_DENSITY)
+        # At first a mass anywhere could make up the data.
+        prior = 1 / (len(grid) * ((bins.axis.kernel(grid) / axis.per_row(sizes)) ** 2).mean(axis=1))
+        decorrelate = None if samples.correlation is None else correlation_whitening(samples.correlation)
+        guess = Ensemble(bins.axis, rows, sigma, decorrelate, axis.domain == "frequency", grid, prior)
+        return _likeliest(guess, counts, least), least
+
+    ensemble, least = fitted(rows)
+    mixing, pattern = _mixing_and_pattern(ensemble)
+    if not np.array_equal(mixing, np.eye(len(mixing))):
+        inverse = np.linalg.inv(mixing)
+        ensemble, least = fitted(inverse @ rows @ dagger(inverse))
+    sigma = np.repeat(ensemble.sigma * np.sqrt(counts), counts)
+    return Learned(ensemble, MatrixNoise(sigma, mixing, pattern), ensemble.sigma / least)
+
+
+def _sizes(axis: Axis, rows: Array) -> Array:
+    """Of a typical entry at each point, to which its rounding errors are proportional."""
+    sizes = np.sqrt((np.abs(rows) ** 2).reshape(len(axis.points), -1).mean(axis=1))
+    least = 1e-4 if axis.domain == "frequency" else 1  # a transform rounds like its largest value
+    return np.maximum(sizes, least * sizes.max())
+
+
+def covariance_root(matrices: Array) -> Array:
+    """A square matrix R for which R R^T is the mean over the entries of these rows' products."""
+    entries = (matrices.real + matrices.imag).reshape(len(matrices), -1)  # real, and of the same norm
+    return triangle(entries.T).T / matrices.shape[1]
+
+
+def _likeliest(ensemble: Ensemble, counts: Array, least_sigma: Array) -> Ensemble:
+    """Each point is the mean of `counts` samples."""
+    root, profile = covariance_root(ensemble.rows), Profile(ensemble.axis)
+    kernel = ensemble.axis.kernel(ensemble.grid).T
+    for _ in range(ROUNDS):
+        whitening = ensemble.whitening()
+        columns, data = (whitening @ ensemble.without_constant(a) for a in (kernel, root))
+        ensemble = replace(ensemble, prior=likelier_prior(ensemble.prior, columns, data))
+        residual, freedom = ensemble.scatter(root)
+        squares, freedom = (
+            a.reshape(len(counts), -1).mean(axis=1) for a in ((residual**2).sum(axis=1), freedom)
+        )
+        if ensemble.decorrelate is None:
+            squares = np.maximum(squares * ensemble.sigma**2, freedom * (least_sigma / 2) ** 2)
+            sigma = profile.fit(squares * counts, freedom, len(counts)) / np.sqrt(counts)
+        else:
+            sigma = ensemble.sigma * np.sqrt(squares.sum() / freedom.sum())
+        ensemble = replace(ensemble, sigma=np.maximum(sigma, least_sigma))
+    return ensemble
+
+
+def likelier_prior(prior: Array, kernel: Array, data: Array) -> Array:
+    """One round, for a whitened kernel (rows, grid) and a root (rows, any) of the data's covariance."""
+    left, singular, right = np.linalg.svd(kernel * np.sqrt(prior), full_matrices=False)
+    gain = singular / (1 + singular**2)
+    found = (((right.T * gain) @ (left.T @ data)) ** 2).sum(axis=1)
+    expected = right.T**2 @ (gain * singular)
+    found, expected = (gaussian_filter1d(a, 1.0) + np.finfo(float).tiny for a in (found, expected))
+    return gaussian_filter1d(prior * (found / expected), PRIOR_BLUR, truncate=2)
+
+
+def _mixing_and_pattern(ensemble: Ensemble) -> tuple[Array, Array]:
+    """A basis that is far from orthonormal makes some combinations of orbitals small, and their noise too."""
+    residual = ensemble.scatter(ensemble.rows)[0]
+    size = residual.shape[1]
+    mixing = np.eye(size)
+    for _ in range(MIXING_ROUNDS):
+        stacked = residual.reshape(-1, size)
+        covariance = dagger(stacked) @ stacked
+        variances = np.linalg.eigvalsh(covariance)
+        if variances[-1] <= UNEVEN_NOISE * variances[0] or variances[-1] == 0:
+            break
+        root = matrix_function(lambda v: np.maximum(v / v[-1], QUIETEST_ORBITAL) ** 0.5, covariance)
+        inverse = np.linalg.inv(root)
+        mixing, residual = mixing @ root, inverse @ residual @ inverse
+    pattern = (np.abs(residual) ** 2).sum(axis=0) + np.finfo(float).tiny
+    return mixing * (np.sqrt(size) / np.linalg.norm(mixing)), pattern / pattern.mean()
