@@ -1,6 +1,6 @@
 """What both edges, TRIQS objects and files, hand to the rest: plain arrays and their layout."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Generic, TypeAlias, TypeVar
@@ -30,12 +30,16 @@ class Product:
 
 @dataclass(frozen=True, eq=False)
 class Sampled:
-    """One block of a Green's function. On a product mesh, `data` is (members, points, ...)."""
+    """One block of a Green's function. On a product mesh, `data` is (members, points, ...).
+
+    Of several runs, `data` is the mean, and `runs` has them along an axis before the points.
+    """
 
     axis: Axis
     data: Array
     product: Product | None = None
     error: Array | None = None
+    runs: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +68,45 @@ def naming(block: BlockName) -> Iterator[None]:
         yield
     except InputError as fault:
         raise InputError(f"{label(block)}{fault}") from None
+
+
+def as_runs(runs: Sequence[Blocks[Sampled]], names: Sequence[str]) -> Blocks[Sampled]:
+    """Independent measurements of one function, which messages call by these names."""
+    first = runs[0]
+    if len(runs) == 1:
+        return first
+    for run, name in zip(runs, names, strict=True):
+        if run.items.keys() != first.items.keys():
+            raise InputError(
+                f"{name} has other blocks than {names[0]}: {_listed(run)} and {_listed(first)}; "
+                "pass runs of the same function"
+            )
+        for block, sampled in run.items.items():
+            if difference := _difference(sampled, first.items[block]):
+                raise InputError(
+                    f"{label(block)}{name} has another {difference} than {names[0]}; pass like runs"
+                )
+    items = {}
+    for block, sampled in first.items.items():
+        position = 0 if sampled.product is None else 1
+        stack = np.stack([run.items[block].data for run in runs], axis=position)
+        items[block] = Sampled(sampled.axis, stack.mean(axis=position), sampled.product, runs=stack)
+    return Blocks(items, first.name)
+
+
+def _listed(blocks: Blocks[Sampled]) -> str:
+    return "a lone Gf" if None in blocks.items else str(list(blocks.items))
+
+
+def _difference(one: Sampled, other: Sampled) -> str | None:
+    def layout(sampled: Sampled) -> tuple[Any, ...]:
+        axis, product = sampled.axis, sampled.product
+        others = product and (product.position, product.shape, product.meshes)
+        return axis.domain, axis.boson, axis.beta, axis.points.tolist(), others
+
+    if layout(one) != layout(other):
+        return "mesh"
+    return "target shape" if one.data.shape != other.data.shape else None
 
 
 def from_components(

@@ -69,17 +69,22 @@ def fit_many(
 ) -> FitBatch:
     """:func:`fit_array` for each entry along the first axis of ``data``.
 
-    ``error``, ``norm`` and ``start`` may have that axis too. A member that fails is named in a
-    warning and is None in the result. For ``workers`` and ``comm``, see :doc:`clusters`.
+    With ``samples=True`` the runs come second: ``(members, runs, points, ...)``. ``error``, ``start``,
+    ``norm`` and ``constant`` may have the axis of members too; a ``norm`` or ``constant`` of the
+    shape ``(d,)`` or ``(d, d)`` is one for all. A member that fails is named in a warning and is None
+    in the result. For ``workers`` and ``comm``, see :doc:`clusters`.
     """
     with together(comm) as ranks:
-        stack = numeric("data", data)
-        if stack.ndim < 2 or len(stack) == 0:
+        stack, parsed = numeric("data", data), parse_options(options)
+        axes = ("members", "runs", "points") if parsed.samples else ("members", "points")
+        if stack.ndim < len(axes) or 0 in stack.shape[: len(axes) - 1]:
             raise InputError(
-                f"the data have the shape {stack.shape}; pass (members, points, ...), or use fit_array"
+                f"the data have the shape {stack.shape}; pass ({', '.join(axes)}, ...), or use fit_array"
             )
         sampled = Sampled(make_axis(iw, statistic, domain, beta), stack, Product((), (len(stack),), 0))
-        batch = fit_blocks(Blocks({None: sampled}), parse_options(options), workers, ranks=ranks)
+        if parsed.samples:
+            sampled = replace(sampled, data=stack.mean(axis=1), runs=stack)
+        batch = fit_blocks(Blocks({None: sampled}), parsed, workers, ranks=ranks)
     assert isinstance(batch, FitBatch)
     return batch
 
@@ -156,30 +161,42 @@ def for_block(option: str, value: Any, name: BlockName) -> Any:
 
 
 def _tasks(name: BlockName, sampled: Sampled, options: Options, step: Step) -> list[_Task]:
-    error, norm, start = (for_block(key, getattr(options, key), name) for key in ("error", "norm", "start"))
-    error, data = sampled.error if error is None else error, sampled.data
-    check_shape(sampled.axis, data.shape[sampled.product is not None :], options.diagonal)
+    if options.samples and sampled.runs is None:
+        raise InputError("samples=True is for arrays; pass several Green's functions as a list, without it")
+    own = {key: for_block(key, getattr(options, key), name) for key in ("error", "norm", "constant", "start")}
+    if own["error"] is None:
+        own["error"] = sampled.error
+    options = replace(options, samples=sampled.runs is not None, **own)
+    data = sampled.data if sampled.runs is None else sampled.runs
     if sampled.product is None:
-        return [_Task(sampled.axis, data, replace(options, error=error, norm=norm, start=start), step)]
-    if isinstance(start, FitBatch) and len(start) != len(data):
-        raise InputError(
-            f"start has {len(start)} members and the data have {len(data)}; pass a fit of the same batch"
-        )
+        check_shape(sampled.axis, sampled.data.shape, options.diagonal)
+        return [_Task(sampled.axis, data, options, step)]
+    check_shape(sampled.axis, sampled.data.shape[1:], options.diagonal)
+    members = _options_by_member(options, sampled.data.shape)
+    return [_Task(sampled.axis, member, its, step) for member, its in zip(data, members, strict=True)]
 
-    def each(value: Any, shapes: tuple[tuple[int, ...], ...]) -> Any:
-        return (
-            value
-            if value is not None and numeric("error or norm", value).shape in shapes
-            else [value] * len(data)
-        )
 
-    size = data.shape[2:3] or (1,)
-    errors, norms = each(error, (data.shape, data.shape[:2])), each(norm, ((len(data), *size, *size),))
-    starts = start if isinstance(start, FitBatch) else [start] * len(data)
-    return [
-        _Task(sampled.axis, member, replace(options, error=e, norm=n, start=s), step)
-        for member, e, n, s in zip(data, errors, norms, starts, strict=True)
-    ]
+def _options_by_member(options: Options, shape: tuple[int, ...]) -> list[Options]:
+    """For data of the shape (members, points, ...)."""
+    count, size = shape[0], (shape[2:3] or (1,))[0]
+    moment_shapes = {(count,), (count, size), (count, size, size)} - {(size,), (size, size)}
+    batched = {
+        key: value
+        for key, shapes in (
+            ("error", {shape, shape[:2]}),
+            ("norm", moment_shapes),
+            ("constant", moment_shapes),
+        )
+        if (value := getattr(options, key)) is not None and numeric(key, value).shape in shapes
+    }
+    if isinstance(options.start, FitBatch):
+        if len(options.start) != count:
+            raise InputError(
+                f"start has {len(options.start)} members and the data have {count}; "
+                "pass a fit of the same batch"
+            )
+        batched["start"] = options.start
+    return [replace(options, **{key: value[i] for key, value in batched.items()}) for i in range(count)]
 
 
 def _collect(

@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..fitting.driver import fit_data
 from ..fitting.options import Options, check_choice, parse_options
 from ..fitting.steps import projection
-from ..fitting.validation import make_samples
+from ..fitting.validation import make_samples, numeric
 from ..numerics.linalg.hermitian import Array
 from ..numerics.problem.axes import Axis
 from ..numerics.problem.samples import Samples
@@ -30,7 +30,7 @@ OTHERS: dict[str, Method] = {
     "nevanlinna": nevanlinna,
     "caratheodory": caratheodory,
 }
-SHARED_OPTIONS = ("kind", "error", "norm", "diagonal", "project")
+SHARED_OPTIONS = ("kind", "error", "norm", "constant", "diagonal", "project")
 PROJECTED_POINTS = 200
 
 
@@ -67,7 +67,10 @@ def run_other(name: str, sampled: Sampled, given: dict[str, Any]) -> Continued:
     if options.project:
         samples = _projected(sampled, samples, options)
     parts = [samples.entry(i) for i in range(samples.size)] if options.diagonal else [samples]
-    functions = [method(part, replace(options, diagonal=False), **own) for part in parts]
+    functions = [
+        method(part, replace(options, diagonal=False, constant=constant), **own)
+        for part, constant in zip(parts, _constants(options, samples.size), strict=True)
+    ]
     shape = sampled.data.shape[1:]
 
     def continued(z: Array) -> Array:
@@ -85,6 +88,18 @@ def run_other(name: str, sampled: Sampled, given: dict[str, Any]) -> Continued:
         return diagonal * np.eye(samples.size) if len(shape) == 2 else diagonal.reshape(len(z), *shape)
 
     return continued
+
+
+def _constants(options: Options, size: int) -> list[Any]:
+    """One for the block, or one for each diagonal entry."""
+    if not options.diagonal:
+        return [options.constant]
+    if np.ndim(options.constant) == 0:
+        return [options.constant] * size
+    constant = numeric("constant", options.constant)
+    if constant.shape not in ((size,), (size, size)):
+        raise InputError(f"constant has the shape {constant.shape}; pass a number or a {size}x{size} matrix")
+    return list(constant if constant.ndim == 1 else np.diagonal(constant))
 
 
 def _projected(sampled: Sampled, samples: Samples, options: Options) -> Samples:

@@ -7,7 +7,7 @@ import numpy as np
 from ..errors import InputError
 from ..numerics.linalg.hermitian import Array
 from ..numerics.problem.axes import Axis
-from ..sampled import BlockName, Blocks, Sampled, already_real, from_components, naming
+from ..sampled import BlockName, Blocks, Sampled, already_real, as_runs, from_components, naming
 from .library import is_a, is_dcorelib, triqs_module
 
 REAL_MESHES = ("MeshReFreq", "MeshReFreqPts", "MeshReFreqLog")
@@ -76,7 +76,19 @@ def read_gf(gf: Any) -> Sampled:
     return from_components(axes, meshes, np.asarray(gf.data), energies)
 
 
+def runs_of(function: Any) -> list[Any]:
+    """A list or tuple of functions is several runs of one."""
+    if isinstance(function, list | tuple) and any(map(is_green_function, function)):
+        return list(function)
+    return [function]
+
+
 def read_function(function: Any) -> Blocks[Sampled]:
+    runs = runs_of(function)
+    return as_runs([_read_run(run) for run in runs], [f"run {index}" for index in range(len(runs))])
+
+
+def _read_run(function: Any) -> Blocks[Sampled]:
     blocks, items = blocks_of(function), {}
     for name, gf in blocks.items.items():
         with naming(name):

@@ -51,9 +51,8 @@ class Comparison:
                 f"{'-' if row[name] is None else format(row[name], form):>12}"
                 for name, form in columns.items()
             ]
-            lines.append(
-                f"{method:{width}}{''.join(cells * (method in self.values))}  {row['note'] or ''}".rstrip()
-            )
+            figures = "".join(cells) if method in self.values else ""
+            lines.append(f"{method:{width}}{figures}  {row['note'] or ''}".rstrip())
         return "\n".join(lines)
 
     def plot(self) -> Any:

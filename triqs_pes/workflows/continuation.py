@@ -10,7 +10,7 @@ from ..methods.registry import OURS, method_names, our_options, run_other
 from ..methods.support import Continued
 from ..numerics.problem.axes import Axis
 from ..objects.building import build_blocks, build_gf, read_target
-from ..objects.reading import blocks_of, mesh_components, read_function
+from ..objects.reading import blocks_of, mesh_components, read_function, runs_of
 from ..parallel.mpi import Ranks, together
 from ..results.containers import by_block
 from ..sampled import BlockName, Blocks, Sampled, label, naming
@@ -19,9 +19,10 @@ from ..sampled import BlockName, Blocks, Sampled, label, naming
 def fit(G: Any, *, workers: int = 1, comm: Any = None, **options: Any) -> Any:
     """Fit a causal function to a Gf, BlockGf or Block2Gf on an imaginary-axis mesh.
 
-    Returns a :class:`Fit`; for blocks, a :class:`BlockFit`; and for a product mesh such as
-    (k, iω), a :class:`FitBatch` in place of each Fit. See :ref:`options`, and :doc:`clusters` for
-    ``workers`` and ``comm``.
+    A list of them is taken as independent runs, here and wherever ``G`` is taken. Returns a
+    :class:`Fit`; for blocks, a :class:`BlockFit`; and for a product mesh such as (k, iω), a
+    :class:`FitBatch` in place of each Fit. See :ref:`options`, and :doc:`clusters` for ``workers``
+    and ``comm``.
     """
     with together(comm) as ranks:
         return fit_blocks(read_function(G), parse_options(options), workers, ranks=ranks)
@@ -88,7 +89,7 @@ def continue_by_other(
 def project(G: Any, *, workers: int = 1, comm: Any = None, **options: Any) -> Any:
     """The causal function closest to ``G``, on the same mesh: ``G`` without its noise."""
     with together(comm) as ranks:
-        blocks, inputs = read_function(G), blocks_of(G).items
+        blocks, inputs = read_function(G), blocks_of(runs_of(G)[0]).items
         parsed = parse_options(options, NOT_FOR_PROJECTION)
         fits = by_block(fit_blocks(blocks, parsed, workers, projection(), ranks=ranks))
     gfs = {
@@ -111,7 +112,7 @@ def set_from_pes(self: Any, G: Any, *, eta: float | None = None, comm: Any = Non
 def _check_fillable(targets: dict[BlockName, Any], G: Any, blocks: Blocks[Sampled]) -> None:
     if set(targets) != set(blocks.items):
         raise InputError(f"the blocks {list(blocks.items)} do not match {list(targets)}; give both the same")
-    for name, source in blocks_of(G).items.items():
+    for name, source in blocks_of(runs_of(G)[0]).items.items():
         position = _position(blocks.items[name])
         wanted, given = (list(gf.data.shape) for gf in (targets[name], source))
         if (
