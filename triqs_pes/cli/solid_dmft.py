@@ -3,14 +3,15 @@
 import argparse
 import re
 import warnings
-from pathlib import Path
+from typing import Any
 
 from ..errors import FitWarning, InputError
-from ..files.archive import list_functions, read_function
+from ..files.archive import list_functions
 from ..files.journal import Journal
+from ..files.solid_dmft import LAST, Impurity, read_impurities
 from ..files.writing import check_writable, write_archive
 from ..fitting.batches import fit_blocks
-from ..fitting.options import parse_options
+from ..fitting.options import Options, check_count, parse_options
 from ..parallel.mpi import Ranks
 from ..results.containers import BlockFit, by_block
 from ..sampled import Blocks
@@ -24,21 +25,22 @@ LEAST_REACH = 10.0  # solid_dmft works in eV, and its plotter cannot look beyond
 
 def solid_dmft_command(arguments: argparse.Namespace, ranks: Ranks) -> int:
     file, output = arguments.file, arguments.output or arguments.file
-    group = "DMFT_results/" + ("last_iter" if arguments.iteration is None else f"it_{arguments.iteration}")
-    impurities = _impurities(file, group)
-    sources = [read_function(file, f"{group}/Sigma_freq_{i}") for i in impurities]
-    options = parse_options({**fit_options(arguments), "kind": arguments.kind or "self_energy"})
+    group = LAST if arguments.iteration is None else f"DMFT_results/it_{arguments.iteration}"
+    check_count("--last", arguments.last)
+    impurities = read_impurities(file, group, arguments.last, with_moments=not arguments.no_moments)
+    flags = {**fit_options(arguments), "kind": arguments.kind or "self_energy"}
     # solid_dmft takes any key with "Sigma_freq_" in it for another impurity.
-    keys = [(f"{group}/Sigma_Refreq_{i}", f"{group}/Sigma_pes_fit_{i}") for i in impurities]
+    keys = [(f"{group}/Sigma_Refreq_{i.index}", f"{group}/Sigma_pes_fit_{i.index}") for i in impurities]
     check_line_and_plot(arguments, file, output)
     copy_of = None if output.exists() and output.samefile(file) else file
     check_writable(output, arguments.overwrite, None if copy_of else [key for pair in keys for key in pair])
     fits, journal = [], Journal(output)
-    for index, source in zip(impurities, sources, strict=True):
+    for impurity in impurities:
+        options = _with_moments(flags, impurity)
         try:
-            fits.append(fit_blocks(source, options, arguments.workers, journal=journal, ranks=ranks))
+            fits.append(fit_blocks(impurity.sigma, options, arguments.workers, journal=journal, ranks=ranks))
         except InputError as fault:
-            raise InputError(f"impurity {index}, {fault}") from None
+            raise InputError(f"impurity {impurity.index}, {fault}") from None
     if not ranks.is_master:
         return 0
 
@@ -47,8 +49,8 @@ def solid_dmft_command(arguments: argparse.Namespace, ranks: Ranks) -> int:
     window = arguments.window or (min(low, -LEAST_REACH), max(high, LEAST_REACH))
     z = real_line(window, arguments.n_w, arguments.eta)
     results: dict[str, object] = {}
-    for index, fit, (function_key, fit_key) in zip(impurities, fits, keys, strict=True):
-        print(f"impurity {index}\n{describe(fit, z)}")
+    for impurity, fit, (function_key, fit_key) in zip(impurities, fits, keys, strict=True):
+        print(f"impurity {impurity.index}", *impurity.notes, describe(fit, z), sep="\n")
         results |= {function_key: real_frequency_group(fit, z), fit_key: fit}
     write_archive(output, results, arguments.overwrite, copy_of)
     journal.remove()
@@ -61,8 +63,8 @@ def solid_dmft_command(arguments: argparse.Namespace, ranks: Ranks) -> int:
             warnings.warn(message, FitWarning, stacklevel=1)
     if arguments.plot:
         blocks = {
-            f"{i}: {name}": part
-            for i, fit in zip(impurities, fits, strict=True)
+            f"{impurity.index}: {name}": part
+            for impurity, fit in zip(impurities, fits, strict=True)
             for name, part in by_block(fit).items.items()
         }
         save_figure(
@@ -74,13 +76,11 @@ def solid_dmft_command(arguments: argparse.Namespace, ranks: Ranks) -> int:
     return 0
 
 
-def _impurities(file: Path, group: str) -> list[int]:
-    matches = [
-        re.fullmatch(r"(DMFT_results/[^/]+)/Sigma_freq_(\d+)", name) for name, _ in list_functions(file)
-    ]
-    found = sorted(int(match[2]) for match in matches if match and match[1] == group)
-    if not found:
-        others = sorted({match[1] for match in matches if match})
-        remedy = f"it has self-energies in {', '.join(others)}" if others else "pass an archive of solid_dmft"
-        raise InputError(f"{file} has no {group}/Sigma_freq_0; {remedy}")
-    return found
+def _with_moments(flags: dict[str, Any], impurity: Impurity) -> Options:
+    """A flag overrides the archive."""
+    stored = {
+        option: {name: known.get(name) for name in impurity.sigma.items}
+        for option, known in (("constant", impurity.constant), ("norm", impurity.first_moment))
+        if flags[option] is None
+    }
+    return parse_options(flags | stored)
