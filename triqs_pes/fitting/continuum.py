@@ -8,7 +8,7 @@ from ..numerics.continuum import candidates
 from ..numerics.continuum.averaging import Ensemble, fit_ensemble
 from ..numerics.continuum.blocks import combine
 from ..numerics.continuum.default_model import model_of_poles, within_precision
-from ..numerics.continuum.errors import refine_errors
+from ..numerics.continuum.errors import Entry, refine_errors
 from ..numerics.continuum.models import Prior
 from ..numerics.noise.weighting import MOST_NOISE_ENTRIES
 from ..numerics.problem.compression import System
@@ -24,13 +24,17 @@ NAMED_WEIGHT = 0.1  # a model with less is left out of the summary
 
 def with_refined_noise(noisy: WithNoise, projected: Projected, poles: Unresolved) -> WithNoise | None:
     """None if the first errors stand."""
-    if noisy.errors.final:
+    dyson = projected.may_be_self_energy and projected.problem.axis.domain == "frequency"
+    if noisy.errors.final or not (noisy.errors.drifting or noisy.errors.known or dyson):
         return None
-    axis = projected.problem.axis
-    extents = [candidates.extent_of(axis, entry.terms) for entry in poles.entries]
-    entries = [(vector, extent) for vector, extent in zip(projected.vectors, extents, strict=True) if extent]
+    entries = [
+        Entry(vector, extent, entry.terms.poles[entry.sharpness.sharp])
+        for vector, extent, entry in zip(
+            projected.vectors, _extents(noisy, projected, poles), poles.entries, strict=True
+        )
+        if extent
+    ]
     entries = entries[:: -(-len(entries) // MOST_NOISE_ENTRIES)]
-    dyson = projected.may_be_self_energy and axis.domain == "frequency"
     # The errors are the first ones, and not those that a contradicted constraint has widened.
     problem = replace(noisy.problem, has_constant=projected.problem.has_constant, norm=projected.problem.norm)
     refined = refine_errors(problem, entries, noisy.errors, _priors(projected), dyson)
@@ -48,9 +52,8 @@ def with_refined_noise(noisy: WithNoise, projected: Projected, poles: Unresolved
     return WithNoise(problem, tests, noisy.sign, replace(noisy.errors, final=True), notes)
 
 
-def spread(projected: Projected, poles: Unresolved) -> Solved:
-    axis = projected.problem.axis
-    found = [candidates.extent_of(axis, entry.terms) for entry in poles.entries]
+def spread(noisy: WithNoise, projected: Projected, poles: Unresolved) -> Solved:
+    found = _extents(noisy, projected, poles)
     models = [model_of_poles(entry.system, entry.terms, entry.sharpness) for entry in poles.entries]
     # An entry without a spectrum of its own borrows another's shape, and the data then empty it.
     donor = next(index for index, extent in enumerate(found) if extent)
@@ -73,6 +76,11 @@ def spread(projected: Projected, poles: Unresolved) -> Solved:
         for vector, ensemble, masses in zip(projected.vectors, ensembles, members, strict=True)
     )
     return Solved(problem, result, poles.notes + _describe(ensembles), alternatives)
+
+
+def _extents(noisy: WithNoise, projected: Projected, poles: Unresolved) -> list[candidates.Extent | None]:
+    bad_tail = projected.may_be_self_energy and noisy.errors.drifting
+    return [candidates.extent_of(projected.problem.axis, entry.terms, bad_tail) for entry in poles.entries]
 
 
 def _priors(projected: Projected) -> tuple[Prior, ...]:

@@ -57,7 +57,7 @@ def fit_block(block: Block, deviations: Array | None, options: Options, step: St
     if isinstance(poles, Unresolved) and (refined := with_refined_noise(noisy, projected, poles)):
         noisy = refined
         constrained, projected, poles = find_poles(noisy)
-    solved = spread(projected, poles) if isinstance(poles, Unresolved) else poles
+    solved = spread(noisy, projected, poles) if isinstance(poles, Unresolved) else poles
     notes = noisy.notes + Notes(constrained.notes.reasons, contradictions) + solved.notes
     return judge(block, reduced.counts, constrained, solved, tail, notes, options)
 

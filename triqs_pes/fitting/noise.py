@@ -9,6 +9,7 @@ from ..numerics.continuum.errors import FirstErrors
 from ..numerics.linalg.hermitian import Array, traces
 from ..numerics.noise.correlation import noisy_rows
 from ..numerics.noise.scatter import Profile
+from ..numerics.noise.smoothness import smooth_from
 from ..numerics.noise.weighting import Weighted, with_estimated_errors, with_given_errors
 from ..numerics.problem.problem import Problem
 from ..numerics.problem.samples import Reduced
@@ -28,11 +29,13 @@ def find_noise(reduced: Reduced, guess: Array | None) -> WithNoise:
         return WithNoise(problem, tests, sign, FirstErrors(reduced.counts, True, final, drifting), notes)
     problem = weighted.problem
     how = "estimated, with a slow drift as neighbours correlate" if weighted.drift else "estimated"
-    notes = describe_errors(problem, reduced.counts, weighted.smoothed_from, how)
+    drifting, smoothed_from = problem.decorrelate is not None, weighted.smoothed_from
+    if drifting and smoothed_from is None:  # a large smooth error hides that there is no scatter
+        smoothed_from = smooth_from(reduced, problem.row_sigma[:: problem.axis.rows_per_point])
+    notes = describe_errors(problem, reduced.counts, smoothed_from, how)
     if weighted.exact:
         notes = reason("errors: none can be seen, so the data count as exact")
-    drifting = problem.decorrelate is not None
-    errors = FirstErrors(reduced.counts, False, weighted.exact, drifting, weighted.smoothed_from)
+    errors = FirstErrors(reduced.counts, False, weighted.exact, drifting, smoothed_from)
     return WithNoise(problem, tests, sign, errors, notes)
 
 

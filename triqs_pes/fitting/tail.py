@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..errors import InputError
 from ..numerics.linalg.hermitian import Array
 from ..numerics.noise.tail import Tail, fit_tail
 from ..numerics.problem.samples import Reduced
@@ -37,7 +38,10 @@ def _find_tail(reduced: Reduced, noisy: WithNoise) -> Tail | None:
     if trial is None:
         return None
     # The first errors have swallowed the terms, so these are judged by the errors of what they leave.
-    rest = find_noise(_without(trial, reduced), None)
+    try:
+        rest = find_noise(_without(trial, reduced), None)
+    except InputError:  # the terms stood in for the whole function
+        return None
     if (
         rest.errors.smoothed_from is not None
         and problem.row_sigma[-1] < MUCH_QUIETER * rest.problem.row_sigma[-1]

@@ -46,6 +46,8 @@ HOPELESS = 20.0  # in log evidence below the best
 REACH_IN_WIDTHS, REACH_OF_POLES = 7.0, 2.0  # where the densities end
 OVERSHOOT = 1.5  # a band's edges or a level may lie this far beyond its self-energy's density
 GRID_WIDTH = 1.5  # of the part of the grid that is uniform, in units of the spectrum's
+CORE_SHARE = 0.75  # of the slope at ω = 0: the poles that make up this much are surely no artefact
+CORE_SCALES = 4.0  # a pole this many times as far out as the rest is no part of their spectrum
 LOCATED = 0.25  # of the highest frequency; a pole beyond may stand in for errors of the tail
 
 
@@ -69,19 +71,34 @@ class Extent:
         return OVERSHOOT * self.reach
 
 
-def extent_of(axis: Axis, terms: Terms) -> Extent | None:
-    """None if there is nothing but a constant or a static part."""
+def extent_of(axis: Axis, terms: Terms, bad_tail: bool = False) -> Extent | None:
+    """None if there is nothing but a constant or a static part. `bad_tail` is for a self-energy's."""
     static = axis.is_static(terms.poles)
     poles, masses = terms.poles[~static], terms.amplitudes[~static]
     if not masses.any():
         return None
-    strongest = poles[(masses / np.hypot(poles, axis.lowest)).argmax()]
-    located = np.abs(poles) <= max(LOCATED * axis.highest, REACH_OF_POLES * abs(strongest))
+    order = np.argsort(np.abs(poles))
+    slopes = np.cumsum((masses / (poles**2 + axis.lowest**2))[order])
+    core = abs(poles[order[np.searchsorted(slopes, CORE_SHARE * slopes[-1])]])
+    limit = LOCATED * axis.highest
+    if bad_tail:
+        limit = min(limit, _core_reach(poles, masses, core))
+    located = np.abs(poles) <= max(limit, REACH_OF_POLES * core)
     moments = Moments.of(poles[located], masses[located], axis.lowest / 2)
     reach = max(
         abs(moments.centre) + REACH_IN_WIDTHS * moments.width, REACH_OF_POLES * np.abs(poles[located]).max()
     )
     return Extent(moments, float(reach), float(terms.amplitudes[static].sum()))
+
+
+def _core_reach(poles: Array, masses: Array, reach: float) -> float:
+    """Widen the reach until no more of a self-energy's poles are near those within it."""
+    while True:
+        inside = np.abs(poles) <= reach
+        energy = np.sqrt(np.average(poles[inside] ** 2, weights=masses[inside]) + masses[inside].sum())
+        reach = max(reach, CORE_SCALES * float(energy))
+        if np.array_equal(np.abs(poles) <= reach, inside):
+            return reach
 
 
 def make_candidates(axis: Axis, extent: Extent, priors: tuple[Prior, ...]) -> list[Fitted]:

@@ -1,6 +1,7 @@
 """The errors of a continuum's data, chosen together with its model by their evidence."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,39 +33,46 @@ class FirstErrors:
     smoothed_from: int | None = None
 
 
+class Entry(NamedTuple):
+    vector: Array
+    extent: Extent
+    levels: Array  # sharp poles, which the smooth models need not explain
+
+
 def refine_errors(
     problem: Problem,
-    entries: list[tuple[Array, Extent]],
+    entries: list[Entry],
     first: FirstErrors,
     priors: tuple[Prior, ...],
     dyson: bool,
 ) -> tuple[Problem, int] | None:
     """The problem with better errors, and the number of points that show theirs; None if the first stand.
 
-    `entries` holds vectors and their extents, and `dyson` says whether the data may be a self-energy.
+    `dyson` says whether the data may be a self-energy.
     """
     axis = problem.axis
-    scale = float(np.mean([extent.moments.scale for _, extent in entries]))
+    moments = [entry.extent.moments for entry in entries]
+    scale = float(np.mean([one.energy(dyson) for one in moments]))
     points = correlation.trusted_points(axis, first.smoothed_from, scale)
     base = correlation.correlation_of(problem) if first.known else np.eye(len(axis.points))
     sigma = problem.row_sigma[:: axis.rows_per_point]
     current = problem
     if first.drifting and axis.domain == "frequency":
-        size = max(extent.moments.mass / (1 if axis.boson else extent.moments.scale) for _, extent in entries)
+        size = max(one.mass / (1 if axis.boson else one.scale) for one in moments)
         guess = FIRST_GUESS * size / sigma * (1 + (axis.points / scale) ** 2 if dyson else 1)
         near = np.exp(-np.abs(axis.points[:, None] - axis.points) / scale)
         current = correlation.with_covariance(problem, base + np.outer(guess, guess) * near)
 
-    candidates = [make_candidates(axis, extent, priors) for _, extent in entries]
+    candidates = [make_candidates(axis, entry.extent, priors) for entry in entries]
     sizes = None
     for _ in range(ROUNDS):
         series, magnifications = [], []
-        for index, (vector, extent) in enumerate(entries):
+        for index, (vector, extent, levels) in enumerate(entries):
             system = System(replace(within_precision(current).along(vector), cutoff=extent.cutoff))
             readout = readout_of(system, extent, candidates[index][0].model.grid)
             candidates[index] = fit_candidates(candidates[index], readout, system)
             best = max(candidates[index], key=lambda fitted: fitted.log_evidence)
-            values, signal = _linearised(problem.along(vector), best, extent)
+            values, signal = _linearised(problem.along(vector), best, extent, levels)
             series.append(Series.of_rows(problem.along(vector), values, signal, points))
             if dyson:
                 magnifications.append(_magnification(axis.points, best, scale))
@@ -87,13 +95,16 @@ def refine_errors(
     return current, points
 
 
-def _linearised(entry: Problem, fitted: Fitted, extent: Extent) -> tuple[Array, Array]:
+def _linearised(entry: Problem, fitted: Fitted, extent: Extent, levels: Array) -> tuple[Array, Array]:
     """The entry's rows as noise + signal @ N(0, 1), near this fit."""
     axis, model = entry.axis, fitted.model
     rows = Readout(axis.kernel, model.grid, axis.lowest, extent.cutoff)
     jacobian = rows.jacobian(model, fitted.coefficients)
     values = entry.values[:, 0] - rows.values(model, fitted.coefficients) + jacobian @ fitted.coefficients
     signal = jacobian * fitted.spreads
+    if len(levels):
+        shifts = axis.slope(levels) * np.hypot(levels, axis.lowest)[:, None]
+        signal = np.column_stack([signal, extent.moments.mass * np.vstack([axis.kernel(levels), shifts]).T])
     if entry.has_constant:
         signal = np.column_stack([signal, np.abs(entry.values).max() * axis.constant_rows])
     return values, signal

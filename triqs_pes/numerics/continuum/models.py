@@ -38,6 +38,10 @@ class Moments:
         """The typical distance from ω = 0."""
         return float(np.hypot(self.centre, self.width))
 
+    def energy(self, of_self_energy: bool) -> float:
+        """The scale of the Green's function, to which a self-energy's mass adds as a square."""
+        return float(np.sqrt(self.scale**2 + self.mass)) if of_self_energy else self.scale
+
 
 def compact_wings(x: Array) -> tuple[Array, Array]:
     """The logarithm of a density of about unit width, and minus its derivative."""

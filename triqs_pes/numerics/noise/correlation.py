@@ -113,7 +113,8 @@ def with_untrusted_tail(problem: Problem, relative: Array, points: int) -> Array
     sigma, last = problem.row_sigma[:: axis.rows_per_point], points - 1
     growth = np.maximum((axis.points / axis.points[last]) ** 2 - 1, 0)
     growth *= np.sqrt(relative[last, last]) * sigma[last] / sigma
-    return relative + np.outer(growth, growth) * _rough(np.log(np.maximum(axis.points, axis.lowest)), 1.0)
+    slow = np.outer(growth, growth) * _rough(np.log(np.maximum(axis.points, axis.lowest)), 1.0)
+    return relative + slow + np.diag(growth > 0)  # the first errors there hold the misfit of a splice
 
 
 def fit_sizes(

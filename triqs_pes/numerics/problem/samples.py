@@ -47,7 +47,11 @@ class Samples:
 class Reduced:
     problem: Problem  # without constraints, and with unit errors unless the user gave some
     counts: Array  # of the samples behind each point
-    has_errors: bool
+    samples: Samples
+
+    @property
+    def has_errors(self) -> bool:
+        return self.samples.error is not None
 
 
 def reduce_samples(samples: Samples) -> Reduced:
@@ -70,7 +74,7 @@ def reduce_samples(samples: Samples) -> Reduced:
             sigma = sigma * np.sqrt(2 * np.column_stack([share, 1 - share])).reshape(-1, 1)
     decorrelate = None if samples.correlation is None else correlation_whitening(samples.correlation)
     problem = Problem(bins.axis, components, values, sigma, decorrelate, cutoff=FARTHEST_POLE * axis.highest)
-    return Reduced(problem, bins.counts, error is not None)
+    return Reduced(problem, bins.counts, samples)
 
 
 def correlation_whitening(correlation: Array) -> Array:
