@@ -24,6 +24,7 @@ class BlockResult:
     chi2: float  # per row and component
     notes: Notes
     posterior: Posterior | None = None
+    slope: Array | None = None  # (d,): of the linear term left out of each diagonal entry of the user's
 
 
 def without_poles(constant: Array, basis: Array, boson: bool) -> PoleSum:

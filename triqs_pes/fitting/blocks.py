@@ -69,6 +69,9 @@ def join(
     if np.abs(leftover).max() > ROUNDING * np.abs(samples.data[-1]).max():
         parts.append(without_poles(leftover, np.eye(samples.size), samples.axis.boson))
     diagonal = samples.data if samples.data.ndim == 2 else np.einsum("nii->ni", samples.data).copy()
+    slopes = [result.slope for result in results if result.slope is not None]
+    if slopes:
+        diagonal = diagonal - np.outer(1j * samples.axis.points, np.sum(slopes, axis=0))
     error = np.sqrt(np.sum([result.variance for result in results], axis=0))
     sizes = [result.pole_sum.constant.size for result in results]
     record = Record(
@@ -81,6 +84,8 @@ def join(
         float(np.average([result.chi2 for result in results], weights=sizes)),
         samples.notes + _lines([(result.pole_sum.basis, result.notes.reasons) for result in results]),
         _lines([(result.pole_sum.basis, result.notes.doubts) for result in results]),
+        bool(slopes),
+        tuple(result.posterior for result in results) + (None,) * (len(parts) - len(results)),
     )
     return Fit(tuple(parts), record)
 

@@ -2,12 +2,11 @@
 
 import warnings
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
-from functools import cache
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from ..errors import FitWarning, InputError
 from ..numerics.linalg.hermitian import Array
+from ..numerics.linalg.threads import one_blas_thread
 from ..numerics.problem.axes import Axis
 from ..numerics.problem.pole_sum import PoleSum
 from ..numerics.problem.samples import reduce_samples
@@ -82,18 +81,3 @@ def announce(fit: Fit) -> Fit:
     for doubt in fit.warnings:
         warnings.warn(doubt, FitWarning, stacklevel=3)
     return fit
-
-
-@cache
-def _thread_controller() -> Any:
-    try:
-        from threadpoolctl import ThreadpoolController
-    except ModuleNotFoundError:  # an install by CMake brings no dependencies; this one only saves time
-        return None
-    return ThreadpoolController()
-
-
-def one_blas_thread() -> AbstractContextManager[Any]:
-    """Threads slow these small matrices down, oversubscribe workers, and change the rounding."""
-    controller = _thread_controller()
-    return nullcontext() if controller is None else controller.limit(limits=1, user_api="blas")

@@ -37,17 +37,21 @@ def judge(
     found = _with_exact_sum_rule(problem, solved.pole_sum)
     residual, constant = problem.residual(found.poles, found.masses)
     chi2 = float((problem.whiten_values(residual) ** 2)[noisy_rows(problem)].mean())
+    found, slope = replace(found, constant=constant, basis=block.basis, sign=constrained.sign), None
     if tail is not None:
         notes += describe_tail(tail)
+        found = replace(found, damping=tail.damping if tail.damping.any() else None)
+        slope = found.embed_diagonal(tail.slope).real if tail.slope.any() else None
     return BlockResult(
-        replace(found, constant=constant, basis=block.basis, sign=constrained.sign),
+        found,
         _diagonal_variance(problem, block.basis, counts),
         constrained.kind,
         problem.has_constant,
         problem.norm is not None,
         chi2,
         notes + _verdict(problem, found, residual, chi2, options),
-        Posterior(problem, solved.alternatives),
+        Posterior.of(problem, chi2, slope is not None, solved.alternatives, _kept(solved.pole_sum)),
+        slope,
     )
 
 
@@ -56,8 +60,12 @@ def _with_exact_sum_rule(problem: Problem, found: PoleSum) -> PoleSum:
     masses = found.masses
     if problem.norm is not None:
         masses = enforce_sum_rule(problem.axis.residue_factor(found.poles), masses, problem.norm)
-    keep = (traces(masses) > 0) | (found.widths[:, 0] > 0)
+    keep = _kept(found)
     return replace(found, poles=found.poles[keep], masses=masses[keep], widths=found.widths[keep])
+
+
+def _kept(found: PoleSum) -> Array:
+    return (found.amplitudes > 0) | (found.widths[:, 0] > 0)
 
 
 def _diagonal_variance(problem: Problem, basis: Array, counts: Array) -> Array:

@@ -10,6 +10,7 @@ from ..errors import FitWarning, InputError, suggestion
 from ..numerics.linalg.hermitian import Array
 from ..objects.building import Target, build_blocks, build_gf, read_target
 from ..sampled import BlockName, Blocks, Product
+from .drawing import Seed, generator
 from .fit import Fit
 from .record import FORMAT_VERSION, check_version
 
@@ -38,6 +39,15 @@ class FitBatch(Sequence[Any]):
         if self._product is None:
             raise InputError("this batch came from arrays and has no k-mesh; call to_gf on its members")
         return build_gf(mesh, self._on(read_target(mesh, eta)), self._product)
+
+    def draw(self, n: int, *, seed: Seed = None) -> list["FitBatch"]:
+        """``n`` batches of independent draws; see :meth:`Fit.draw`. A failed member stays so."""
+        rng = generator(n, seed)
+        columns: list[Sequence[Fit | str]] = [
+            [self.failures[index]] * n if fit is None else fit.draw(n, seed=rng)
+            for index, fit in enumerate(self._fits)
+        ]
+        return [FitBatch([column[i] for column in columns], self._product) for i in range(n)]
 
     def __repr__(self) -> str:
         fits = [fit for fit in self._fits if fit is not None]
@@ -108,6 +118,15 @@ class BlockFit(Mapping[Any, Any]):
         """A BlockGf or Block2Gf; see :meth:`Fit.to_gf`."""
         blocks = {name: fit.to_gf(mesh, eta=eta) for name, fit in self.items()}
         return build_blocks(Blocks(blocks, self._blocks.name))
+
+    def draw(self, n: int, *, seed: Seed = None) -> list["BlockFit"]:
+        """``n`` mappings of independent draws; see :meth:`Fit.draw`."""
+        rng = generator(n, seed)
+        columns = {name: fit.draw(n, seed=rng) for name, fit in self.items()}
+        return [
+            BlockFit(Blocks({name: column[i] for name, column in columns.items()}, self._blocks.name))
+            for i in range(n)
+        ]
 
     def __repr__(self) -> str:
         return f"<BlockFit: {', '.join(map(repr, self))}>"

@@ -5,21 +5,34 @@ from dataclasses import replace
 import numpy as np
 
 from ..numerics.linalg.hermitian import Array
+from ..numerics.noise.tail import tail_rows
 from ..numerics.noise.weighting import with_estimated_errors
 from ..numerics.problem.axes import log_grid
 from ..numerics.problem.compression import System
 from ..numerics.problem.pole_sum import PoleSum
+from ..numerics.problem.problem import Problem
 from ..numerics.problem.samples import reduce_samples
 from ..numerics.projection.constraint_tests import ConstraintTests
 from ..numerics.uncertainty.bounds import extremes
+from ..numerics.uncertainty.free_terms import blind_to
 from .record import Record
 
 MOST_WINDOW_POINTS = 1500
+FLAT_UP_TO = 300.0  # times the cutoff; but for a linear term, that is a constant damping to 1e-9
 MOST_LEVELS = 100  # around which the grid is refined; one entry never resolves as many
 
 
 def _heaviest(poles: Array, masses: Array) -> Array:
     return poles[np.argsort(masses)[-MOST_LEVELS:]][np.sort(masses)[-MOST_LEVELS:] > 0]
+
+
+def _with_free_tail(problem: Problem, damping: float) -> Problem:
+    """The damping as weight far out, which may be anything. The linear term of its cutoff is free."""
+    slope, flat = tail_rows(problem.axis)
+    if damping:
+        values = problem.values + damping * flat[:, None]
+        problem = replace(problem, values=values, cutoff=FLAT_UP_TO * problem.cutoff)
+    return blind_to(problem, slope[None])
 
 
 def entry_bounds(
@@ -33,8 +46,12 @@ def entry_bounds(
     if not np.any(samples.error):  # an exact zero or constant
         return np.zeros(len(z)), np.zeros(len(z))
     total = sum(sign * s.sign * axis.residue_factor(s.poles) @ masses for s, masses in shares)
+    damping = sum(s.embed_diagonal(s.damping)[index].real for s in spectra if s.damping is not None)
+    data = samples.data
+    if axis.domain == "frequency":  # the constant may have been stated, and is then not free
+        data = data + 1j * damping - sum(s.embed_diagonal(s.constant)[index].real for s in spectra)
     reduced = reduce_samples(
-        replace(samples, data=sign * samples.data, error=samples.error if record.errors_given else None)
+        replace(samples, data=sign * data, error=samples.error if record.errors_given else None)
     )
     cutoff = float(max(3 * axis.highest, 2 * np.abs(poles).max(initial=0), 2 * np.abs(z).max()))
     problem = replace(reduced.problem, has_constant=record.has_constant, cutoff=cutoff)
@@ -44,6 +61,8 @@ def entry_bounds(
     sharp = np.concatenate([_heaviest(s.poles, m) for s, m in shares if not s.is_continuous] + [np.empty(0)])
     refined = ConstraintTests(problem, sharp).free[0].poles
     beside = (sharp[:, None] * (1 + np.outer([-1, 1], 10.0 ** np.arange(-6, -1)).ravel())).ravel()
+    if damping or record.has_slope:
+        problem = _with_free_tail(problem, damping)
     eta = z.imag.min()
     low, high = z.real.min() - 4 * eta, z.real.max() + 4 * eta
     window = np.linspace(low, high, min(int(8 * (high - low) / eta), MOST_WINDOW_POINTS))
@@ -51,6 +70,7 @@ def entry_bounds(
         np.concatenate([log_grid(axis.lowest, problem.cutoff, 16), sharp, beside, refined, window, z.real])
     )
     grid = grid[np.abs(grid) <= problem.cutoff]
-    system = System(replace(problem, norm=np.full((1, 1), total) if record.has_sum_rule else None))
+    has_sum_rule = record.has_sum_rule and not damping  # whose weight is infinite
+    system = System(replace(problem, norm=np.full((1, 1), total) if has_sum_rule else None))
     functionals = -sign * (axis.residue_factor(grid) / (z[:, None] - grid)).imag / np.pi
     return extremes(system, grid, functionals, confidence)

@@ -13,11 +13,12 @@ from ..numerics.problem.axes import Axis
 from ..numerics.problem.pole_sum import PoleSum
 from ..objects.building import Target, build_gf, read_target
 from .assembly import assemble, in_chunks, residues
+from .drawing import Seed, draw, generator
 from .record import Record, pack, unpack
 
 
 class Fit:
-    """A causal function, ``G(z) = constant + Σ weights[l] / (z - poles[l])``.
+    """A causal function, ``G(z) = constant + Σ weights[l] / (z - poles[l])``, and any :attr:`damping`.
 
     Values, weights and the constant are shaped like one point of the data. A continuum is a fine
     grid of such poles; within a few grid steps of the real axis, ``fit(z)`` integrates the smooth
@@ -56,6 +57,13 @@ class Fit:
     def constant(self) -> Array:
         """The Hermitian limit at infinite frequency, such as a Hartree term."""
         return self._hermitian(self._sum(lambda spectrum: spectrum.constant))
+
+    @property
+    def damping(self) -> Array:
+        """The γ of a term ``-iγ sign(Im z)``: zero, unless the data show a constant scattering rate."""
+        return self._hermitian(
+            self._sum(lambda part: np.zeros_like(part.constant) if part.damping is None else part.damping)
+        )
 
     @property
     def static(self) -> Array:
@@ -100,7 +108,8 @@ class Fit:
     def residuals(self) -> tuple[Array, Array, Array]:
         """The points, the data minus the fit, and the errors, both for the diagonal as ``(n, d)``.
 
-        The points are non-negative frequencies, times or Legendre orders.
+        The points are non-negative frequencies, times or Legendre orders. A linear term that
+        :attr:`reasons` names as left out is taken off the data.
         """
         samples = self._record.diagonal
         values = sum(spectrum.embed_diagonal(spectrum.on(samples.axis)) for spectrum in self._spectra)
@@ -111,6 +120,8 @@ class Fit:
 
         Real frequencies are broadened by ``eta``, by default one step of the mesh.
         """
+        if type(mesh).__name__ == "MeshDLR":
+            self._require_no_damping("DLR coefficients")
         return build_gf(mesh, self._on(read_target(mesh, eta)))
 
     def bounds(self, omega: ArrayLike, *, eta: float, confidence: float = 0.95) -> tuple[Array, Array]:
@@ -132,6 +143,16 @@ class Fit:
         limits = [entry_bounds(self._spectra, self._record, i, z, confidence) for i in range(size)]
         low, high = np.moveaxis(np.array(limits), 0, -1).reshape(2, *points.shape, *self._record.shape[:1])
         return low, high
+
+    def draw(self, n: int, *, seed: Seed = None) -> list["Fit"]:
+        """``n`` causal fits as plausible as this one, given the noise and the choice of a model.
+
+        The scatter of any quantity over them is its error bar. They keep the sum rule and a stated
+        constant, and carry this fit's ``chi2``, ``reasons`` and ``warnings``. A seed repeats them.
+        """
+        rng = generator(n, seed)
+        drawn, record = draw(self._spectra, self._record, n, rng)
+        return [Fit(parts, record) for parts in drawn]
 
     def quasiparticle_weight(self) -> Array:
         """``Z = (1 - dRe Σ/dω)⁻¹`` at ω = 0, for a self-energy. It is 0 where Σ has a pole there."""
@@ -179,11 +200,20 @@ class Fit:
             raise InputError(
                 f"the fit is {self.statistic}ic, but the mesh is not; pass a mesh of that statistic"
             )
+        if target.domain != "frequency":
+            self._require_no_damping("imaginary time or Legendre coefficients")
 
         def values(points: Array) -> Array:
             return self._sum(lambda spectrum: spectrum.on(replace(target, points=points)))
 
         return in_chunks(values, target.points, self._record.shape)
+
+    def _require_no_damping(self, representation: str) -> None:
+        if any(part.damping is not None for part in self._spectra):
+            raise InputError(
+                f"the fit has a constant damping, which has no image in {representation}; "
+                "pass a mesh of real or Matsubara frequencies"
+            )
 
     def _require_self_energy(self) -> None:
         if self.statistic == "boson":

@@ -12,9 +12,12 @@ from ..numerics.linalg.hermitian import Array
 from ..numerics.problem.axes import Axis
 from ..numerics.problem.pole_sum import MatrixNoise, PoleSum
 from ..numerics.problem.samples import Samples
+from ..numerics.uncertainty.posterior import Posterior
+from .stored_posteriors import pack_posteriors, unpack_posteriors
 
 # Version 2 adds keys, each of which a reader does without where it is absent: "factored", and the
-# "noise_" ones of factored parts, whose "masses" are their factors.
+# "noise_" ones of factored parts, whose "masses" are their factors; "damped" and "damping"; "has_slope"; and
+# the "posterior_" ones, without which a fit cannot draw.
 FORMAT_VERSION = 2
 PART_FIELDS = ("poles", "widths", "masses", "constant", "basis")
 NOISE_FIELDS = ("sigma", "mixing", "pattern")
@@ -23,7 +26,7 @@ NOISE_FIELDS = ("sigma", "mixing", "pattern")
 @dataclass(frozen=True, eq=False)
 class Record:
     shape: tuple[int, ...]  # of one value: (), (d,) or (d, d)
-    diagonal: Samples  # the data's diagonal (n, d), with the errors that weighted it
+    diagonal: Samples  # the data's diagonal (n, d), less any linear term, with the errors that weighted it
     errors_given: bool
     kind: str
     has_constant: bool
@@ -31,6 +34,8 @@ class Record:
     chi2: float
     reasons: tuple[str, ...]
     warnings: tuple[str, ...]
+    has_slope: bool  # whether a linear term was fitted to the data, and left out
+    posteriors: tuple[Posterior | None, ...] | None  # of each part; None if the fit cannot draw
 
 
 def check_version(stored: dict[str, Any]) -> None:
@@ -74,7 +79,12 @@ def pack(spectra: tuple[PoleSum, ...], record: Record) -> dict[str, Any]:
         "factored": np.flatnonzero([spectrum.is_factored for spectrum in spectra]),
         **{name: joined(spectra, name) for name in PART_FIELDS},
         **{f"noise_{name}": joined(noises, name) for name in NOISE_FIELDS},
+        "damped": np.flatnonzero([spectrum.damping is not None for spectrum in spectra]),
+        "damping": joined([spectrum for spectrum in spectra if spectrum.damping is not None], "damping"),
+        "has_slope": int(record.has_slope),
     }
+    if record.posteriors is not None:
+        stored |= pack_posteriors(record.posteriors)
     return {
         k: v for k, v in stored.items() if v is not None and np.size(v) and not (isinstance(v, str) and not v)
     }
@@ -115,6 +125,7 @@ def _unpack(stored: dict[str, Any]) -> tuple[tuple[PoleSum, ...], Record]:
             axis.boson,
             float(sign),
             noise,
+            take("damping", rank, rank) if index in stored.get("damped", ()) else None,
         )
 
     spectra = tuple(part(index, *entry) for index, entry in enumerate(stored["parts"]))
@@ -128,5 +139,7 @@ def _unpack(stored: dict[str, Any]) -> tuple[tuple[PoleSum, ...], Record]:
         float(stored["chi2"]),
         tuple(stored.get("reasons", "").splitlines()),
         tuple(stored.get("warnings", "").splitlines()),
+        bool(stored.get("has_slope", False)),
+        unpack_posteriors(stored, spectra, axis),
     )
     return spectra, record

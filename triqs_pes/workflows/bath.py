@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..fitting.driver import fit_data, one_blas_thread
+from ..fitting.driver import fit_data
 from ..fitting.options import Options, check_count
 from ..fitting.steps import projection
 from ..fitting.validation import make_axis, make_samples, numeric
 from ..numerics.linalg.hermitian import Array, outer
+from ..numerics.linalg.threads import one_blas_thread
 from ..numerics.problem.compression import System
 from ..numerics.problem.samples import reduce_samples
 from ..numerics.relaxation.selection import fixed_number_of_terms

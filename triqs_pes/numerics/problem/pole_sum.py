@@ -24,7 +24,9 @@ class MatrixNoise:
 
 @dataclass(frozen=True, eq=False, slots=True)
 class PoleSum:
-    """The function sign × (constant + Σ masses × kernel), on the orbitals that `basis` spans.
+    """The function sign × (constant - i damping + Σ masses × kernel), on the orbitals that `basis` spans.
+
+    The damping is a density that is flat over the whole real axis, and so changes its sign below it.
 
     A pole with `widths` is a grid point of a continuum: the apex of a triangle of density that
     reaches to its two neighbours. From a few grid steps away, it *is* a pole.
@@ -41,6 +43,7 @@ class PoleSum:
     boson: bool
     sign: float = 1.0
     noise: MatrixNoise | None = None  # of a factored block, from which to draw others like it
+    damping: Array | None = None  # (k, k), positive semidefinite
 
     @staticmethod
     def plain(poles: Array, masses: Array, widths: Array, boson: bool, converged: bool = True) -> "PoleSum":
@@ -100,16 +103,21 @@ class PoleSum:
         for start in range(0, len(z), step):
             values[start : start + step] = self.combine(self._kernel(z[start : start + step], static))
         values += self.constant
+        if self.damping is not None:
+            values += np.multiply.outer(_damping_kernel(z), self.damping)
         return values
 
     def diagonal_at(self, z: Array) -> Array:
         """The diagonal (n, d) in the user's basis and sign, without a static part, and without any matrix."""
         masses, step = self.sign * self.diagonal_masses(), max(1, CHUNK_ELEMENTS // max(len(self.poles), 1))
         chunks = [self._kernel(z[start : start + step], False) @ masses for start in range(0, len(z), step)]
-        return np.concatenate(chunks) + self.embed_diagonal(self.constant)
+        values = np.concatenate(chunks) + self.embed_diagonal(self.constant)
+        if self.damping is not None:
+            values += np.outer(_damping_kernel(z), self.embed_diagonal(self.damping))
+        return values
 
     def on(self, axis: Axis) -> Array:
-        """Values on an imaginary axis. A constant has no image in time."""
+        """Values on an imaginary axis. Neither a constant nor a damping has an image in time."""
         if axis.domain == "frequency":
             return self.at(1j * axis.points)
         return self.combine(axis.kernel(self.poles).T)
@@ -140,6 +148,10 @@ def grid_widths(grid: Array) -> Array:
     """The `widths` of a continuum on this grid."""
     steps = np.diff(grid)
     return np.column_stack([np.append(steps[0], steps), np.append(steps, steps[-1])])
+
+
+def _damping_kernel(z: Array) -> Array:
+    return np.where(z.imag < 0, 1j, -1j)
 
 
 def _continuum(offset: Array, widths: Array, poles: Array) -> Array:
