@@ -229,6 +229,24 @@ def test_w2dynamics(cli, error):
     )
 
 
+@pytest.mark.parametrize(
+    ("name", "key", "shape", "message"),
+    [
+        ("sim.h5", "iter10/G_tau/data", (40, 2, 2, 3000, 3000), "block exceeds"),
+        ("sim.h5", "iter10/G_tau/data", (40, 2, 10**8, 2, 2), "32 GiB"),
+        ("run.hdf5", "dmft-001/ineq-001/giw/value", (3000, 2, len(BOTH)), "block exceeds"),
+        ("run.hdf5", "dmft-001/ineq-001/giw/value", (2, 2, 3_000_000), "exceed the limit"),
+    ],
+)
+def test_green_and_w2dynamics_keep_the_limits_on_size(cli, name, key, shape, message):
+    write_green()
+    write_w2dynamics()
+    with h5py.File(name, "a") as archive:
+        del archive[key]
+        archive.create_dataset(key, shape, complex, chunks=True)
+    assert message in refusal(cli, name, key)
+
+
 def test_w2dynamics_with_mixed_spins(cli):
     write_w2dynamics(mixing=0.5)
     fit = continued(cli, "run.hdf5", "dmft-last/ineq-001/siw-full")

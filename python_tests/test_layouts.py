@@ -166,6 +166,56 @@ def test_refusals_name_their_cause(cli, text, flags, message):
     assert message in result.err
 
 
+@pytest.mark.parametrize(
+    ("omega", "function"),
+    [
+        (np.linspace(-3, 3, 200), lambda z: 2 / (1 - z**2)),
+        (np.linspace(-4, 2.5, 200), lambda z: 2 / (1 - z**2)),
+        (np.linspace(0, 3, 200), lambda z: 2 / (1 - z**2)),
+        (np.linspace(0, 3, 200), lambda z: G(z - 1.5) + 2),
+    ],
+)
+def test_real_frequencies_are_told_by_causality_where_the_symmetry_is_right(tmp_path, omega, function):
+    values = function(omega + 0.3j)
+    (tmp_path / "g.dat").write_text(as_text(omega, values.real, values.imag, header="omega re im\n"))
+    with pytest.raises(pes.InputError, match="already on the real axis"):
+        read(tmp_path / "g.dat")
+
+
+def test_two_imaginary_parts_never_pass_for_one_complex_function(cli):
+    first, second = pole_sum([-4, 4], [0.5, 0.5]), pole_sum([-6, 6], [0.5, 0.5])
+    text = as_text(W[:20], first(IW[:20]).imag, second(IW[:20]).imag)
+    Path("g.dat").write_text(text)
+    assert "`--columns x,im,im`" in cli("continue", "g.dat").err
+    assert np.allclose(continued(cli, text, "--columns", "x,im,im")[0]["1"](Z), second(Z), atol=1e-4)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_legendre_series_side_by_side_that_were_cut_short(tmp_path, sign):
+    orders, shifts = ORDERS[:20], (0, -0.4)
+    series = [in_legendre(orders, POLES + shift, 300) for shift in shifts]
+    (tmp_path / "g.dat").write_text(as_text(orders, *(sign * values for values in series)))
+    found = read(tmp_path / "g.dat", beta=300, statistic="fermion").blocks.items.values()
+    for sampled, values in zip(found, series, strict=True):
+        assert sampled.axis.domain == "legendre"
+        assert np.allclose(sampled.data, values)
+
+
+def test_list_takes_the_flags_that_it_asks_for(cli):
+    Path("g.dat").write_text(as_text(ORDERS, in_legendre(ORDERS)))
+    assert "`--domain legendre --beta B`" in cli("list", "g.dat").err
+    assert "25 Legendre orders" in cli("list", "g.dat", "--domain", "legendre", "--beta", BETA).out
+
+
+def test_text_keeps_the_limits_on_size(cli, monkeypatch):
+    Path("g.dat").write_text(as_text(W, RE, IM))
+    monkeypatch.setattr("triqs_pes.fitting.validation.MAX_POINTS", len(W) - 1)
+    assert "60 points exceed the limit" in cli("continue", "g.dat").err
+    with open("g.dat", "ab") as file:
+        file.truncate(2**30 + 1)
+    assert "exceeds the limit of 1 GiB" in cli("continue", "g.dat").err
+
+
 def test_labelled_matrix_entries_keep_their_names_and_order(cli):
     matrices = {
         "up": pole_sum(POLES, [[[0.5, 0.5j], [-0.5j, 0.5]], [[0.5, -0.5j], [0.5j, 0.5]]]),

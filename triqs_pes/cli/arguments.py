@@ -27,6 +27,16 @@ class _Parser(argparse.ArgumentParser):
 def _add_source(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, help="text, .npy, .npz, or HDF5 of TRIQS, Green or w2dynamics")
     parser.add_argument("path", nargs="?", help="of the function in the archive, if it holds several")
+    parser.add_argument(
+        "--overlap",
+        type=Path,
+        metavar="FILE",
+        help="the input file of a run of Green, for orthogonal orbitals",
+    )
+    _add_reading(parser)
+
+
+def _add_reading(parser: argparse.ArgumentParser) -> None:
     reading = parser.add_argument_group("how to read the file, where it does not say so itself")
     reading.add_argument("--domain", choices=DOMAINS, help="what the points are")
     reading.add_argument("--beta", type=float, metavar="B", help="the inverse temperature")
@@ -36,12 +46,6 @@ def _add_source(parser: argparse.ArgumentParser) -> None:
         type=lambda text: tuple(role.strip() for role in text.lower().split(",")),
         metavar="x,re,im,err",
         help=f"each one of {', '.join(ROLES)}; a further re,im is a further orbital",
-    )
-    reading.add_argument(
-        "--overlap",
-        type=Path,
-        metavar="FILE",
-        help="the input file of a run of Green, for orthogonal orbitals",
     )
 
 
@@ -90,8 +94,9 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
     commands["demo"].add_argument("--folder", type=Path, help="keep the archives here")
     commands["demo"].add_argument("--plot", type=Path, metavar="FILE", help="draw the result")
     commands["demo"].add_argument("--overwrite", action="store_true", help="replace results that exist")
-    for name in ("list", "solid-dmft"):
-        commands[name].add_argument("file", type=Path, help="the archive")
+    commands["list"].add_argument("file", type=Path, help="any that `continue` takes")
+    _add_reading(commands["list"])
+    commands["solid-dmft"].add_argument("file", type=Path, help="the archive")
     for name in ("continue", "compare"):
         _add_source(commands[name])
     for name in ("continue", "compare", "solid-dmft"):

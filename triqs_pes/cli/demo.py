@@ -14,7 +14,7 @@ from ..workflows.comparison import Comparison
 from ..workflows.dimer import BETA, hubbard_dimer, pole_sum, with_noise
 from ..workflows.spectra import spectral_distance
 from .arguments import parse
-from .commands import continue_command
+from .continuing import continue_command
 from .shared import check_plot, save_figure
 
 NOISE, FREQUENCIES, ETA, REACH = 2.56e-4, 100, 0.05, 7.0

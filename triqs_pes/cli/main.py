@@ -12,8 +12,10 @@ from ..errors import FitWarning, InputError
 from ..parallel.launcher import is_wrapped, launch, without_job
 from ..parallel.mpi import join_world, running_world, together
 from .arguments import parse
-from .commands import compare_command, continue_command, list_command
+from .comparing import compare_command
+from .continuing import continue_command
 from .demo import demo_command
+from .listing import list_command
 from .solid_dmft import solid_dmft_command
 
 SHARED_AMONG_RANKS = {"continue": continue_command, "solid-dmft": solid_dmft_command}

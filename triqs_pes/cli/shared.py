@@ -18,12 +18,18 @@ from ..workflows.plotting import new_figure
 from ..workflows.spectra import all_fits, common_window, real_line
 from .arguments import FIT_FLAGS
 
+NOTABLE_SHARE = 0.01  # of the weight; less would be printed as 0%
+DOTS_PER_INCH = 130  # sharp on a screen
+
+
+def stated_flags(arguments: argparse.Namespace) -> Stated:
+    beta = None if arguments.beta is None else read_beta(arguments.beta)
+    return Stated(arguments.domain, beta, arguments.statistic, arguments.columns)
+
 
 def read_source(arguments: argparse.Namespace) -> Source:
-    beta = None if arguments.beta is None else read_beta(arguments.beta)
-    flags = Stated(arguments.domain, beta, arguments.statistic, arguments.columns)
     check = partial(check_size, diagonal=arguments.diagonal)
-    return read_file(arguments.file, arguments.path, flags, arguments.overlap, check)
+    return read_file(arguments.file, arguments.path, stated_flags(arguments), arguments.overlap, check)
 
 
 def fit_options(arguments: argparse.Namespace, source: Source | None = None) -> dict[str, Any]:
@@ -74,13 +80,13 @@ def describe(fit: AnyFit, z: Array) -> str:
     low, high = z[0].real, z[-1].real
     lines = [str(fit), f"{len(z)} frequencies from {low:.4g} to {high:.4g}, with eta = {z[0].imag:.3g}"]
     outside = max(share_outside(member, low, high) for member in all_fits(fit))
-    if outside > 0.01:
+    if outside > NOTABLE_SHARE:
         lines.append(f"up to {outside:.0%} of the weight lies outside this window")
     return "\n".join(lines)
 
 
 def save_figure(figure: Any, arguments: argparse.Namespace) -> None:
     picture = io.BytesIO()
-    figure.savefig(picture, format=arguments.plot.suffix[1:].lower(), dpi=130)
+    figure.savefig(picture, format=arguments.plot.suffix[1:].lower(), dpi=DOTS_PER_INCH)
     write_bytes(arguments.plot, picture.getvalue(), arguments.overwrite)
     print(f"drew {arguments.plot}")

@@ -11,6 +11,7 @@ import numpy as np
 from ..errors import InputError
 from ..numerics.linalg.hermitian import Array
 from ..numerics.problem.axes import Axis
+from ..numerics.problem.conventions import OFF_AXIS
 from ..sampled import (
     BlockName,
     Blocks,
@@ -138,7 +139,7 @@ def _axis(mesh: Any, count: int) -> Axis | None:
         if (
             points.ndim != 1
             or points.dtype.kind != "c"
-            or np.abs(points.real).max() > 1e-9 * np.abs(points).max()
+            or np.abs(points.real).max() > OFF_AXIS * np.abs(points).max()
         ):
             raise InputError("a plain mesh must hold purely imaginary points; store 1j * omega_n")
         return Axis("frequency", points.imag, bool(np.any(points == 0)))

@@ -1,6 +1,5 @@
-"""Functions in the columns of a table, and results written as one."""
+"""Functions in the columns of a table, with their names and errors."""
 
-import io
 import re
 from dataclasses import replace
 
@@ -9,14 +8,17 @@ import numpy as np
 from ..errors import InputError
 from ..numerics.linalg.hermitian import Array
 from ..numerics.problem.axes import Domain
+from ..numerics.problem.conventions import FEWEST_POINTS
 from ..sampled import BlockName, Blocks, Sampled, naming
-from . import grids, layouts
+from . import layouts
 from .entries import Entry, block_names, group_entries, group_matrices
 from .headers import Column, Header, read_header, read_name
+from .readings import find_roles
+from .sampling import sample
 from .source import LARGEST, SizeCheck, Source, Stated
 from .table import Table
 
-MOST_COLUMNS_SHOWN = 13
+MOST_COLUMNS_SHOWN = 13  # the points and three orbitals with their errors
 
 
 def read_columns(table: Table, flags: Stated, check_size: SizeCheck) -> Source:
@@ -26,7 +28,7 @@ def read_columns(table: Table, flags: Stated, check_size: SizeCheck) -> Source:
     groups = _rows_by_orbital(table, columns, check_size)
     stated = _with_header(flags, header, columns)
     try:
-        domain, columns = layouts.settle(table.values[next(iter(groups.values()))], columns, stated)
+        domain, columns = find_roles(table.values[next(iter(groups.values()))], columns, stated)
     except InputError as fault:
         raise InputError(f"{table.where(0)}: {fault}") from None
     entries = group_entries(columns)
@@ -38,7 +40,7 @@ def read_columns(table: Table, flags: Stated, check_size: SizeCheck) -> Source:
         for entry, (data, error) in _functions(table, rows, entries, domain, check_size).items():
             name = "_".join(part for part in (orbital, entry) if part) or None
             with naming(name):
-                items[name], more = grids.sample(domain, x, data, error, stated)
+                items[name], more = sample(domain, x, data, error, stated)
             notes += more
             first = next(iter(items.values())).axis
             stated = replace(stated, statistic="boson" if first.boson else "fermion")
@@ -96,22 +98,24 @@ def _rows_by_orbital(table: Table, columns: list[Column], check_size: SizeCheck)
                 f"{table.where(repeats.min())}: the point {x[repeats.min()]:g} comes twice; keep one "
                 "function per file, or name the column that tells them apart as `orbital` in --columns"
             )
-        if len(rows) < 3:
-            raise InputError(
-                f"{table.where(rows[0])}: a function has only {len(rows)} of the 3 points needed"
-            )
-        groups[name if len(members) > 1 else ""] = rows
-    return groups
+        if len(rows) < FEWEST_POINTS:
+            where = table.where(rows[0])
+            raise InputError(f"{where}: a function has only {len(rows)} of the {FEWEST_POINTS} points needed")
+        groups[name] = rows
+    if len(groups) == 1:
+        return {"": groups[name]}
+    return dict(zip(block_names(list(groups)), groups.values(), strict=True))
 
 
 def _with_header(flags: Stated, header: Header, columns: list[Column]) -> Stated:
     """A flag overrules the header."""
     labels = [column.label.lower() for column in columns if column.role in ("re", "im", "value")]
     is_susceptibility = all(label.startswith(("chi", "χ")) for label in labels)
-    return Stated(
-        flags.domain or columns[_index(columns, "x")].domain,
-        flags.beta or header.beta,
-        flags.statistic or header.statistic or ("boson" if is_susceptibility else None),
+    return replace(
+        flags,
+        domain=flags.domain or columns[_index(columns, "x")].domain,
+        beta=flags.beta or header.beta,
+        statistic=flags.statistic or header.statistic or ("boson" if is_susceptibility else None),
     )
 
 
@@ -171,12 +175,4 @@ def _entry(table: Table, rows: Array, entry: Entry, domain: Domain) -> tuple[Arr
 def _shown(columns: list[Column], entries: list[Entry]) -> str:
     used = {index: role for entry in entries for role, index in entry.columns.items()}
     roles = [used.get(i, c.role if c.role in ("x", "orbital") else "skip") for i, c in enumerate(columns)]
-    return ",".join(roles if len(roles) <= MOST_COLUMNS_SHOWN else [*roles[: MOST_COLUMNS_SHOWN - 4], "..."])
-
-
-def format_columns(omega: Array, columns: dict[str, Array]) -> bytes:
-    text = io.StringIO()
-    np.savetxt(
-        text, np.column_stack([omega, *columns.values()]), "% .12e", header="  ".join(["omega", *columns])
-    )
-    return text.getvalue().encode()
+    return ",".join(roles if len(roles) <= MOST_COLUMNS_SHOWN else [*roles[:MOST_COLUMNS_SHOWN], "..."])

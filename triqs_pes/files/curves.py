@@ -3,13 +3,25 @@
 import numpy as np
 
 from ..numerics.linalg.hermitian import Array
-from ..numerics.problem.conventions import SIGNIFICANT, scatter
+from ..numerics.problem.conventions import SIGNIFICANT, SINGLE_PRECISION, scatter
 
 FEWEST_FOR_SHAPE = 6  # points; fewer have no shape to speak of
 OUTLIERS = 0.05  # the share of points that may break a shape, as a solver's first and last bins do
 VISIBLE = 0.01  # of a curve's range: a smaller feature proves nothing
 PLATEAU = 0.15  # the spread of a tail's weight; ω Re G is never as flat over three octaves
 LARGEST_ERROR = 0.25  # of the values: with larger error bars nothing could be continued
+WEIGHT_ROUNDING = 0.1  # by which noise and binning can move G(0) + G(β) from 1
+TAIL_OCTAVES = 3  # two could agree by chance, on either side of a maximum
+SMOOTHING_ORDER = 4  # of differences: high enough to remove the curve itself from a few points
+
+
+def roughness(values: Array) -> float:
+    """The root mean square of the noise, which `scatter` underrates where it grows with the frequency."""
+    return float(np.sqrt(np.mean(np.diff(values, 2, axis=0) ** 2) / 6))
+
+
+def is_unit_weight(weight: float) -> bool:
+    return bool(abs(abs(weight) - 1) < WEIGHT_ROUNDING)
 
 
 def margin(values: Array) -> float:
@@ -31,7 +43,9 @@ def turns_up(values: Array) -> bool:
     """Whether the size has a minimum well below both ends, as G(τ) has between 0 and β."""
     size = values * np.sign(values.sum())
     tail = size[-max(len(size) // 4, FEWEST_FOR_SHAPE) :]
-    noise = min(scatter(tail), float(np.abs(np.diff(tail, 4)).mean())) if len(tail) > 4 else np.inf
+    if len(tail) <= SMOOTHING_ORDER:
+        return False
+    noise = min(scatter(tail), float(np.abs(np.diff(tail, SMOOTHING_ORDER)).mean()))
     rise = min(size[:2].max(), size[-2:].max()) - size.min()
     return bool(rise > 2 * SIGNIFICANT * noise + VISIBLE * np.ptp(size))
 
@@ -43,29 +57,6 @@ def is_monotonic(values: Array) -> bool:
     return bool(np.mean(rebound > 2 * SIGNIFICANT * scatter(values) + VISIBLE * np.ptp(values)) <= OUTLIERS)
 
 
-def zigzags(values: Array) -> bool:
-    """Whether even and odd points lie on two curves, and fade, as Legendre coefficients do."""
-    if len(values) < FEWEST_FOR_SHAPE:
-        return False
-    first = values[:FEWEST_FOR_SHAPE] * np.sign(values[0])
-    bends = np.diff(first, 2)
-    return bool(
-        np.all(bends[:-1] * bends[1:] < 0) and np.all(first[::2] > 0) and first[0] > 2 * abs(values[-1])
-    )
-
-
-def fades_fast(values: Array) -> bool:
-    """Ten times faster than 1/n², which no function of the Matsubara index does."""
-    sizes = np.abs(values) * np.arange(len(values)) ** 2
-    return bool(len(values) > 6 and 10 * sizes[5:7].max() < sizes[1:3].max())
-
-
-def is_fermionic_tail(column: Array) -> bool:
-    """Whether this can be Im G at the first Matsubara frequencies: negative, and no steeper than 1/ω."""
-    weights = -column[:FEWEST_FOR_SHAPE] * (2 * np.arange(len(column[:FEWEST_FOR_SHAPE])) + 1)
-    return bool(weights[0] > 0 and np.all(weights[1:] > 0.9 * weights[:-1]))  # with room for noise
-
-
 def is_error_bar(column: Array, values: Array) -> bool:
     """Positive or left at zero, and small beside these values at the lowest points."""
     small = np.median(column[:FEWEST_FOR_SHAPE]) < LARGEST_ERROR * np.abs(values).max()
@@ -73,8 +64,8 @@ def is_error_bar(column: Array, values: Array) -> bool:
 
 
 def has_power_tail(omega: Array, values: Array, power: int) -> bool:
-    """Whether the last three octaves fall as ω to the minus this power."""
-    octaves = [(omega > omega[-1] / 2 ** (k + 1)) & (omega <= omega[-1] / 2**k) for k in range(3)]
+    """Whether the last octaves fall as ω to the minus this power."""
+    octaves = [(omega > omega[-1] / 2 ** (k + 1)) & (omega <= omega[-1] / 2**k) for k in range(TAIL_OCTAVES)]
     if not all(octave.any() for octave in octaves):
         return False
     weights = np.array(
@@ -87,16 +78,6 @@ def has_power_tail(omega: Array, values: Array, power: int) -> bool:
 def falls_like_imaginary_part(omega: Array, values: Array) -> bool:
     """As -weight / ω, which no real part does."""
     return bool(np.median(values[len(values) // 2 :]) < 0 and has_power_tail(omega, values, 1))
-
-
-def is_exponential(x: Array, values: Array) -> bool:
-    """Of a convex curve. The change of a function of iω grows or shrinks at most fourfold an octave."""
-    if np.ptp(values) < np.abs(values).max() / 2:
-        return False
-    octaves = x[-1] / 2.0 ** np.arange(40)
-    changes = np.abs(np.diff(np.interp(octaves[octaves >= x[x > 0][1]], x, values)))
-    bound = 2 * 4 * (changes + SIGNIFICANT * scatter(values))
-    return bool(np.any(changes[1:] > bound[:-1]) or np.any(changes[:-1] > bound[1:]))
 
 
 def leading_sign(values: Array) -> int:
@@ -113,22 +94,10 @@ def leading_sign(values: Array) -> int:
 
 def mirror(x: Array, values: Array) -> tuple[Array, Array]:
     """The values at x > 0 and at -x, as far as there are both."""
-    both = (x > 0) & (x <= -x[0] * (1 + 1e-6))
+    both = (x > 0) & (x <= -x[0] * (1 + SINGLE_PRECISION))
     return values[both], np.interp(-x[both], x, values)
 
 
 def is_odd(x: Array, values: Array) -> bool:
     right, left = (side[: max(len(side) // 4, FEWEST_FOR_SHAPE)] for side in mirror(x, values))
-    return bool(abs((right + left).sum()) < 0.5 * abs((right - left).sum()))
-
-
-def has_sharp_features(omega: Array, values: Array) -> bool:
-    """No function of iω changes by its whole range over less than ω, as a peak on the real axis does."""
-    if len(omega) < FEWEST_FOR_SHAPE:
-        return False
-    steps = np.diff(values)
-    steep = omega[1:] * np.abs(steps) > 3 * np.hypot(np.ptp(values.real), np.ptp(values.imag)) * np.diff(
-        omega
-    )
-    smooth = steep[1:] & (np.abs(np.diff(steps)) < 0.3 * np.abs(steps[1:]))  # unlike noise, or a splice
-    return bool(np.convolve(smooth, np.ones(4), "valid").max() == 4 and smooth.sum() > 0.5 * steep.sum())
+    return bool(2 * abs((right + left).sum()) < abs((right - left).sum()))

@@ -59,10 +59,8 @@ def read_green(archive: h5py.File, key: str, overlap: Path | None, check_size: S
     times, data = group["mesh"][()], _complex(group["data"], 5)
     if not (times[0] == 0 and np.all(np.diff(times) > 0) and np.isfinite(times[-1])):
         raise InputError(f"the times of {key!r} do not rise from 0 to β, as Green's do; write the file again")
-    is_green, notes = (
-        name == "G_tau",
-        [f"{key} as Green writes it, with energies counted from its chemical potential"],
-    )
+    is_green = name == "G_tau"
+    notes = [f"{key} as Green writes it, with energies counted from its chemical potential"]
     if overlap is None:
         notes.append(
             "the orbitals may not be orthogonal, and the trace then is no density of states; pass Green's "
@@ -83,7 +81,7 @@ def read_green(archive: h5py.File, key: str, overlap: Path | None, check_size: S
     # The weights of G add up to the inverse overlap, which the ends of the data give exactly.
     norm = dict(zip(names, -hermitian_part(data[0] + data[-1]), strict=True)) if is_green else None
     kind = "green" if is_green else "self_energy"
-    return Source(Blocks(items, name), tuple(notes), kind, norm, orthogonal=overlap is not None)
+    return Source(Blocks(items, name), tuple(notes), kind, norm, used_overlap=overlap is not None)
 
 
 def _overlap_power(path: Path, shape: tuple[int, ...], power: float) -> Array:

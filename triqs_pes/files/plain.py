@@ -7,10 +7,11 @@ import numpy as np
 from ..errors import InputError
 from ..numerics.linalg.hermitian import Array
 from ..numerics.problem.axes import Domain
-from ..numerics.problem.conventions import trace
+from ..numerics.problem.conventions import FEWEST_POINTS, OFF_AXIS, trace
 from ..sampled import BlockName, Sampled, already_real, naming
-from . import grids
 from .archive import numbered_members
+from .domains import find_domain, refuse_real_axis
+from .sampling import implied_points, sample
 from .source import LARGEST, SizeCheck, Stated
 
 
@@ -38,10 +39,10 @@ def read_plain(
     notes = []
     if not all(np.all(np.abs(array) < LARGEST) for array in (data, x) if array is not None):
         raise InputError("the file holds NaN or infinity; remove or repair those values")
-    if len(data) < 3:
-        raise InputError(f"there are only {len(data)} of the 3 points needed")
+    if len(data) < FEWEST_POINTS:
+        raise InputError(f"there are only {len(data)} of the {FEWEST_POINTS} points needed")
     if x is None:
-        domain, x = grids.implied_points(data, stated)
+        domain, x = implied_points(data, stated)
         notes.append("the file has no points, so these are the usual ones for this beta")
     else:
         order = np.argsort(x.real + x.imag)
@@ -52,7 +53,7 @@ def read_plain(
         name = None if index is None or data.shape[1] == 1 else str(index)
         part = (slice(None),) if index is None else (slice(None), index)
         with naming(name):
-            sampled, more = grids.sample(
+            sampled, more = sample(
                 domain, x, data[part], None if error is None else error[part], replace(stated, domain=domain)
             )
         items[name] = numbered_members(sampled) if data.ndim == 4 else sampled
@@ -64,13 +65,14 @@ def _domain(x: Array, data: Array, stated: Stated) -> tuple[Domain, Array]:
     if np.any(np.diff(x) == 0):
         raise InputError("a point comes twice; keep one function in each array")
     if np.any(x.imag):
-        if np.abs(x.real).max() > 1e-9 * np.abs(x).max():
+        if np.abs(x.real).max() > OFF_AXIS * np.abs(x).max():
             raise already_real()
         if stated.domain not in (None, "frequency"):
             raise InputError(f"the points are imaginary frequencies, and not of the domain {stated.domain}")
         return "frequency", x.imag
     x, values = x.real, data[:, 0] if data.ndim == 2 else trace(data)
-    domain = grids.find_domain(x, np.column_stack([values.real, values.imag]), stated)
+    columns = np.column_stack([values.real, values.imag] if np.iscomplexobj(data) else [values])
+    domain = find_domain(x, columns, stated)
     if domain == "frequency":
-        grids.refuse_real_axis(x, values.real, values.imag if np.iscomplexobj(data) else None, stated)
+        refuse_real_axis(x, columns, stated)
     return domain, x

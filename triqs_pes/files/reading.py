@@ -14,21 +14,22 @@ from ..sampled import Blocks, Sampled
 from .archive import has_plain_real_mesh, is_archive, list_functions, read_function
 from .columns import read_columns
 from .green import list_green, read_green
-from .grids import SAME_BETA, is_bosonic
+from .grids import same_beta
 from .hdf5 import open_archive, read_dataset
 from .numpy_files import is_numpy_file, list_arrays, read_array, read_numpy
 from .plain import point_order, read_plain
+from .sampling import is_bosonic
 from .source import LARGEST, SizeCheck, Source, Stated
 from .table import read_table
 from .w2dynamics import list_w2dynamics, read_w2dynamics
 
 
-def list_contents(path: Path) -> list[tuple[str, str]]:
+def list_contents(path: Path, flags: Stated | None = None) -> list[tuple[str, str]]:
     """The name and a description of all that can be continued, and of stored fits."""
     if is_numpy_file(path):
         return [(key or path.name, f"{shape} {dtype}") for key, (shape, dtype) in list_arrays(path).items()]
     if not is_archive(path):
-        return [(path.name, str(read_columns(read_table(path), Stated(), lambda shape: None)))]
+        return [(path.name, str(read_file(path, None, flags or Stated(), None, lambda shape: None)))]
     with open_archive(path) as archive:
         foreign = dict(list_green(archive) + list_w2dynamics(archive))
     return [*foreign.items(), *(item for item in list_functions(path) if item[0] not in foreign)]
@@ -45,13 +46,16 @@ def source_key(path: Path, key: str | None) -> str:
     if not names:
         raise InputError(f"{path} holds no Green's function in a layout of TRIQS, Green or w2dynamics")
     if len(names) > 1:
-        raise InputError(f"{path} holds {len(names)} Green's functions; name one: {suggestion('', names)}")
+        raise InputError(
+            f"{path} holds {len(names)} Green's functions; name one after the file: {suggestion('', names)}"
+        )
     return names[0]
 
 
 def read_file(
     path: Path, key: str | None, flags: Stated, overlap: Path | None, check_size: SizeCheck
 ) -> Source:
+    flags = replace(flags, insists=flags.domain is not None)
     if is_numpy_file(path):
         source = read_numpy(path, key, flags, check_size)
     elif is_archive(path):
@@ -60,7 +64,7 @@ def read_file(
         raise InputError(f"{path} is a text file, which has no {key!r}; leave the path out")
     else:
         source = read_columns(read_table(path), flags, check_size)
-    if overlap is not None and not any(str(overlap) in note for note in source.notes):
+    if overlap is not None and not source.used_overlap:
         raise InputError("--overlap is for the output of Green; for other data, orthogonalise them first")
     for sampled in source.blocks.items.values():
         _check_flags(sampled.axis, flags)
@@ -115,7 +119,7 @@ def _check_flags(axis: Axis, flags: Stated) -> None:
         raise InputError(f"the mesh is not {flags.statistic}ic; leave --statistic out")
     if flags.domain not in (None, axis.domain):
         raise InputError(f"the mesh is of the domain {axis.domain}; leave --domain out")
-    if flags.beta and axis.beta and abs(flags.beta - axis.beta) > SAME_BETA * axis.beta:
+    if flags.beta and axis.beta and not same_beta(flags.beta, axis.beta):
         raise InputError(
             f"the points are those of beta = {axis.beta:.6g}, not {flags.beta:g}; leave --beta out"
         )

@@ -10,7 +10,7 @@ from ..sampled import BlockName, Blocks, Sampled
 
 SizeCheck: TypeAlias = Callable[[tuple[int, ...]], None]  # sees (points, ...) before the values are read
 LARGEST = 1e100  # of any number in a file: its square is still finite
-MOST_NAMES_SHOWN = 8
+MOST_NAMES_SHOWN = 8  # so that they fit on a line or two
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,7 @@ class Stated:
     statistic: str | None = None
     columns: tuple[str, ...] | None = None
     is_green: bool = False  # named G, Σ or Δ, so that a positive sign does not make it a susceptibility
+    insists: bool = False  # on the domain, by a flag; a header's "ω" may be a real frequency too
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +31,7 @@ class Source:
     notes: tuple[str, ...] = ()  # how the file was read, beyond what the blocks show
     kind: str | None = None  # where the file says
     norm: dict[BlockName, Array] | None = None
-    orthogonal: bool = True  # whether the orbitals are
+    used_overlap: bool = False
 
     def __str__(self) -> str:
         items = self.blocks.items

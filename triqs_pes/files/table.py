@@ -2,23 +2,29 @@
 
 import codecs
 import re
+import unicodedata
 from array import array
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 
 from ..errors import InputError
 from ..numerics.linalg.hermitian import Array
+from ..numerics.problem.conventions import FEWEST_POINTS
 
-MAX_TEXT_BYTES = 2**30
+Words: TypeAlias = dict[int, dict[str, int]]  # the columns of names, each with a number for every name
+MAX_TEXT_BYTES = 2**30  # its lines take several times as much memory
+LEAST_ZERO_BYTES = 1 / 3  # their share in UTF-16, where it is a half for ASCII characters
+LONGEST_QUOTE = 30  # characters of a damaged field in a message
 NUMBER = re.compile(
     r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+|(?<=\d)[+-]\d{3})?|[+-]?(nan|inf|infinity)",
     re.IGNORECASE | re.ASCII,
 )
 WORD = re.compile(r"[^\W\d][\w+^-]*")
 # A spreadsheet's #N/A or #DIV/0! is a damaged cell, and no comment.
-COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?](?:[,;\t]|$))|%|(?<![A-Z])(?<!/0)!|//")
+COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?](?:[,;\t]|$))|%|(?<![A-Z])(?<!/0)!|//|```")
 DECIMAL = r"[\d.]+(?:[eEdD][+-]?\d+)?"
 COMPLEX = re.compile(  # as Fortran and C++ write one, and as NumPy does
     rf"\(\s*([+-]?{DECIMAL})\s*,\s*([+-]?{DECIMAL})\s*\)|\(([+-]?{DECIMAL})\+?([+-]{DECIMAL})j\)"
@@ -48,7 +54,7 @@ class Table:
 
 def read_table(path: Path) -> Table:
     lines = _decode(path).splitlines()
-    words: dict[int, list[str]] = {column: [] for column in _word_columns(lines)}
+    words: Words = {column: {} for column in _word_columns(lines)}
     start, width = _first_row(path, lines, words)
     flat, numbers = array("d"), array("q")
     for number, line in enumerate(lines[start:], start + 1):
@@ -64,7 +70,8 @@ def read_table(path: Path) -> Table:
             )
         flat.extend(row)
         numbers.append(number)
-    return Table(path, np.array(flat).reshape(-1, width), np.array(numbers), tuple(lines[:start]), words)
+    names = {column: list(found) for column, found in words.items()}
+    return Table(path, np.array(flat).reshape(-1, width), np.array(numbers), tuple(lines[:start]), names)
 
 
 def _decode(path: Path) -> str:
@@ -75,10 +82,12 @@ def _decode(path: Path) -> str:
         raw = path.read_bytes()
     except OSError as fault:
         raise InputError(f"{path} cannot be read ({fault.strerror}); check its name") from None
+    if not raw:
+        raise InputError(f"{path} is empty; write it again")
     if raw.startswith(COMPRESSED):
         raise InputError(f"{path} is compressed; unpack it first")
     encoding = next((name for mark, name in BYTE_ORDER_MARKS if raw.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and raw.count(0) > len(raw) / 3:
+    if encoding == "utf-8" and raw.count(0) > LEAST_ZERO_BYTES * len(raw):
         encoding = "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
     text = raw.decode(encoding, errors="replace").rstrip("\x1a\0")
     if BINARY.search(text):
@@ -86,10 +95,10 @@ def _decode(path: Path) -> str:
             f"{path} is binary, but neither HDF5 nor NumPy's .npy or .npz; pass one of those, or text. "
             "A pickle is never opened"
         )
-    return text.replace("\ufeff", "").replace("\N{MINUS SIGN}", "-")
+    return unicodedata.normalize("NFC", text).replace("\ufeff", "").replace("\N{MINUS SIGN}", "-")
 
 
-def _first_row(path: Path, lines: list[str], words: dict[int, list[str]]) -> tuple[int, int]:
+def _first_row(path: Path, lines: list[str], words: Words) -> tuple[int, int]:
     """The index and the width of the first row of numbers. All above it must be header."""
     above: list[tuple[int, list[str]]] = []
     for start, line in enumerate(lines):
@@ -105,27 +114,34 @@ def _first_row(path: Path, lines: list[str], words: dict[int, list[str]]) -> tup
             "frequencies, times or Legendre orders, and columns of values"
         )
     for number, title in above:
-        # A title may hold numbers, and a lone whole number counts the rows. Any other line that is
-        # mostly numbers is a damaged row.
-        is_number = [bool(NUMBER.fullmatch(text)) for text in title]
-        is_prose = len(title) != len(fields) or sum(bool(WORD.fullmatch(text)) for text in title) > 1 + len(
-            words
-        )
-        if (WORD.match(title[0]) and is_prose) or (len(title) == 1 and title[0].isdigit()):
-            continue
-        if sum(is_number) > (len(title) if len(title) > 4 and not is_number[0] else len(title) - 1) / 2:
-            _row(title, {}, f"{path}, line {number}")
+        if _is_damaged_row(title, len(fields), len(words)):
+            _row(title, {column: {} for column in words}, f"{path}, line {number}")
             raise InputError(f"{path}, line {number}: 1 column, where the rows have {len(fields)}; remove it")
     if DECIMAL_COMMAS.fullmatch(line.strip()):
         raise InputError(f"{path}, line {start + 1}: commas divide both columns and decimals; use semicolons")
     return start, len(fields)
 
 
+def _is_damaged_row(fields: list[str], width: int, labels: int) -> bool:
+    """A title may hold numbers, and a lone whole number counts the rows. Else, a row is mostly numbers."""
+    is_number = [bool(NUMBER.fullmatch(text)) for text in fields]
+    if len(fields) == 1:
+        return is_number[0] and not fields[0].isdigit()
+    last = fields[labels - width :]
+    if len(last) == width - labels and all(map(NUMBER.fullmatch, last)) and not all(map(str.isdigit, last)):
+        return True
+    is_prose = len(fields) != width or sum(bool(WORD.fullmatch(text)) for text in fields) > 1 + labels
+    if WORD.match(fields[0]) and is_prose:
+        return False
+    return 2 * sum(is_number) > len(fields) - 1
+
+
 def _word_columns(lines: list[str]) -> list[int]:
     """The columns that hold names, such as those of orbitals, in each of the last rows."""
     rows = filter(None, map(_fields, reversed(lines)))
     patterns = {
-        tuple(_kind_of_field(text) for text in fields) for fields, _ in zip(rows, range(3), strict=False)
+        tuple(_kind_of_field(text) for text in fields)
+        for fields, _ in zip(rows, range(FEWEST_POINTS), strict=False)
     }
     if len(patterns) != 1 or None in (pattern := patterns.pop()) or pattern.count("number") < 2:
         return []
@@ -168,16 +184,14 @@ def _fields(line: str) -> list[str]:
     return fields[next((i for i, text in enumerate(fields) if text), 0) :]
 
 
-def _row(fields: list[str], words: dict[int, list[str]], where: str) -> list[float]:
+def _row(fields: list[str], words: Words, where: str) -> list[float]:
     row = []
     for column, text in enumerate(fields):
         if column in words:
-            if text not in words[column]:
-                words[column].append(text)
-            row.append(float(words[column].index(text)))
+            row.append(float(words[column].setdefault(text, len(words[column]))))
         elif NUMBER.fullmatch(text):
             # Fortran writes 1.0D-3, and drops the letter from an exponent of three digits.
             row.append(float(re.sub(r"(?<=[\d.])[dD]?(?=[+-])|[dD]", "e", text)))
         else:
-            raise InputError(f"{where}: {text[:30]!r} is no number; correct or remove it")
+            raise InputError(f"{where}: {text[:LONGEST_QUOTE]!r} is no number; correct or remove it")
     return row

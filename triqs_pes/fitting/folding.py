@@ -5,13 +5,15 @@ import numpy as np
 from ..errors import InputError
 from ..numerics.linalg.hermitian import Array, dagger
 from ..numerics.problem.axes import Axis
+from ..numerics.problem.conventions import FEWEST_POINTS, SINGLE_PRECISION
 from ..numerics.problem.samples import Samples
 
-FEWEST_POINTS = 3
 SAME_POINT = 1e-7  # relative; what single precision leaves between ω and its mirror image
 COPIED = 1e-12  # relative; two measured halves never agree as well
 LOW_POINTS = 10  # where the halves are compared: higher up, noise hides any difference
 BROKEN_HALVES, PLAINLY_BROKEN = 0.1, 0.3  # of the signal: more than a solver's bias; more than its noise
+BEYOND_ERRORS = 4.0  # times the given errors, which are often too small by a factor of two
+LEAST_WEIGHT = 1e-100  # of a point, against the most precise one: its square is still a number
 SMOOTH_STEPS = 0.7  # half of the √2 by which differences magnify white noise
 FAR_FROM_HERMITIAN = 0.2  # of the signal; less is taken for noise, which the Hermitian part averages
 
@@ -35,7 +37,7 @@ def fold(
         error = error[order]
         if error.ndim == 3:
             error[mirrored] = error[mirrored].swapaxes(1, 2)
-        precision = np.maximum(error.min() / error, 1e-100) ** 2
+        precision = np.maximum(error.min() / error, LEAST_WEIGHT) ** 2
     shares = precision / np.repeat(np.add.reduceat(precision, starts), counts, axis=0)
     mean = np.add.reduceat(shares * data, starts)
     scatter = data - np.repeat(mean, counts, axis=0)
@@ -54,7 +56,7 @@ def fold(
         return Samples(folded, mean, error, real_share=share)
     rows = _fold_covariance(_row_covariance(covariance, axis), order, mirrored, counts)
     error = np.sqrt(np.abs(np.diag(rows)).reshape(len(starts), -1).sum(axis=1))
-    if not np.all(error > 0) or np.linalg.eigvalsh(rows)[0] < -1e-6 * error.max() ** 2:
+    if not np.all(error > 0) or np.linalg.eigvalsh(rows)[0] < -SINGLE_PRECISION * error.max() ** 2:
         raise InputError("the covariance is not positive; pass one that is, or standard deviations")
     sigma = folded.per_row(error) / np.sqrt(axis.rows_per_point)
     return Samples(folded, mean, error.reshape(-1, *[1] * (data.ndim - 1)), rows / np.outer(sigma, sigma))
@@ -89,10 +91,14 @@ def _check_halves(mean: Array, scatter: Array, error: Array | None) -> None:
     # Measured against the part that varies, or a large constant would hide anything.
     size = min(np.linalg.norm(mean[low] - mean[-1].real), np.linalg.norm(mean[low]))
     mismatch = np.linalg.norm(scatter[low])
-    noise = 0.0 if error is None else 4 * np.linalg.norm(np.broadcast_to(error[low], mean[low].shape))
+    noise = (
+        0.0 if error is None else BEYOND_ERRORS * np.linalg.norm(np.broadcast_to(error[low], mean[low].shape))
+    )
     # Noise differs from one frequency to the next; a broken symmetry does not.
-    systematic = len(mean) < 3 or np.linalg.norm(np.diff(scatter[low], axis=0)) < SMOOTH_STEPS * mismatch
-    if mismatch > max(BROKEN_HALVES * size, noise, 1e-6 * np.abs(mean).max()) and (
+    systematic = (
+        len(mean) < FEWEST_POINTS or np.linalg.norm(np.diff(scatter[low], axis=0)) < SMOOTH_STEPS * mismatch
+    )
+    if mismatch > max(BROKEN_HALVES * size, noise, SINGLE_PRECISION * np.abs(mean).max()) and (
         systematic or mismatch > PLAINLY_BROKEN * np.linalg.norm(mean[low])
     ):
         raise InputError(

@@ -5,11 +5,10 @@ import numpy as np
 from ..errors import InputError
 from ..numerics.linalg.hermitian import Array
 from ..numerics.problem.axes import Axis
-from ..numerics.problem.conventions import SIGNIFICANT, scatter, trace
+from ..numerics.problem.conventions import SIGNIFICANT, SINGLE_PRECISION, scatter, trace
 
 LOWEST_POINTS = 30  # where the signal is; Dyson's equation buries the high frequencies in noise
 EMPTY = 0.05  # an entry this much smaller than its partner, and mere noise, was never filled
-NEGLIGIBLE = 1e-6  # relative to the diagonal: what single precision leaves of a zero
 STRONG = 0.02  # relative to the diagonal: a coupling that matters even if it is too rough to judge
 REMEDY = (
     "for a real Hamiltonian set G[j, i] = G[i, j]; else pass both triangles, or diagonal=True (--diagonal)"
@@ -29,7 +28,7 @@ def check_triangles(axis: Axis, data: Array) -> None:
     size = _rms(values)
     diagonal = np.sqrt(np.outer(size.diagonal(), size.diagonal()))
     rough = _rms(np.diff(values, axis=0)) >= size  # white noise has √2 here, and a signal far less
-    matters = np.where(rough, size > STRONG * diagonal, size > NEGLIGIBLE * diagonal)
+    matters = np.where(rough, size > STRONG * diagonal, size > SINGLE_PRECISION * diagonal)
     if (unfilled := matters & ((size < EMPTY * size.T) & rough).T).any():
         i, j = np.argwhere(unfilled)[0]
         raise InputError(
@@ -45,13 +44,16 @@ def _check_conjugated(values: Array, coupled: Array) -> None:
     That happens with a fixed phase, or under a particle-hole symmetry, which keeps Re Tr G constant.
     """
     total = trace(values)
-    if np.ptp(total.real) <= 2 * SIGNIFICANT * scatter(total.real) + NEGLIGIBLE * np.abs(total).max():
+    if np.ptp(total.real) <= 2 * SIGNIFICANT * scatter(total.real) + SINGLE_PRECISION * np.abs(total).max():
         return
-    copied = _rms(values - values.conj().swapaxes(1, 2)) < NEGLIGIBLE * _rms(values)
+    copied = _rms(values - values.conj().swapaxes(1, 2)) < SINGLE_PRECISION * _rms(values)
     for i, j in np.argwhere(np.triu(coupled & copied, 1)):
         entry = values[:, i, j] - values[:, i, j].mean()
         along = entry * np.exp(-0.5j * np.angle(entry @ entry))
-        if np.ptp(along.imag) > 2 * SIGNIFICANT * scatter(along.imag) + NEGLIGIBLE * np.abs(values).max():
+        if (
+            np.ptp(along.imag)
+            > 2 * SIGNIFICANT * scatter(along.imag) + SINGLE_PRECISION * np.abs(values).max()
+        ):
             raise InputError(
                 f"the entry [{j}, {i}] is the complex conjugate of [{i}, {j}], as if one triangle were "
                 f"filled from the other, but G(iω) is not Hermitian; {REMEDY}"

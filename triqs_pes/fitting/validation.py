@@ -9,6 +9,8 @@ from ..errors import InputError
 from ..numerics.linalg.hermitian import Array, dagger, hermitian_part
 from ..numerics.problem.axes import Axis
 from ..numerics.problem.conventions import (
+    FLIPPED,
+    WITHOUT_ZERO,
     PlainAxis,
     absolute_times,
     is_gapped_fermion,
@@ -160,7 +162,7 @@ def make_samples(axis: Axis, data: Array, options: Options) -> Samples:
         if covariance is not None:
             rows = np.tile(kept, len(covariance) // len(kept))
             covariance = covariance[np.ix_(rows, rows)]
-        notes.append("ω = 0 is left out, for a fermionic function need not be continuous there")
+        notes.append(WITHOUT_ZERO)
     if axis.domain != "frequency" and not axis.boson and len(data) and is_positive(axis, data):
         if not isinstance(axis, PlainAxis):
             raise InputError(
@@ -168,7 +170,7 @@ def make_samples(axis: Axis, data: Array, options: Options) -> Samples:
                 "put it on a bosonic mesh if it is a susceptibility"
             )
         data = -data
-        notes.append("sign: G(τ) > 0 was flipped, so that the fermionic spectrum is positive")
+        notes.append(f"sign: {FLIPPED}")
     check_triangles(axis, data)
     return replace(fold(axis, data, error, covariance, share), notes=tuple(notes))
 

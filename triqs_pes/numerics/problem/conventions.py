@@ -12,6 +12,13 @@ END_ROUNDING = 0.02  # of a step: a time this near to 0 or β is that end, print
 LEAST_LAST_FRACTION = 0.9  # τ/β ends at 1, or at the middle of the last of five or more bins
 SIGNIFICANT = 5.0  # standard deviations; chance gives as many less than once in a million tries
 PICK_POINTS, PICK_ROUNDING = 8, 1e-7  # more points add only eigenvalues below single precision
+FEWEST_POINTS = 3  # a constant and one pole have as many parameters
+OFF_AXIS = 1e-9  # relative; a smaller real part of iω is rounding
+FEWEST_ORDERS = 4  # more than these have three even ones, which show a scatter
+WIDEST_GRID = 1e12  # in steps; beyond, double precision cannot count them
+SINGLE_PRECISION = 1e-6  # relative; with room for a few operations
+WITHOUT_ZERO = "ω = 0 is left out, for a fermionic function need not be continuous there"
+FLIPPED = "G(τ) > 0 was flipped, so that the fermionic spectrum is positive"
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +47,8 @@ def absolute_times(points: Array, beta: float) -> Array:
 def are_fractions(last_time: float, beta: float) -> bool:
     """Whether times that end here are τ/β: they then end nearer to 1 than to β."""
     return bool(
-        LEAST_LAST_FRACTION <= last_time <= 1 + 1e-6 and abs(1 - last_time) < abs(1 - last_time / beta)
+        LEAST_LAST_FRACTION <= last_time <= 1 + SINGLE_PRECISION
+        and abs(1 - last_time) < abs(1 - last_time / beta)
     )
 
 
@@ -52,7 +60,7 @@ def trace(data: Array) -> Array:
 
 def scatter(values: Array) -> float:
     """The noise of a smooth real curve, from its second differences."""
-    if len(values) < 3:
+    if len(values) < FEWEST_POINTS:
         return 0.0
     median_of_unit_noise = 0.6745 * np.sqrt(6)
     return float(np.median(np.abs(np.diff(values, 2))) / median_of_unit_noise)
@@ -62,7 +70,10 @@ def is_positive(axis: Axis, data: Array) -> bool:
     """Whether G(τ), or the function behind Legendre coefficients, is positive beyond its noise."""
     values = trace(data).real[np.argsort(axis.points)]
     if axis.domain == "legendre":  # the coefficient of order 0 is the integral over τ
-        return bool(axis.points.min() == 0 and values[0] > SIGNIFICANT * np.abs(values[-2:]).min())
+        noise = np.abs(values[-2:]).min()
+        if len(values) > FEWEST_ORDERS:  # a series that was cut short has not faded to its noise
+            noise = min(noise, scatter(values[::2]))
+        return bool(axis.points.min() == 0 and values[0] > SIGNIFICANT * noise)
     return bool(values.mean() > SIGNIFICANT * scatter(values) / np.sqrt(len(values)))
 
 
@@ -94,7 +105,7 @@ def is_gapped_fermion(omega: Array, values: Array) -> bool:
 def matsubara_multiples(omega: Array, tolerance: Array | float) -> tuple[Array, float] | None:
     """Whole numbers and a unit whose products are these frequencies, if the lowest is that unit."""
     sizes = np.unique(np.abs(omega[omega != 0]))
-    if len(sizes) < 2 or sizes[-1] > 1e12 * sizes[0]:
+    if len(sizes) < 2 or sizes[-1] > WIDEST_GRID * sizes[0]:
         return None
     unit, reach = sizes[0], sizes[0]
     while reach < sizes[-1]:  # each octave sharpens the unit enough to count the next

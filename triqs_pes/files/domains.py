@@ -1,0 +1,135 @@
+"""Tell from a file's points and values which axis they lie on, or refuse and name the readings.
+
+`columns` is the first column of values, with the next that is no error bar, at ascending points `x`.
+"""
+
+import numpy as np
+
+from ..errors import InputError
+from ..numerics.linalg.hermitian import Array
+from ..numerics.problem.axes import Domain
+from ..numerics.problem.conventions import are_fractions
+from ..sampled import already_real
+from . import curves, grids, misfits
+from .source import Stated
+
+COUNTED_ROWS = 30  # that are judged, where rows are only counted; further ones may be mere noise
+FAR_FROM_CAUSAL = 0.02  # of the values' range: more than a spliced tail or a Legendre filter leaves
+NOISE_ALLOWANCE = 2.0  # by which a misfit exceeds the estimate of the noise before it counts
+
+
+def find_domain(x: Array, columns: Array, stated: Stated) -> Domain:
+    if stated.domain:
+        return stated.domain
+    if x[0] < 0:
+        return "frequency"
+    if grids.counts_rows(x):
+        return _domain_of_counts(x, columns, stated)
+    grid, end = grids.matsubara_grid(x), float(x[0] + x[-1])
+    ends_round = grids.is_round(end) and not (grid and grids.digits(grid[1]) < grids.digits(end))
+    if grids.has_chosen_beta(grid, stated.beta) and not ends_round:
+        return "frequency"
+    if not curves.is_convex(x, columns[:, 0]):
+        return "frequency"
+    return _domain_of_convex(x, columns, stated, ends_round)
+
+
+def _domain_of_counts(x: Array, columns: Array, stated: Stated) -> Domain:
+    """Legendre orders, Matsubara indices, or times a unit apart."""
+    lead = columns[:, 0]
+    may_be_time = stated.beta is None or 0 <= stated.beta - x[-1] <= 1
+    if len(x) >= curves.FEWEST_FOR_SHAPE:
+        first, values = x[:COUNTED_ROWS], columns[:COUNTED_ROWS]
+        as_orders = misfits.in_legendre(first, values)
+        as_indices = min(misfits.in_frequency(2 * (first - x[0]) + odd, values) for odd in (0, 1))
+        as_times = misfits.in_time(first, values) if may_be_time else np.inf
+        if misfits.is_clearly_better(as_orders, min(as_indices, as_times)):
+            return "legendre"
+        if (
+            may_be_time
+            and curves.is_convex(x, lead)
+            and curves.turns_up(lead)
+            and not _is_complex(x, columns)
+        ):
+            return "time"
+        if not may_be_time and misfits.is_clearly_better(as_indices, as_orders):
+            return "frequency"
+    raise InputError(
+        "the first column counts the rows; pass `--domain legendre --beta B` if it is the Legendre "
+        "order, `--domain frequency --beta B` if the Matsubara index, or `--domain time --beta B` if τ"
+    )
+
+
+def _domain_of_convex(x: Array, columns: Array, stated: Stated, ends_round: bool) -> Domain:
+    """Any G(τ) is convex, but so is many a function of frequency."""
+    lead, end, is_complex = columns[:, 0], float(x[0] + x[-1]), _is_complex(x, columns)
+    ends_at_beta = stated.beta and (are_fractions(x[-1], stated.beta) or grids.same_beta(end, stated.beta))
+    if not is_complex and (ends_at_beta or curves.turns_up(lead)):
+        return "time"
+    as_times, as_frequencies = misfits.in_time(x, columns), misfits.in_frequency(x, columns)
+    if misfits.is_clearly_better(as_times, as_frequencies):
+        return "time"
+    if misfits.is_clearly_better(as_frequencies, as_times):
+        return "frequency"
+    has_unit_weight = curves.is_unit_weight(lead[0] + lead[-1])
+    if ends_round and has_unit_weight and lead[0] + lead[-1] < 0:
+        return "time"
+    has_zero_im = x[0] == 0 and columns.shape[1] > 1 and not has_unit_weight
+    has_tail = any(curves.has_power_tail(x, lead, power) for power in (1, 2))
+    if not ends_round and (is_complex or has_tail or has_zero_im or stated.statistic == "boson"):
+        return "frequency"
+    raise InputError(
+        f"the first column may be imaginary time or frequency; pass `--domain time --beta {end:g}` or "
+        "`--domain frequency`"
+    )
+
+
+def _is_complex(x: Array, columns: Array) -> bool:
+    """Whether the second column is Im, rather than an error bar, rounding, or another function of time."""
+    if columns.shape[1] < 2:
+        return False
+    lead, column = columns.T
+    if curves.is_error_bar(column, lead) or np.abs(column).max() <= curves.VISIBLE * np.ptp(lead):
+        return False
+    if curves.leading_sign(column) == 0:
+        return False
+    starts_high = x[0] == 0 and abs(column[0]) > abs(column[1]) / 2  # a boson's Im vanishes at ν = 0
+    return not (curves.is_convex(x, column) and (starts_high or curves.turns_up(column)))
+
+
+def refuse_real_axis(x: Array, columns: Array, stated: Stated) -> None:
+    """Of a function of frequency."""
+    grid = grids.matsubara_grid(x)
+    if x[0] < 0 < x[-1] and len(curves.mirror(x, x)[0]) >= curves.FEWEST_FOR_SHAPE:
+        _refuse_wrong_symmetry(x, columns, stated)
+    # No real grid starts half a step above zero.
+    is_matsubara = grids.has_chosen_beta(grid, stated.beta) or (grids.is_fermionic(grid) and x[0] > 0)
+    if is_matsubara or stated.insists or grids.counts_rows(x) or len(x) < curves.FEWEST_FOR_SHAPE:
+        return
+    is_even_grid = grid is None or np.ptp(np.diff(grid[0])) == 0  # unlike the nodes of a DLR
+    is_lopsided = is_even_grid and x[0] < 0 < x[-1] and np.abs(x + x[::-1]).max() > np.diff(x).min() / 2
+    allowed = FAR_FROM_CAUSAL * np.ptp(columns, axis=0).max() + NOISE_ALLOWANCE * curves.roughness(columns)
+    may_be_spectrum = x[0] < 0 and curves.is_odd(x, columns[:, 0]) and grids.looks_typed(x, stated.beta)
+    if is_lopsided or may_be_spectrum or misfits.in_frequency(x, columns) > allowed:
+        raise InputError(f"{already_real()}, or `--domain frequency` if these frequencies are imaginary")
+
+
+def _refuse_wrong_symmetry(x: Array, columns: Array, stated: Stated) -> None:
+    """On the imaginary axis, Re is even and Im is odd."""
+    lead, last, grid = columns[:, 0], columns[:, -1], grids.matsubara_grid(x)
+    has_two, at_temperature = columns.shape[1] > 1, grids.has_chosen_beta(grid, None)
+    right, left = curves.mirror(x, lead)
+    is_even = np.abs(right - left).max() <= 2 * curves.margin(lead)
+    if has_two and np.abs(last).max() > curves.margin(last) + curves.VISIBLE * np.ptp(lead):
+        # On a Matsubara grid, an even Im is rather a fault of the negative half, and is named later.
+        if curves.is_odd(x, last) or (at_temperature and (grids.is_fermionic(grid) or is_even)):
+            return
+        raise already_real()
+    if is_even and (has_two or curves.is_monotonic(right)):
+        if has_two or stated.statistic == "boson" or stated.beta or at_temperature:
+            return
+        if grid and not grids.is_fermionic(grid):
+            raise InputError(f"{already_real()}, or `--statistic boson` if these are Matsubara frequencies")
+    elif curves.is_odd(x, lead) and not has_two:
+        return
+    raise already_real()

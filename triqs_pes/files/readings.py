@@ -1,0 +1,207 @@
+"""The roles of columns that nothing names, as far as their numbers establish them."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import InputError
+from ..numerics.linalg.hermitian import Array
+from ..numerics.problem.axes import Domain
+from ..numerics.problem.conventions import SIGNIFICANT, SINGLE_PRECISION, is_real_function, scatter
+from . import curves, domains, grids, misfits
+from .headers import Column, read_name
+from .layouts import ROLES
+from .source import Stated
+
+# The columns of one orbital, in the order in which they are preferred if several fit.
+COMPLEX_PATTERNS = ("re,im,err_re,err_im", "re,err_re,im,err_im", "re,im,err", "re,im")
+REAL_PATTERNS = ("re,err", "re")
+IMAGINARY_PATTERNS = ("im,err", "im")
+REAL_OR_COMPLEX_PATTERNS = (*COMPLEX_PATTERNS[:-1], "re,err", "re,im", "re")
+LEAST_FIRST_ERROR = 0.2  # of the next ones: an error bar changes less from one frequency to another
+
+
+def find_roles(values: Array, columns: list[Column], stated: Stated) -> tuple[Domain, list[Column]]:
+    """The domain, and a role for each column, from the sorted rows of the first orbital."""
+    roles = [column.role for column in columns]
+    x, unknown = values[:, roles.index("x")], [index for index, role in enumerate(roles) if role == "value"]
+    domain = _domain(x, values, roles, stated)
+    if not unknown:
+        return domain, columns
+
+    def filled(reading: list[str]) -> list[Column]:
+        found = dict(zip(unknown, reading, strict=True))
+        return [replace(column, role=found.get(index, column.role)) for index, column in enumerate(columns)]
+
+    def flags(readings: list[list[str]]) -> str:
+        return " or ".join(f"`--columns {','.join(c.role for c in filled(reading))}`" for reading in readings)
+
+    are_functions = all(read_name(columns[index].label).role == "value" for index in unknown)
+    if are_functions and domain != "frequency":
+        return domain, filled(["re"] * len(unknown))
+    readings = _readings(domain, x, values[:, unknown], stated)
+    if len(readings) == 1:
+        return domain, filled(readings[0])
+    if readings:
+        raise InputError(f"the numbers allow several readings; pass {flags(readings)}")
+    likely = _likely_readings(domain, len(unknown))
+    if domain == "frequency" and len(unknown) > 1:
+        if curves.falls_like_imaginary_part(x[x > 0], values[x > 0, unknown[0]]):
+            swapped = flags([_swapped(reading) for reading in likely])
+            raise InputError(f"the first column of values falls as an imaginary part does; pass {swapped}")
+        if _readings(domain, x, _conjugated(values[:, unknown]), stated):
+            raise InputError(
+                "the imaginary part has the wrong sign for a fermion, being positive at ω > 0; flip it, or "
+                f"if the columns are not ω, Re, Im, name them with --columns, from {', '.join(ROLES)}"
+            )
+    needs = "Im G(iω) is negative at ω > 0" if domain == "frequency" else "G keeps its sign"
+    raise InputError(
+        f"the columns fit no usual layout, in which {needs} and errors are small and positive; name them "
+        f"from {', '.join(ROLES)}, as in {flags(likely)}, and pass --domain if it is not {domain}"
+    )
+
+
+def _domain(x: Array, values: Array, roles: list[str], stated: Stated) -> Domain:
+    unknown = [index for index, role in enumerate(roles) if role == "value"]
+    leading = unknown or [roles.index(part) for part in ("re", "im") if part in roles]
+    if not leading:
+        raise InputError("the header names no column of values; name them with --columns")
+    lead, *others = values[:, leading].T
+    if unknown and others and others[0].min() > 0 and curves.is_error_bar(others[0], lead):
+        others = others[1:]
+    columns = np.column_stack([lead, *others[:1]])
+    domain: Domain = "frequency"
+    if unknown or "re" in roles:
+        domain = domains.find_domain(x, columns, stated)
+    elif stated.domain not in (None, domain):
+        raise InputError(f"a function of the domain {stated.domain} needs a column `re`; check --columns")
+    if domain == "frequency":
+        domains.refuse_real_axis(x, columns, stated)
+    return domain
+
+
+def _conjugated(values: Array) -> Array:
+    """If the second column is the imaginary part."""
+    return values * np.where(np.arange(values.shape[1]) == 1, -1, 1)
+
+
+def _swapped(roles: list[str]) -> list[str]:
+    partners = {"re": "im", "im": "re", "err_re": "err_im", "err_im": "err_re"}
+    return [partners.get(role, role) for role in roles]
+
+
+def _readings(domain: Domain, x: Array, values: Array, stated: Stated) -> list[list[str]]:
+    """The readings of columns of values that the numbers allow: one if they establish it."""
+    width = values.shape[1]
+    if (
+        width > 1
+        and width % 2
+        and not (values[:, 0].any() or curves.is_error_bar(values[:, 2], values[:, 1]))
+    ):
+        # The points were saved as complex numbers, like the values.
+        return [["skip", *roles] for roles in _readings(domain, x, values[:, 1:], stated)]
+    if domain != "frequency":
+        return _real_readings(x, values, domain)
+    if x[-1] <= 0:
+        x, values = -x[::-1], _conjugated(values[::-1])
+    grid = None if grids.counts_rows(x) else grids.matsubara_grid(x)
+    fermionic = [] if stated.statistic == "boson" else _fermionic_readings(x[x > 0], values[x > 0])
+    if stated.statistic == "fermion" or (grids.is_fermionic(grid) and not stated.statistic):
+        return fermionic
+    bosonic = _real_readings(x[x >= 0], values[x >= 0], domain)
+    return (bosonic or fermionic) if grid and np.any(x == 0) else (fermionic or bosonic)
+
+
+def _likely_readings(domain: Domain, width: int) -> list[list[str]]:
+    """To suggest where none fits."""
+    patterns = COMPLEX_PATTERNS[::-1] if domain == "frequency" else REAL_PATTERNS
+    first = ["re", "im"] if domain == "frequency" else ["re"]
+    readings = [*_tilings(patterns, width)[:2], [*first, *["skip"] * width][:width]]
+    return [reading for index, reading in enumerate(readings) if reading not in readings[:index]]
+
+
+def _tilings(patterns: Sequence[str], width: int) -> list[list[str]]:
+    each = [pattern.split(",") for pattern in patterns]
+    return [roles * (width // len(roles)) for roles in each if width % len(roles) == 0]
+
+
+def _of(wanted: tuple[str, ...], roles: list[str], values: Array) -> Array:
+    return values[:, [role in wanted for role in roles]]
+
+
+def _errors_fit(roles: list[str], values: Array) -> bool:
+    signal, errors = _of(("re", "im"), roles, values), _of(("err", "err_re", "err_im"), roles, values)
+    return all(curves.is_error_bar(column, signal) for column in errors.T)
+
+
+def _fermionic_readings(omega: Array, values: Array) -> list[list[str]]:
+    def fits(roles: list[str]) -> bool:
+        signs = [curves.leading_sign(column) for column in _of(("im",), roles, values).T]
+        is_static = "re" in roles and np.ptp(values[:, 0]) <= 2 * curves.margin(values[:, 0])
+        return _errors_fit(roles, values) and 1 not in signs and (-1 in signs or is_static)
+
+    both = [roles for roles in _tilings(COMPLEX_PATTERNS, values.shape[1]) if fits(roles)][:1]
+    alone = [roles for roles in _tilings(IMAGINARY_PATTERNS, values.shape[1]) if fits(roles)][:1]
+    if not both:
+        return alone if alone and _is_imaginary_alone(omega, values, alone[0]) else []
+    pair = _of(("re", "im"), both[0], values)[:, :2]
+    if curves.falls_like_imaginary_part(omega, pair[:, 0]):
+        if alone and curves.falls_like_imaginary_part(omega, pair[:, 1]):
+            return alone
+        return [*alone, _swapped(both[0]), *both]
+    if alone and len(omega) >= curves.FEWEST_FOR_SHAPE:
+        as_pair = misfits.as_complex(omega, pair, boson=False)
+        if misfits.is_clearly_better(misfits.as_imaginary_parts(omega, pair), as_pair):
+            return [*alone, *both]
+    return both
+
+
+def _is_imaginary_alone(omega: Array, values: Array, roles: list[str]) -> bool:
+    """A negative real part would pass for it, and a positive imaginary part for its error."""
+    if roles.count("im") > 1:
+        return curves.falls_like_imaginary_part(omega, values[:, 0])
+    lower_half = values[: max(len(omega) // 2, curves.FEWEST_FOR_SHAPE)]
+    return len(roles) == 1 or is_real_function(omega[: len(lower_half)], lower_half @ [1, 1j])
+
+
+def _real_readings(x: Array, values: Array, domain: Domain) -> list[list[str]]:
+    """For bosonic frequencies, times and Legendre orders, where the function itself is real at the start."""
+
+    def fits(roles: list[str]) -> bool:
+        tests = {"re": is_function, "im": vanishes, "err": is_set, "err_re": is_set}
+        return _errors_fit(roles, values) and all(
+            tests[role](column) for role, column in zip(roles, values.T, strict=True) if role in tests
+        )
+
+    def is_set(column: Array) -> bool:
+        """At ν = 0, an error bar is much as elsewhere, while an imaginary part vanishes."""
+        first = column[: curves.FEWEST_FOR_SHAPE]
+        return domain != "frequency" or first[0] >= LEAST_FIRST_ERROR * first.max()
+
+    def vanishes(column: Array) -> bool:
+        """Within its noise: at ν = 0, and at all times and orders."""
+        if column.min() > 0 and is_set(column) and len(x) >= curves.FEWEST_FOR_SHAPE:
+            return False
+        seen = column[x == 0] if domain == "frequency" else column
+        noise = scatter(column)
+        if domain == "legendre":  # a function's own zigzag would pass for noise
+            noise = min(noise, curves.VISIBLE * np.abs(values[:, 0]).max() / SIGNIFICANT)
+        rounding = 2 * SIGNIFICANT * noise + SINGLE_PRECISION * np.abs(values).max()
+        return bool(np.abs(seen).max(initial=0) <= rounding)
+
+    def is_function(column: Array) -> bool:
+        if domain == "frequency":
+            return curves.is_monotonic(column) or values.shape[1] <= len(["re", "im", "err"])
+        return domain == "legendre" or values.shape[1] == 1 or curves.is_convex(x, column)
+
+    found = [roles for roles in _tilings(REAL_OR_COMPLEX_PATTERNS, values.shape[1]) if fits(roles)]
+    if found and found[0][1:2] == ["err"] and _is_smooth_and_sizeable(values[:, 1], values[:, 0]):
+        return [roles for roles in found if "im" not in roles]
+    return found[:1]
+
+
+def _is_smooth_and_sizeable(column: Array, values: Array) -> bool:
+    """Like a second, smaller function, rather than the error bar of these values."""
+    sizeable = column.max() > 2 * (curves.VISIBLE * np.abs(values).max() + SIGNIFICANT * scatter(values))
+    return bool(sizeable and column.max() > 2 * column.min())

@@ -1,0 +1,171 @@
+"""From points of a known domain to an axis: its β, its statistic, and TRIQS's sign."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import InputError
+from ..numerics.linalg.hermitian import Array, dagger
+from ..numerics.problem.axes import Axis, Domain
+from ..numerics.problem.conventions import (
+    FLIPPED,
+    WITHOUT_ZERO,
+    absolute_times,
+    are_fractions,
+    is_gapped_fermion,
+    is_positive,
+    is_real_function,
+    trace,
+)
+from ..sampled import Sampled
+from . import curves, grids
+from .source import Stated
+
+HIGHEST_ORDER = 1e6  # far beyond any solver's, and within the range of the Bessel functions
+BOSONIC_JUMP = 0.02  # from 1: so near, a difference of the ends is no accident of a fermion's filling
+
+
+def sample(
+    domain: Domain, x: Array, data: Array, error: Array | None, stated: Stated
+) -> tuple[Sampled, list[str]]:
+    """One function at ascending points, in TRIQS's conventions, and what it took to get there."""
+    notes: list[str] = []
+    values = trace(data) / (np.prod(data.shape[1:-1]) if data.ndim > 2 else 1)  # the mean orbital
+    if domain == "frequency":
+        axis = _frequency_axis(x, values, stated, notes)
+    elif domain == "time":
+        axis = _time_axis(x, values.real, stated, notes)
+    else:
+        axis = _legendre_axis(x, values.real, stated)
+    if domain == "frequency" and not axis.boson and not np.all(kept := axis.points != 0):
+        axis, data = replace(axis, points=axis.points[kept]), data[kept]
+        error = None if error is None else error[kept]
+        notes.append(WITHOUT_ZERO)
+    if domain != "frequency" and not axis.boson and is_positive(axis, data):
+        data = -data
+        notes.append(FLIPPED)
+    return Sampled(axis, data, error=error), notes
+
+
+def implied_points(data: Array, stated: Stated) -> tuple[Domain, Array]:
+    """The usual points of values that come without any."""
+    domain = stated.domain or ("frequency" if np.iscomplexobj(data) and np.any(trace(data).imag) else None)
+    if domain is None:
+        raise InputError(
+            "the values are real and come without their points; pass `--domain time --beta B`, "
+            "`--domain legendre --beta B`, or `--domain frequency --statistic boson --beta B`"
+        )
+    if stated.beta is None:
+        raise InputError("the values come without their points; pass --beta to put them on the usual ones")
+    count = len(data)
+    if domain != "frequency":
+        return domain, np.linspace(0, stated.beta, count) if domain == "time" else np.arange(count)
+    reflected = dagger(data[::-1]) if data.ndim > 2 else data[::-1].conj()
+    both_halves = 2 * np.abs(data - reflected).sum() < np.abs(data - data.mean(axis=0).real).sum()
+    boson = stated.statistic == "boson" if stated.statistic else is_real_function(np.ones(count), trace(data))
+    indices = np.arange(count) - (count // 2 if both_halves else 0)
+    return domain, (2 * indices + (0 if boson else 1)) * np.pi / stated.beta
+
+
+def is_bosonic(x: Array, values: Array, stated: Stated) -> bool:
+    """Of a function of frequency."""
+    if stated.statistic:
+        return stated.statistic == "boson"
+    grid = grids.matsubara_grid(x)
+    if grids.is_fermionic(grid):
+        return False
+    if is_real_function(x, values):
+        return True
+    if grid is None or not np.any(x == 0):
+        return False
+    is_metal = -values[x == 0].imag[0] > curves.margin(values.imag) + curves.VISIBLE * np.abs(values).max()
+    return grids.has_chosen_beta(grid, stated.beta) or not (is_metal or is_gapped_fermion(x, values))
+
+
+def _frequency_axis(x: Array, values: Array, stated: Stated, notes: list[str]) -> Axis:
+    if grids.counts_rows(x):
+        if stated.beta is None or x[0] == 1:
+            raise InputError(
+                "the first column counts the rows; put the frequency ω there, or the Matsubara index from 0 "
+                "and pass --beta"
+            )
+        boson = stated.statistic == "boson" if stated.statistic else is_real_function(x, values)
+        notes.append("the points are Matsubara indices")
+        return Axis("frequency", (2 * x + (0 if boson else 1)) * np.pi / stated.beta, boson, stated.beta)
+    boson, grid = is_bosonic(x, values, stated), grids.matsubara_grid(x)
+    if boson and not stated.domain and x[-1] > 0 and not curves.is_monotonic(values.real[x >= 0]):
+        raise InputError(
+            "the values rise and fall, as no bosonic function of frequency does; pass "
+            "`--domain time --beta B` if the points are τ, or `--statistic fermion` for a grid at T = 0"
+        )
+    if boson and not (stated.insists or stated.statistic) and x[0] == 0 and grids.looks_typed(x, stated.beta):
+        raise InputError(
+            f"the points end at {x[-1]:g}, like times or real frequencies; pass `--domain time --beta "
+            f"{x[-1]:g}` if they are τ, or `--statistic boson` if they are imaginary frequencies"
+        )
+    if grid is None or grids.is_fermionic(grid) == boson:
+        return Axis("frequency", x, boson)
+    return Axis("frequency", grids.restored(x, grid[0] * np.pi / grid[1]), boson, grid[1])
+
+
+def _time_axis(x: Array, values: Array, stated: Stated, notes: list[str]) -> Axis:
+    beta = stated.beta or _last_time(x, values)
+    times, unit = absolute_times(x, beta), 1.0
+    if are_fractions(x[-1], beta):
+        unit = beta
+        notes.append("the times are τ/β")
+    for even in (np.linspace(0, beta, len(x)), np.linspace(0, beta, 2 * len(x) + 1)[1::2]):
+        if np.all(np.abs(times - even) <= unit * grids.rounding(x)):
+            times = even
+    axis = Axis("time", times, False, beta)
+    return replace(axis, boson=_is_bosonic_in_time(axis, values, values[0], values[-1], stated))
+
+
+def _last_time(x: Array, values: Array) -> float:
+    """β, where the times establish it."""
+    if len(x) < curves.FEWEST_FOR_SHAPE or x[0] < 0:
+        raise InputError("the times do not tell the inverse temperature; pass --beta")
+    beta, step = float(x[0] + x[-1]), float(x[-1] - x[-2])
+    if grids.same_beta(beta, 1.0):
+        raise InputError("the times run from 0 to 1, and may be τ/β; pass the inverse temperature as --beta")
+    is_even = x[0] == 0 and grids.same_beta(step * (len(x) - 1), beta)
+    if is_even and grids.digits(beta + step) < grids.digits(beta):
+        raise InputError(
+            f"the times may end at β or one step before; pass --beta {beta:g} or --beta {beta + step:g}"
+        )
+    is_symmetric = np.abs(x + x[::-1] - beta).max() <= 2 * grids.rounding(x).max()
+    is_whole = curves.turns_up(values) or curves.is_unit_weight(values[0] + values[-1])
+    if not (is_symmetric and is_whole):
+        raise InputError(
+            f"the times end at {x[-1]:g}, which need not be the inverse temperature; pass --beta"
+        )
+    return beta
+
+
+def _legendre_axis(x: Array, values: Array, stated: Stated) -> Axis:
+    if np.any((x < 0) | (x % 1 != 0) | (x > HIGHEST_ORDER)):
+        raise InputError("Legendre orders are whole numbers from 0; name their column with --columns")
+    terms = np.sqrt(2 * x + 1) * values / (stated.beta or 1.0)
+    first, last = float(terms @ (-1) ** x), float(terms.sum())  # G(0) and G(β)
+    if stated.beta is None:
+        raise InputError(
+            "Legendre coefficients do not tell the inverse temperature; pass `--domain legendre --beta B` "
+            f"(a Green's function of weight 1 would have B = {abs(first + last):.3g})"
+        )
+    axis = Axis("legendre", x.astype(int), False, stated.beta)
+    return replace(axis, boson=_is_bosonic_in_time(axis, values, first, last, stated))
+
+
+def _is_bosonic_in_time(axis: Axis, values: Array, first: float, last: float, stated: Stated) -> bool:
+    """The ends of a fermionic G add up to 1, and those of a bosonic G differ by 1."""
+    if stated.statistic:
+        return stated.statistic == "boson"
+    if curves.is_unit_weight(first + last):
+        return False
+    may_be_susceptibility = is_positive(axis, values) and not stated.is_green
+    if may_be_susceptibility or abs(abs(first - last) - 1) < BOSONIC_JUMP:
+        raise InputError(
+            f"the ends of the function in time, {first:.3g} and {last:.3g}, do not tell its statistic; pass "
+            "`--statistic boson` for a susceptibility, or `--statistic fermion`"
+        )
+    return False
