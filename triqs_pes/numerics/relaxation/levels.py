@@ -1,0 +1,70 @@
+"""The weight that lies in levels, by Occam's razor where a pole is not provably sharp.
+
+A band shows itself by the poles that it needs: several, side by side and of comparable weight, as
+the nodes of a quadrature are. Where the data ask for no such row, levels are the simpler account.
+"""
+
+import numpy as np
+
+from ..linalg.hermitian import Array
+from ..problem.axes import Axis
+from ..problem.terms import Terms
+from .sharpness import LEAST_SPACING, MOST_SPACING, SHARP_BELOW, Sharpness
+
+NARROW = 0.2  # a width over the distance from the lowest frequency; most nodes of a band tolerate more
+NARROWEST_BAND = 0.12  # likewise, of a Hubbard band at a U of four bandwidths
+DOMINANT = 0.78  # of the weight; one node of a very skew band, such as a spinon continuum, has up to 3/4
+MULTIPLET = 0.3  # of its energy: how far a peak reaches from its main pole, at 1.5 times a narrow width
+APART = 8.0  # widths of a peak; the next node of a band lies 3 or 4 from the two that precede it
+ACCOUNTED = 0.93  # of the weight; the rest is less than the second node of a band that holds a fifth
+
+
+def level_share(axis: Axis, terms: Terms, evidence: Sharpness, self_energy: bool) -> float:
+    """The share of the mass in levels, the static part aside."""
+    masses = np.where(axis.is_static(terms.poles), 0, terms.amplitudes)
+    if not masses.any():
+        return 1.0
+    distance = np.hypot(terms.poles, axis.lowest)
+    narrow = evidence.widths < NARROW * distance
+    as_nodes = masses * np.minimum(evidence.slack / SHARP_BELOW, 1)  # the sharper, the less like a node
+    levels = evidence.sharp | _lone_peaks(terms, as_nodes, distance, narrow)
+    if self_energy:  # where a lone broad pole is likelier a Hubbard band than a satellite
+        levels &= (evidence.widths < NARROWEST_BAND * distance) | (np.abs(terms.poles) < axis.lowest)
+    elif terms.vectors.shape[1] == 1:
+        # A response has each excitation twice, at ±ω.
+        for side in (terms.poles < 0, terms.poles > 0) if axis.boson else (masses > 0,):
+            if side.any():
+                levels[side] |= _peak_and_satellite(
+                    terms.poles[side], masses[side], narrow[side], levels[side]
+                )
+    return float(masses @ levels / masses.sum())
+
+
+def _lone_peaks(terms: Terms, masses: Array, distance: Array, narrow: Array) -> Array:
+    """Which terms form a narrow peak that dwarfs the other `masses` around it.
+
+    Such a term fails to be sharp only because a twin or a faint neighbour could take its place.
+    """
+    overlap = np.abs(terms.vectors.conj() @ terms.vectors.T)
+    gaps = np.abs(terms.poles[:, None] - terms.poles) / distance[:, None]
+    twins, around = gaps < LEAST_SPACING * overlap, gaps < MOST_SPACING * overlap
+    # Twins are no further apart than the data allow the peak to be wide.
+    is_narrow = narrow | (twins @ masses > masses / DOMINANT)
+    return is_narrow & (twins @ masses > DOMINANT * (around @ masses))
+
+
+def _peak_and_satellite(poles: Array, masses: Array, narrow: Array, levels: Array) -> Array:
+    """Which poles form a dominant narrow peak and its satellite, if with the `levels` they are nearly all.
+
+    The data bound a satellite's width poorly, but they need just one pole for it.
+    """
+    weights, main = masses / masses.sum(), masses.argmax()
+    peak = np.abs(poles - poles[main]) <= MULTIPLET * abs(poles[main])
+    if weights[peak].sum() > ACCOUNTED:  # with nothing beside them, close poles are a narrow band
+        peak = poles == poles[main]
+    satellite = np.where(peak, 0, weights).argmax()
+    centre = np.average(poles[peak], weights=weights[peak])
+    width = np.sqrt(np.average((poles[peak] - centre) ** 2, weights=weights[peak]))
+    is_narrow = narrow[main] if peak.sum() == 1 else APART * width < abs(poles[satellite] - centre)
+    both = peak | (poles == poles[satellite])
+    return both & (is_narrow and weights @ peak > DOMINANT and weights @ (both | levels) > ACCOUNTED)
