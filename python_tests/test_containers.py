@@ -247,6 +247,24 @@ def test_green_and_w2dynamics_keep_the_limits_on_size(cli, name, key, shape, mes
     assert message in refusal(cli, name, key)
 
 
+@pytest.mark.parametrize("value", ["text", np.zeros(5)])
+@pytest.mark.parametrize(
+    ("name", "key", "words"),
+    [
+        ("input.h5", "HF/S-k", ("sim.h5", "--overlap", "input.h5")),
+        ("run.hdf5", ".axes/iw", ("run.hdf5", "dmft-001/ineq-001/giw")),
+        ("run.hdf5", "dmft-001/ineq-001/siw-full/error", ("run.hdf5", "dmft-001/ineq-001/siw-full")),
+    ],
+)
+def test_a_mangled_dataset_is_refused_in_one_line(cli, name, key, words, value):
+    write_green()
+    write_w2dynamics()
+    with h5py.File(name, "a") as archive:
+        del archive[key]
+        archive[key] = value
+    assert len(refusal(cli, *words).splitlines()) == 1
+
+
 def test_w2dynamics_with_mixed_spins(cli):
     write_w2dynamics(mixing=0.5)
     fit = continued(cli, "run.hdf5", "dmft-last/ineq-001/siw-full")

@@ -49,6 +49,11 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _add_plot_and_overwrite(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--plot", type=Path, metavar="FILE", help="draw the result")
+    parser.add_argument("--overwrite", action="store_true", help="replace results that exist")
+
+
 def _add_common(parser: argparse.ArgumentParser) -> None:
     output = parser.add_argument_group("real frequencies, which never change the fit")
     output.add_argument(
@@ -58,8 +63,7 @@ def _add_common(parser: argparse.ArgumentParser) -> None:
         "--n-w", type=int, default=DEFAULT_POINTS, metavar="N", help="number of points (default: %(default)s)"
     )
     output.add_argument("--eta", type=float, help="broadening (default: one step)")
-    parser.add_argument("--plot", type=Path, metavar="FILE", help="draw the result")
-    parser.add_argument("--overwrite", action="store_true", help="replace results that exist")
+    _add_plot_and_overwrite(parser)
     fit = parser.add_argument_group("options of the fit, none of which is needed")
     for name, choices in CHOICES.items():
         fit.add_argument(f"--{name}", metavar="{" + ",".join(choices) + "}")
@@ -92,8 +96,7 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
         name: group.add_parser(name, help=purpose, description=purpose) for name, purpose in purposes.items()
     }
     commands["demo"].add_argument("--folder", type=Path, help="keep the archives here")
-    commands["demo"].add_argument("--plot", type=Path, metavar="FILE", help="draw the result")
-    commands["demo"].add_argument("--overwrite", action="store_true", help="replace results that exist")
+    _add_plot_and_overwrite(commands["demo"])
     commands["list"].add_argument("file", type=Path, help="any that `continue` takes")
     _add_reading(commands["list"])
     commands["solid-dmft"].add_argument("file", type=Path, help="the archive")

@@ -12,13 +12,13 @@ from ..numerics.linalg.hermitian import dagger
 from ..sampled import BlockName
 from ..workflows.comparison import Comparison
 from ..workflows.dimer import BETA, hubbard_dimer, pole_sum, with_noise
-from ..workflows.spectra import spectral_distance
+from ..workflows.spectra import DEFAULT_POINTS, spectral_distance
 from .arguments import parse
 from .continuing import continue_command
 from .shared import check_plot, save_figure
 
-NOISE, FREQUENCIES, ETA, REACH = 2.56e-4, 100, 0.05, 7.0
-LARGEST_ERROR = 0.3
+NOISE, FREQUENCIES, ETA, REACH = 2.56e-4, 100, 0.05, 7.0  # REACH holds every pole
+LARGEST_ERROR = 0.3  # far above what the noise explains, so that it shows a broken installation
 
 
 def demo_command(arguments: argparse.Namespace) -> int:
@@ -56,7 +56,10 @@ def demo_command(arguments: argparse.Namespace) -> int:
 
 def _write_dimer(path: Path, overwrite: bool) -> None:
     poles, weights = hubbard_dimer()
-    iw, omega = 1j * np.pi / BETA * (2 * np.arange(FREQUENCIES) + 1), np.linspace(-REACH, REACH, 2001)
+    iw, omega = (
+        1j * np.pi / BETA * (2 * np.arange(FREQUENCIES) + 1),
+        np.linspace(-REACH, REACH, DEFAULT_POINTS),
+    )
     noisy, exact = with_noise(pole_sum(poles, weights, iw), NOISE), pole_sum(poles, weights, omega + 1j * ETA)
     noisy = np.concatenate([dagger(noisy[::-1]), noisy])
     spins: dict[BlockName, slice] = {"up": slice(0, 4, 2), "down": slice(1, 4, 2)}

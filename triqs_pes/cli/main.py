@@ -18,6 +18,7 @@ from .demo import demo_command
 from .listing import list_command
 from .solid_dmft import solid_dmft_command
 
+INTERRUPTED = 130  # the status that a shell gives after Ctrl-C
 SHARED_AMONG_RANKS = {"continue": continue_command, "solid-dmft": solid_dmft_command}
 ON_THE_MASTER = {"demo": demo_command, "list": list_command, "compare": compare_command}
 
@@ -52,7 +53,7 @@ def main(words: list[str] | None = None) -> int:
                     "triqs-pes: interrupted; `continue` and `solid-dmft` resume when repeated",
                     file=sys.stderr,
                 )
-            return 130
+            return INTERRUPTED
 
 
 def _dispatch(arguments: argparse.Namespace, world: Any, master: bool) -> int:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..numerics.linalg.hermitian import Array
-from ..numerics.problem.conventions import SIGNIFICANT, SINGLE_PRECISION, scatter
+from ..numerics.problem.conventions import SECOND_DIFFERENCE, SIGNIFICANT, SINGLE_PRECISION, scatter
 
 FEWEST_FOR_SHAPE = 6  # points; fewer have no shape to speak of
 OUTLIERS = 0.05  # the share of points that may break a shape, as a solver's first and last bins do
@@ -12,12 +12,17 @@ PLATEAU = 0.15  # the spread of a tail's weight; ω Re G is never as flat over t
 LARGEST_ERROR = 0.25  # of the values: with larger error bars nothing could be continued
 WEIGHT_ROUNDING = 0.1  # by which noise and binning can move G(0) + G(β) from 1
 TAIL_OCTAVES = 3  # two could agree by chance, on either side of a maximum
+END_SHARE = 0.25  # of the points: what counts as one end of a curve
 SMOOTHING_ORDER = 4  # of differences: high enough to remove the curve itself from a few points
+
+
+def _first_part(values: Array) -> Array:
+    return values[: max(int(END_SHARE * len(values)), FEWEST_FOR_SHAPE)]
 
 
 def roughness(values: Array) -> float:
     """The root mean square of the noise, which `scatter` underrates where it grows with the frequency."""
-    return float(np.sqrt(np.mean(np.diff(values, 2, axis=0) ** 2) / 6))
+    return float(np.sqrt(np.mean(np.diff(values, 2, axis=0) ** 2)) / SECOND_DIFFERENCE)
 
 
 def is_unit_weight(weight: float) -> bool:
@@ -42,7 +47,7 @@ def is_convex(x: Array, values: Array) -> bool:
 def turns_up(values: Array) -> bool:
     """Whether the size has a minimum well below both ends, as G(τ) has between 0 and β."""
     size = values * np.sign(values.sum())
-    tail = size[-max(len(size) // 4, FEWEST_FOR_SHAPE) :]
+    tail = _first_part(size[::-1])
     if len(tail) <= SMOOTHING_ORDER:
         return False
     noise = min(scatter(tail), float(np.abs(np.diff(tail, SMOOTHING_ORDER)).mean()))
@@ -65,6 +70,8 @@ def is_error_bar(column: Array, values: Array) -> bool:
 
 def has_power_tail(omega: Array, values: Array, power: int) -> bool:
     """Whether the last octaves fall as ω to the minus this power."""
+    if not len(omega):
+        return False
     octaves = [(omega > omega[-1] / 2 ** (k + 1)) & (omega <= omega[-1] / 2**k) for k in range(TAIL_OCTAVES)]
     if not all(octave.any() for octave in octaves):
         return False
@@ -77,7 +84,7 @@ def has_power_tail(omega: Array, values: Array, power: int) -> bool:
 
 def falls_like_imaginary_part(omega: Array, values: Array) -> bool:
     """As -weight / ω, which no real part does."""
-    return bool(np.median(values[len(values) // 2 :]) < 0 and has_power_tail(omega, values, 1))
+    return bool(has_power_tail(omega, values, 1) and np.median(values[len(values) // 2 :]) < 0)
 
 
 def leading_sign(values: Array) -> int:
@@ -86,7 +93,7 @@ def leading_sign(values: Array) -> int:
         return -1
     for doubling in range(len(values).bit_length()):
         first = values[: 2 * FEWEST_FOR_SHAPE << doubling]
-        noise = np.linalg.norm(np.diff(first, 2)) / np.sqrt(6)  # of their sum
+        noise = np.linalg.norm(np.diff(first, 2)) / SECOND_DIFFERENCE  # of their sum
         if np.all(first > 0) or abs(first.sum()) > SIGNIFICANT * noise:
             return int(np.sign(first.sum()))
     return 0
@@ -99,5 +106,5 @@ def mirror(x: Array, values: Array) -> tuple[Array, Array]:
 
 
 def is_odd(x: Array, values: Array) -> bool:
-    right, left = (side[: max(len(side) // 4, FEWEST_FOR_SHAPE)] for side in mirror(x, values))
+    right, left = (_first_part(side) for side in mirror(x, values))
     return bool(2 * abs((right + left).sum()) < abs((right - left).sum()))

@@ -11,7 +11,8 @@ import numpy as np
 
 from ..errors import InputError, suggestion
 
-MAX_BYTES = 32 * 2**30
+MAX_BYTES = 32 * 2**30  # of one array, which is read into memory whole
+GROUP_BYTES, DATASET_BYTES = 4096, 1024  # more than HDF5 spends on the header of each
 
 
 class RawGroup(dict[str, Any]):
@@ -29,7 +30,7 @@ def open_archive(path: Path) -> Iterator[h5py.File]:
             yield archive
     except InputError:
         raise
-    except (OSError, LookupError, RuntimeError, TypeError, ValueError) as fault:
+    except (OSError, AttributeError, LookupError, RuntimeError, TypeError, ValueError) as fault:
         raise InputError(_unreadable(path, fault)) from None
 
 
@@ -117,5 +118,5 @@ def stored_size(value: Any) -> int:
     if hasattr(value, "__reduce_to_dict__"):
         value = value.__reduce_to_dict__()
     if isinstance(value, dict | list | tuple):
-        return 4096 + sum(map(stored_size, value.values() if isinstance(value, dict) else value))
-    return 1024 + np.asarray(value).nbytes
+        return GROUP_BYTES + sum(map(stored_size, value.values() if isinstance(value, dict) else value))
+    return DATASET_BYTES + np.asarray(value).nbytes

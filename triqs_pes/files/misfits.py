@@ -18,6 +18,7 @@ MOST_E_FOLDS = 20  # between the lowest and the highest pole; no solver's grid s
 RESOLUTION = 3e-4  # of the values' range: smaller misfits are all alike
 REACH = 10.0  # beyond the energies that the points resolve, a pole acts like any farther one
 CLEARLY = 4.0  # the ratio of two misfits that decides; fitting the noise never gains as much
+REAL_ROWS, IMAGINARY_ROWS = slice(0, None, 2), slice(1, None, 2)
 STEPS_PER_POLE = 10  # SciPy's three are too few for nearly parallel columns
 
 
@@ -28,7 +29,7 @@ def is_clearly_better(misfit: float, other: float) -> bool:
 def in_time(times: Array, columns: Array) -> float:
     """Of each column as a function of τ. Neither β nor the statistic matters."""
     rows = _chosen(times)
-    return _separately(Axis("time", times[rows], False, times[0] + times[-1]), columns[rows])
+    return _separately(Axis("time", times[rows] / (times[0] + times[-1]), False, 1.0), columns[rows])
 
 
 def in_legendre(orders: Array, columns: Array) -> float:
@@ -37,30 +38,31 @@ def in_legendre(orders: Array, columns: Array) -> float:
 
 def as_imaginary_parts(omega: Array, columns: Array) -> float:
     """Of each column as Im G(iω) of a fermion."""
-    rows = _chosen(omega)
-    return _separately(Axis("frequency", omega[rows], False), columns[rows], slice(1, None, 2))
+    return _separately(*_at_frequencies(omega, columns, boson=False), IMAGINARY_ROWS)
 
 
-def as_susceptibilities(nu: Array, columns: Array) -> float:
-    """Of each column as a real χ(iν)."""
-    rows = _chosen(nu)
-    return _separately(Axis("frequency", nu[rows], True), columns[rows], slice(0, None, 2))
+def as_real_parts(omega: Array, columns: Array, boson: bool) -> float:
+    return _separately(*_at_frequencies(omega, columns, boson), REAL_ROWS)
 
 
 def as_complex(omega: Array, columns: Array, boson: bool) -> float:
     """Of two columns as Re and Im of one function."""
-    rows = _chosen(omega)
-    residual = _residual(Axis("frequency", omega[rows], boson), columns[rows].ravel())
-    return _size(residual, columns[rows])
+    axis, values = _at_frequencies(omega, columns, boson)
+    return _size(_residual(axis, values.ravel()), values)
 
 
 def in_frequency(omega: Array, columns: Array) -> float:
     """Of one or two columns, under the best reading."""
-    found = [as_imaginary_parts(omega, columns), as_susceptibilities(omega, columns)]
+    found = [as_imaginary_parts(omega, columns), as_real_parts(omega, columns, boson=True)]
     if columns.shape[1] == 2:
         found += [as_complex(omega, columns, boson) for boson in (False, True)]
         found.append(as_complex(omega, columns[:, ::-1], boson=False))
     return min(found)
+
+
+def _at_frequencies(omega: Array, columns: Array, boson: bool) -> tuple[Axis, Array]:
+    rows = _chosen(omega)
+    return Axis("frequency", omega[rows] / np.abs(omega).max(), boson), columns[rows]
 
 
 def _chosen(points: Array) -> Array:

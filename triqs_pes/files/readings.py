@@ -46,6 +46,11 @@ def find_roles(values: Array, columns: list[Column], stated: Stated) -> tuple[Do
     if readings:
         raise InputError(f"the numbers allow several readings; pass {flags(readings)}")
     likely = _likely_readings(domain, len(unknown))
+    if domain == "frequency" and _is_real_part_alone(x[x > 0], values[x > 0][:, unknown]):
+        raise InputError(
+            "the values are a real part alone, and a fermionic function needs Im; add that column, or pass "
+            f"{flags(_tilings(IMAGINARY_PATTERNS, len(unknown))[:1])} if they are Im after all"
+        )
     if domain == "frequency" and len(unknown) > 1:
         if curves.falls_like_imaginary_part(x[x > 0], values[x > 0, unknown[0]]):
             swapped = flags([_swapped(reading) for reading in likely])
@@ -53,7 +58,8 @@ def find_roles(values: Array, columns: list[Column], stated: Stated) -> tuple[Do
         if _readings(domain, x, _conjugated(values[:, unknown]), stated):
             raise InputError(
                 "the imaginary part has the wrong sign for a fermion, being positive at ω > 0; flip it, or "
-                f"if the columns are not ω, Re, Im, name them with --columns, from {', '.join(ROLES)}"
+                f"if the columns are not ω, Re, Im, name them with --columns, from {', '.join(ROLES)}. "
+                "A real part and its error are not enough"
             )
     needs = "Im G(iω) is negative at ω > 0" if domain == "frequency" else "G keeps its sign"
     raise InputError(
@@ -161,8 +167,26 @@ def _is_imaginary_alone(omega: Array, values: Array, roles: list[str]) -> bool:
     """A negative real part would pass for it, and a positive imaginary part for its error."""
     if roles.count("im") > 1:
         return curves.falls_like_imaginary_part(omega, values[:, 0])
+    if _is_real_part_alone(omega, values):
+        return False
     lower_half = values[: max(len(omega) // 2, curves.FEWEST_FOR_SHAPE)]
     return len(roles) == 1 or is_real_function(omega[: len(lower_half)], lower_half @ [1, 1j])
+
+
+def _is_real_part_alone(omega: Array, values: Array) -> bool:
+    """Perhaps with an error bar. Under particle-hole symmetry, it is mere noise."""
+    if len(omega) < curves.FEWEST_FOR_SHAPE or values.shape[1] > 2:
+        return False
+    lead, bar = values[:, :1], values[:, -1]
+    has_bar = values.shape[1] == 2
+    if has_bar and not (bar.min() > 0 and (np.ptp(bar) == 0 or bar.max() < curves.VISIBLE * np.ptp(lead))):
+        return False
+    is_noise = np.abs(lead).max() <= SIGNIFICANT * curves.roughness(lead)
+    as_real = max(
+        misfits.as_real_parts(omega, lead, boson=False), scatter(lead[:, 0])
+    )  # Re is free to follow noise
+    as_imaginary = misfits.as_imaginary_parts(omega, lead)
+    return bool((is_noise and has_bar) or misfits.is_clearly_better(as_real, as_imaginary))
 
 
 def _real_readings(x: Array, values: Array, domain: Domain) -> list[list[str]]:

@@ -38,12 +38,18 @@ def _keys(archive: h5py.File) -> Iterator[str]:
 
 
 def _axis(archive: h5py.File, key: str) -> Axis:
-    frequencies = read_dataset(archive[".axes/iw"])
-    beta = float(np.pi / np.abs(frequencies).min())
     if key.rpartition("/")[2].startswith("gtau"):
-        times = read_dataset(archive[".axes/taubin"])  # the middles of the bins
+        times = _points(archive, "taubin")  # the middles of the bins
         return Axis("time", times, False, float(times[0] + times[-1]))
-    return Axis("frequency", frequencies, False, beta)
+    frequencies = _points(archive, "iw")
+    return Axis("frequency", frequencies, False, float(np.pi / np.abs(frequencies).min()))
+
+
+def _points(archive: h5py.File, name: str) -> Array:
+    points = np.asarray(read_dataset(archive[f".axes/{name}"]))
+    if points.dtype.kind != "f" or points.ndim != 1 or not np.all(np.isfinite(points) & (points != 0)):
+        raise InputError(f".axes/{name} is not an axis as w2dynamics writes it; write the file again")
+    return points
 
 
 def read_w2dynamics(archive: h5py.File, key: str, check_size: SizeCheck) -> Source:

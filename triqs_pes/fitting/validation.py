@@ -10,6 +10,8 @@ from ..numerics.linalg.hermitian import Array, dagger, hermitian_part
 from ..numerics.problem.axes import Axis
 from ..numerics.problem.conventions import (
     FLIPPED,
+    OFF_AXIS,
+    SINGLE_PRECISION,
     WITHOUT_ZERO,
     PlainAxis,
     absolute_times,
@@ -25,9 +27,10 @@ from .options import Options, check_choice
 from .triangles import check_triangles
 
 DOMAINS = ("frequency", "time", "legendre")
-MAX_ORBITALS = 200
-MAX_POINTS = 2_000_000
-MAX_COVARIANCE_POINTS = 5_000
+MAX_ORBITALS = 200  # the pencil of a full matrix takes the cube of its size in time
+MAX_POINTS = 2_000_000  # more than any solver writes, and a few seconds to sort and bin
+MAX_COVARIANCE_POINTS = 5_000  # its matrix then takes 0.8 GB
+ROUNDING = 1e-12  # relative; what a few operations leave of an exact zero
 MAGNITUDES = (1e-60, 1e60)  # their fourth powers, over the precision, must stay finite
 LEAST_SHARE = 1e-8  # of the variance in Re or Im; a smaller error bar is the rounding of a symmetry
 GRID_ROUNDING = 1e-4  # relative; frequencies are seldom typed with fewer than five digits
@@ -70,7 +73,7 @@ def make_axis(points: Any, statistic: Any, domain: Any = "frequency", beta: Any 
     _check_length(len(points))
     points = finite(name, points)
     if domain == "frequency":
-        if np.any(np.abs(points.real) > 1e-9 * np.abs(points) + 1e-14 * np.abs(points).max(initial=0)):
+        if np.any(np.abs(points.real) > OFF_AXIS * np.abs(points) + ROUNDING * np.abs(points).max(initial=0)):
             raise InputError(
                 "iw has points off the imaginary axis; pass 1j * omega_n, or domain='time' or 'legendre'"
             )
@@ -202,7 +205,7 @@ def _read_error(given: Any, shape: tuple[int, ...]) -> tuple[Array | None, Array
         )
     error = finite("error", error)
     if is_covariance:
-        if np.abs(error - dagger(error)).max() > 1e-6 * np.abs(error).max() or np.diag(error).real.min() < 0:
+        if not _is_hermitian(error) or np.diag(error).real.min() < 0:
             raise InputError(
                 "error has the shape of a covariance, but is not symmetric and positive; pass one that is"
             )
@@ -230,6 +233,10 @@ def _real_share(given: Any, shape: tuple[int, ...]) -> Array | None:
     return shares.mean(axis=1).clip(LEAST_SHARE, 1 - LEAST_SHARE)
 
 
+def _is_hermitian(matrix: Array) -> bool:
+    return bool(np.abs(matrix - dagger(matrix)).max() <= SINGLE_PRECISION * np.abs(matrix).max())
+
+
 def read_norm(given: Any, size: int, boson: bool) -> Array | None:
     if given is None:
         return None
@@ -237,9 +244,9 @@ def read_norm(given: Any, size: int, boson: bool) -> Array | None:
     if norm.shape not in ((), (size,), (size, size)):
         raise InputError(f"norm has the shape {norm.shape}; pass a number or a {size}x{size} matrix")
     norm = norm * (1.0 if norm.ndim == 2 else np.eye(size))
-    if np.abs(norm - dagger(norm)).max() > 1e-8 * np.abs(norm).max():
+    if not _is_hermitian(norm):
         raise InputError("norm is not Hermitian; pass what the spectral weights add up to")
-    if not boson and (np.linalg.eigvalsh(norm)[0] < -1e-12 * np.abs(norm).max() or not norm.any()):
+    if not boson and (np.linalg.eigvalsh(norm)[0] < -ROUNDING * np.abs(norm).max() or not norm.any()):
         raise InputError(
             "norm is not positive, as the weight of a fermionic spectrum is; pass a positive one"
         )

@@ -13,6 +13,9 @@ LEAST_LAST_FRACTION = 0.9  # τ/β ends at 1, or at the middle of the last of fi
 SIGNIFICANT = 5.0  # standard deviations; chance gives as many less than once in a million tries
 PICK_POINTS, PICK_ROUNDING = 8, 1e-7  # more points add only eigenvalues below single precision
 FEWEST_POINTS = 3  # a constant and one pole have as many parameters
+MEDIAN_OF_NORMAL = 0.6745  # of its size, in standard deviations
+SECOND_DIFFERENCE = np.sqrt(6)  # by which it magnifies white noise
+BEYOND_FERMIONS = 4.0  # the range of Re over the largest Im: twice what a fermion can reach
 OFF_AXIS = 1e-9  # relative; a smaller real part of iω is rounding
 FEWEST_ORDERS = 4  # more than these have three even ones, which show a scatter
 WIDEST_GRID = 1e12  # in steps; beyond, double precision cannot count them
@@ -62,8 +65,7 @@ def scatter(values: Array) -> float:
     """The noise of a smooth real curve, from its second differences."""
     if len(values) < FEWEST_POINTS:
         return 0.0
-    median_of_unit_noise = 0.6745 * np.sqrt(6)
-    return float(np.median(np.abs(np.diff(values, 2))) / median_of_unit_noise)
+    return float(np.median(np.abs(np.diff(values, 2))) / (MEDIAN_OF_NORMAL * SECOND_DIFFERENCE))
 
 
 def is_positive(axis: Axis, data: Array) -> bool:
@@ -83,7 +85,7 @@ def is_real_function(omega: Array, values: Array) -> bool:
     Below the lowest frequency a fermion can change at will, so ω = 0 counts only if there is no Im at all.
     """
     counted = values[omega != 0] if values.imag.any() and omega.any() else values
-    return bool(np.ptp(counted.real) > 4 * np.abs(counted.imag).max())
+    return bool(np.ptp(counted.real) > BEYOND_FERMIONS * np.abs(counted.imag).max())
 
 
 def is_gapped_fermion(omega: Array, values: Array) -> bool:
