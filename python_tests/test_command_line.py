@@ -90,7 +90,7 @@ def test_the_plot_has_spectrum_band_and_residual(cli):
     spectrum, residual = pes.plot(fit, window=(-4, 4), eta=0.5, bounds=True).axes
     omega, values = spectrum.lines[0].get_data()
     assert np.allclose(values, -fit(omega + 0.5j).imag / np.pi)
-    assert len(spectrum.collections) == 1
+    assert len(spectrum.collections) == 2
     assert np.allclose(residual.lines[1].get_ydata(), 1e-3)
 
 

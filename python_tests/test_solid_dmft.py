@@ -1,5 +1,6 @@
 """The moments and the iterations in an archive of solid_dmft, in the layout of its version 4.0."""
 
+import re
 from pathlib import Path
 
 import h5py
@@ -38,6 +39,8 @@ def test_solid_dmft_uses_the_moments_and_the_last_iterations_and_can_write_to_a_
     assert "runs: it_8, it_9, last_iter" in result.out
     fit = pes.load_fit("copy.h5", f"{LAST}/Sigma_pes_fit_0")["up_0"]
     assert (fit.constant.item(), fit.weights.sum()) == pytest.approx((2, 1.5), abs=1e-9)
+    weight, spread = map(float, re.search(r"block 'up_0': Z = (\S+) ± (\S+)", result.out).groups())
+    assert weight == pytest.approx(1 / (1 + 1.5), abs=3 * spread + 0.001)
     assert Path("run.h5").read_bytes() == before
     with h5py.File("copy.h5") as copy:
         assert {"DC_pot", "Sigma_freq_0", "Sigma_Refreq_0"} < set(copy[LAST])

@@ -14,6 +14,7 @@ from ..fitting.validation import check_size, read_beta
 from ..numerics.linalg.hermitian import Array
 from ..results.containers import AnyFit
 from ..results.window import share_outside
+from ..workflows.draws import describe_quasiparticle_weights
 from ..workflows.plotting import new_figure
 from ..workflows.spectra import all_fits, common_window, real_line
 from .arguments import FIT_FLAGS
@@ -78,7 +79,8 @@ def output_line(arguments: argparse.Namespace, *fits: AnyFit) -> Array:
 
 def describe(fit: AnyFit, z: Array) -> str:
     low, high = z[0].real, z[-1].real
-    lines = [str(fit), f"{len(z)} frequencies from {low:.4g} to {high:.4g}, with eta = {z[0].imag:.3g}"]
+    lines = [str(fit), *describe_quasiparticle_weights(fit)]
+    lines.append(f"{len(z)} frequencies from {low:.4g} to {high:.4g}, with eta = {z[0].imag:.3g}")
     outside = max(share_outside(member, low, high) for member in all_fits(fit))
     if outside > NOTABLE_SHARE:
         lines.append(f"up to {outside:.0%} of the weight lies outside this window")

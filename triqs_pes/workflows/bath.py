@@ -1,12 +1,13 @@
 """Bath fitting: the levels and couplings whose hybridisation is closest to a given one."""
 
+import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
+from ..errors import FitWarning, InputError
 from ..fitting.driver import fit_data
 from ..fitting.options import Options, check_count
 from ..fitting.steps import projection
@@ -61,6 +62,9 @@ def _fit_block(sampled: Sampled, levels: int, error: ArrayLike | None) -> Bath:
         raise InputError("a bath is fitted to a local fermionic hybridisation; pass one")
     samples = make_samples(sampled.axis, sampled.data, Options(error=1.0 if error is None else error))
     causal = fit_data(sampled.axis, sampled.data, Options(kind="hybridization"), projection())
+    if damping := np.abs(causal.damping).max():
+        message = f"the data hold a constant damping of {damping:.2g}, which no finite bath has"
+        warnings.warn(message, FitWarning, stacklevel=3)
     size = samples.size
     constant = causal.constant.reshape(size, size)
     dynamic = samples.data - constant

@@ -6,9 +6,10 @@ import numpy as np
 
 from ..errors import InputError
 from ..numerics.linalg.hermitian import Array
-from ..results.access import parts_of, record_of, values_on
+from ..results.access import diagonal_at, parts_of, record_of
 from ..results.containers import STORED_CLASSES, FitBatch, by_block
 from ..results.fit import Fit
+from .draws import central_band, draws_of
 from .spectra import DEFAULT_POINTS, all_fits, common_window, real_line, spectral_diagonal
 
 MOST_ORBITALS_DRAWN = 7
@@ -35,8 +36,9 @@ def plot(
 ) -> Any:
     """A matplotlib Figure of each block's spectrum, and of its residual against the noise.
 
-    ``bounds=True`` shades :meth:`Fit.bounds`; it wants an ``eta`` of the size of the features in
-    question. A batch is drawn as a map of A(k, ω).
+    The central 90% of :meth:`Fit.draw` is shaded, except for a large matrix, whose every draw costs
+    a fit. ``bounds=True`` adds :meth:`Fit.bounds` more faintly; it wants an ``eta`` of the size of
+    the features in question. A batch is drawn as a map of A(k, ω).
     """
     if not isinstance(fit, STORED_CLASSES):
         raise InputError(f"expected a fit, but got a {type(fit).__name__}; pass the result of `fit`")
@@ -55,23 +57,31 @@ def plot(
 
 def _draw_spectrum(axis: Any, fit: Fit, z: Array, bounds: bool) -> None:
     sign = parts_of(fit)[0].sign  # so that a bosonic spectrum is positive at ω > 0
-    spectra = sign * spectral_diagonal(values_on(fit, z))
+    spectra = sign * spectral_diagonal(diagonal_at(fit, z))
     count = spectra.shape[1]
     if count > MOST_ORBITALS_DRAWN:
         axis.plot(z.real, spectra.sum(axis=1), "k", label="trace")
     else:
         axis.plot(z.real, spectra, label=[f"orbital {i}" for i in range(count)] if count > 1 else None)
+    if draws := draws_of(fit):
+        low, high = sign * central_band(draws, z, trace=count > MOST_ORBITALS_DRAWN)
+        _shade(axis, z.real, low, high, opacity=0.3)
     if bounds:
         omega = np.linspace(z[0].real, z[-1].real, BAND_POINTS)
         low, high = (sign * limit.reshape(len(omega), -1) for limit in fit.bounds(omega, eta=z[0].imag))
         if count > MOST_ORBITALS_DRAWN:
             low, high = low.sum(axis=1, keepdims=True), high.sum(axis=1, keepdims=True)
-        for line, lower, upper in zip(axis.lines, low.T, high.T, strict=True):
-            axis.fill_between(omega, lower, upper, color=line.get_color(), alpha=0.2, linewidth=0)
+        _shade(axis, omega, low, high, opacity=0.12)
     symbol = {"self_energy": "Σ", "hybridization": "Δ", "susceptibility": "χ"}.get(fit.kind, "G")
-    axis.set(xlabel="ω", ylabel=f"{'−' * (sign > 0)}Im {symbol} / π", xlim=(z[0].real, z[-1].real))
+    quantity = f"−Im {symbol} / π" if sign > 0 else f"Im {symbol} / π"
+    axis.set(xlabel="ω", ylabel=quantity, xlim=(z[0].real, z[-1].real))
     if count > 1:
         axis.legend(fontsize="small")
+
+
+def _shade(axis: Any, omega: Array, low: Array, high: Array, opacity: float) -> None:
+    for line, lower, upper in zip(axis.lines, low.T, high.T, strict=True):
+        axis.fill_between(omega, lower, upper, color=line.get_color(), alpha=opacity, linewidth=0)
 
 
 def _draw_residual(axis: Any, fit: Fit) -> None:
@@ -96,7 +106,7 @@ def _draw_batch(left: Any, right: Any, batch: FitBatch, z: Array) -> None:
     traces = np.ma.masked_all((len(z), len(batch)))
     for index, fit in enumerate(batch):
         if fit is not None:
-            traces[:, index] = spectral_diagonal(values_on(fit, z)).sum(axis=1)
+            traces[:, index] = spectral_diagonal(diagonal_at(fit, z)).sum(axis=1)
     extent = (-0.5, len(batch) - 0.5, z[0].real, z[-1].real)
     top = np.quantile(traces.compressed(), 0.998)
     image = left.imshow(traces, origin="lower", aspect="auto", extent=extent, cmap="magma", vmax=top)
