@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TypeAlias
 
 from ..errors import FitWarning, InputError
@@ -9,7 +10,7 @@ from ..numerics.linalg.hermitian import Array
 from ..numerics.linalg.threads import one_blas_thread
 from ..numerics.problem.axes import Axis
 from ..numerics.problem.pole_sum import PoleSum
-from ..numerics.problem.samples import reduce_samples
+from ..numerics.problem.samples import Samples, reduce_samples
 from ..numerics.problem.symmetry import Block
 from ..results.fit import Fit
 from .block_result import BlockResult, constant_result
@@ -18,8 +19,10 @@ from .continuum import spread, with_refined_noise
 from .judgement import judge
 from .kinds import constrain
 from .large_blocks import fit_large_block, is_large
+from .mirror import symmetrised
 from .notes import Notes
 from .options import Options
+from .overlap import inverse_overlap
 from .poles import estimate
 from .projection import project
 from .runs import mean_and_deviations, with_errors_of_runs
@@ -56,7 +59,7 @@ def fit_block(block: Block, deviations: Array | None, options: Options, step: St
     if isinstance(poles, Unresolved) and (refined := with_refined_noise(noisy, projected, poles)):
         noisy = refined
         constrained, projected, poles = find_poles(noisy)
-    solved = spread(noisy, projected, poles) if isinstance(poles, Unresolved) else poles
+    solved = symmetrised(spread(noisy, projected, poles) if isinstance(poles, Unresolved) else poles, options)
     notes = noisy.notes + Notes(constrained.notes.reasons, contradictions) + solved.notes
     return judge(block, reduced.counts, constrained, solved, tail, notes, options)
 
@@ -64,9 +67,21 @@ def fit_block(block: Block, deviations: Array | None, options: Options, step: St
 def fit_data(axis: Axis, data: Array, options: Options, step: Step = resume) -> Fit:
     """Validate and fit. Doubts are recorded in the fit; `announce` turns them into warnings."""
     samples, deviations = mean_and_deviations(axis, data, options)
-    norm = read_norm(options.norm, samples.size, axis.boson)
     check_start(options.start, samples)
-    blocks, leftover = split(samples, norm, options)
+    results, leftover = _fit_blocks(samples, deviations, options, step)
+    if (weight := inverse_overlap(results, options)) is not None:
+        why = "kind: green, because the total weight is the inverse of an overlap of normalised orbitals"
+        samples = replace(samples, notes=(*samples.notes, why))
+        options = replace(options, kind="green", norm=weight)
+        results, leftover = _fit_blocks(samples, deviations, options, step)
+    return join(samples, data.shape[2 if options.samples else 1 :], options, results, leftover)
+
+
+def _fit_blocks(
+    samples: Samples, deviations: Array | None, options: Options, step: Step
+) -> tuple[list[BlockResult], Array]:
+    """The results, and the constant that they leave over."""
+    blocks, leftover = split(samples, read_norm(options.norm, samples.size, samples.axis.boson), options)
     results = []
     with one_blas_thread():
         for block in blocks:
@@ -74,7 +89,7 @@ def fit_data(axis: Axis, data: Array, options: Options, step: Step = resume) -> 
                 results.append(constant_result(block, options) or fit_block(block, deviations, options, step))
             except InputError as fault:
                 raise InputError(f"{prefix(block.basis)}{fault}") from None
-    return join(samples, data.shape[2 if options.samples else 1 :], options, results, leftover)
+    return results, leftover
 
 
 def announce(fit: Fit) -> Fit:

@@ -7,6 +7,7 @@ import numpy as np
 from ..errors import InputError
 from ..numerics.linalg.hermitian import Array
 from ..numerics.noise.weighting import with_estimated_errors
+from ..numerics.problem.axes import Axis
 from ..numerics.problem.problem import Problem
 from ..numerics.problem.terms import Terms
 from ..numerics.projection.constraint_tests import CUTOFF_MARGIN, ConstraintTests
@@ -16,7 +17,10 @@ from .stages import Constrained, WithNoise
 
 CORE_REACH = 30.0  # how far a level may lie beyond the highest frequency and still be presumed
 DYSON_GROWTH = 20.0  # the errors of a Green's function stay level or fall; a self-energy's grow as ω²
-HIDDEN_WEIGHT = 0.05  # of a Green's function's; less would not change what it is called
+SLIGHT_CONSTANT, PLAIN_CONSTANT = 1e-3, 0.1  # of the dynamic part: one that the data prove, and any other
+LIQUID_DIP = 0.7  # -Im at the lowest frequency over its maximum; a metal's hybridisation falls from the start
+GAP_EDGE, GAPLESS_SHARE = 1 / 3, 0.05  # of that maximum's frequency, and of the slope at ω = 0 from within it
+NEAR_REACH = 5.0  # times the highest frequency: where a stated sum rule may put weight without comment
 NEARLY = 0.01  # a sum rule that misses by less is off by the solver's bias, not by its kind
 
 
@@ -93,10 +97,19 @@ def _hides_weight(problem: Problem, tests: ConstraintTests, constrained: list[Te
     def far_weight(projections: list[Terms]) -> float:
         return max(float(terms.amplitudes[np.abs(terms.poles) > far].sum()) for terms in projections)
 
-    if problem.axis.boson or far_weight(constrained) < HIDDEN_WEIGHT:
+    if problem.axis.boson or far_weight(constrained) < NEARLY:
         return False
     cutoff, free = tests.least_cutoff(replace(problem, has_constant=False, norm=None))
     return far_weight(free) == 0 and not tests.allows(False, np.eye(problem.size), cutoff)
+
+
+def _has_liquid_dip(axis: Axis, projection: Terms) -> bool:
+    """Whether the spectrum falls towards ω = 0, and yet has no gap."""
+    poles, masses = projection.poles, projection.amplitudes
+    damping = (axis.points[:, None] / (axis.points[:, None] ** 2 + poles**2)) @ masses
+    slopes = masses / (poles**2 + axis.lowest**2)
+    inside = np.abs(poles) < GAP_EDGE * axis.points[damping.argmax()]
+    return bool(damping[0] < LIQUID_DIP * damping.max() and slopes @ inside > GAPLESS_SHARE * slopes.sum())
 
 
 def _choose_kind(noisy: WithNoise, norm: Array | None) -> Constrained:
@@ -130,7 +143,9 @@ def _choose_kind(noisy: WithNoise, norm: Array | None) -> Constrained:
         )
     constants, weights, size = _tail(problem, tests)
     weight = f"a total weight of {noisy.sign * weights.mean():.4g}"
-    if np.abs(constants).max() > NEARLY * size * (0.1 if needs_constant else 10):
+    if np.abs(constants).max() > size * (
+        SLIGHT_CONSTANT if needs_constant and not axis.boson else PLAIN_CONSTANT
+    ):
         return accept(
             "self_energy",
             True,
@@ -141,6 +156,8 @@ def _choose_kind(noisy: WithNoise, norm: Array | None) -> Constrained:
         return accept(
             "green", needs_constant, None, f"the data have {weight}; the sum rule is close, but not imposed"
         )
+    if problem.has_constant and not axis.boson and all(_has_liquid_dip(axis, terms) for terms in tests.free):
+        return accept("self_energy", True, None, f"the data have a Fermi liquid's dip at ω = 0, and {weight}")
     # A constant that happens to vanish stays free, or adding one would change the spectrum.
     keep_constant = needs_constant or (problem.has_constant and not axis.boson)
     return accept(plain, keep_constant, None, f"the data have no constant to speak of, and {weight}")
@@ -169,7 +186,9 @@ def _impose_kind(
     ):
         return constrained, True
     possible = bool(tests.allows(has_constant, norm, problem.cutoff))
-    if possible and (tests.reach > axis.highest or tests.allows(has_constant, norm, 5 * axis.highest)):
+    if possible and (
+        tests.reach > axis.highest or tests.allows(has_constant, norm, NEAR_REACH * axis.highest)
+    ):
         return constrained, True
     constants, weights, size = _tail(problem, tests)
     expected = (

@@ -13,6 +13,7 @@ from .problem import Problem
 from .samples import Samples
 
 ROUNDING = 1e-11  # what the data's own arithmetic and a change of basis leave of an exact zero
+INVERSION = 1e-9  # likewise after Dyson's equation; to drop so weak a coupling keeps the data causal
 MOST_SMALL_ORBITALS = 20  # beyond, a basis of all matrix components takes too much memory and time
 
 
@@ -57,12 +58,13 @@ def independent_blocks(
     offset = hermitian_part(samples.data[-1]) if has_constant else np.zeros((size, size), complex)
     dynamic = samples.data - offset
     negligible = ROUNDING * np.abs(dynamic).max() + 1e-14 * np.abs(offset).max()
+    weak = max(negligible, INVERSION * np.abs(dynamic).max())
 
     def groups(basis: Array) -> list[Array]:
         # The first point mostly shows that all orbitals couple, and the others cost as much each.
-        coupled = np.abs(dagger(basis) @ dynamic[0] @ basis) > negligible
+        coupled = np.abs(dagger(basis) @ dynamic[0] @ basis) > weak
         if connected_components(coupled, directed=False)[0] > 1:
-            coupled = np.abs(dagger(basis) @ dynamic @ basis).max(axis=0) > negligible
+            coupled = np.abs(dagger(basis) @ dynamic @ basis).max(axis=0) > weak
         if norm is not None:
             coupled |= np.abs(dagger(basis) @ norm @ basis) > ROUNDING * np.abs(norm).max()
         count, labels = connected_components(coupled | (not split), directed=False)
@@ -86,7 +88,7 @@ def independent_blocks(
         data, constant = dagger(basis) @ dynamic @ basis, dagger(basis) @ offset @ basis
         block_norm = None if norm is None else dagger(basis) @ norm @ basis
         real_norm = block_norm is None or np.abs(block_norm.imag).max() <= ROUNDING * np.abs(block_norm).max()
-        if real_norm and np.abs(data - data.swapaxes(1, 2)).max() <= negligible:
+        if real_norm and np.abs(data - data.swapaxes(1, 2)).max() <= weak:
             data, constant = (data + data.swapaxes(1, 2)) / 2, hermitian_part(constant.real)
         data, constant = (a if np.abs(a).max() > negligible else np.zeros_like(a) for a in (data, constant))
         error = samples.error
