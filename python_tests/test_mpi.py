@@ -31,6 +31,7 @@ import numpy as np
 from mpi4py import MPI
 import triqs_pes as pes
 from triqs_pes.fitting import batches
+from triqs_pes.parallel.mpi import together
 from models import *
 world, iw = MPI.COMM_WORLD, matsubara(10, 50)
 data = np.array([noisy(1 / (iw - 0.05 * k), 1e-5, k) for k in range(12)])
@@ -86,6 +87,8 @@ assert len(calls) == 4
 
 data[3] = np.nan
 assert pes.fit_many(iw, data, comm=world)[3] is None
+with together(world):
+    warnings.warn("a doubt outside the fit", pes.FitWarning)
 assert not listening.test()[0]
 world.barrier()
 world.send("mine", (world.rank + 1) % 3)
@@ -93,6 +96,7 @@ assert listening.wait() == "mine"
 """
     result = run_script(3, script)
     assert result.stderr.count("member 3 failed") == 1
+    assert result.stderr.count("FitWarning: a doubt outside the fit") == 1
     assert "comm=" not in result.stderr
 
 

@@ -33,7 +33,9 @@ def solid_dmft_command(arguments: argparse.Namespace, ranks: Ranks) -> int:
     keys = [(f"{group}/Sigma_Refreq_{i.index}", f"{group}/Sigma_pes_fit_{i.index}") for i in impurities]
     check_line_and_plot(arguments, file, output)
     copy_of = None if output.exists() and output.samefile(file) else file
-    check_writable(output, arguments.overwrite, None if copy_of else [key for pair in keys for key in pair])
+    if copy_of is not None:
+        check_writable(output, arguments.overwrite)
+    check_writable(output, arguments.overwrite, [key for pair in keys for key in pair])
     fits, journal = [], Journal(output)
     for impurity in impurities:
         options = _with_moments(flags, impurity)

@@ -124,9 +124,8 @@ def fit_blocks(
     for name, group in groups.items():
         mine, results = results[: len(group)], results[len(group) :]
         fits[name], doubts = _collect(name, mine, blocks.items[name].product)
-        if ranks.is_master:
-            for doubt in doubts:
-                warnings.warn(label(name) + doubt, FitWarning, stacklevel=3)
+        for doubt in doubts:
+            warnings.warn(label(name) + doubt, FitWarning, stacklevel=3)
     return fits[None] if None in fits else BlockFit(Blocks(fits, blocks.name))
 
 

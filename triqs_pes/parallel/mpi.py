@@ -6,12 +6,13 @@ one that the others wait in, with its fault in place of a value, and no rank is 
 
 import logging
 import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
-from ..errors import InputError
+from ..errors import FitWarning, InputError
 from .launcher import OPT_OUT, launch
 
 T = TypeVar("T")
@@ -65,7 +66,10 @@ def together(comm: Any) -> Iterator[Ranks]:
     duplicate = comm.Dup()
     ranks = Ranks(duplicate)
     try:
-        yield ranks
+        with warnings.catch_warnings():
+            if not ranks.is_master:
+                warnings.simplefilter("ignore", FitWarning)  # every rank has the same doubts
+            yield ranks
         ranks.gather(None)
     except BaseException as fault:
         ranks.fail(fault)
