@@ -15,6 +15,7 @@ from ..linalg.qr import triangle
 from ..problem.axes import Axis, log_grid
 from ..problem.binning import make_bins, no_bins
 from ..problem.pole_sum import MatrixNoise, combine_factors
+from ..problem.problem import Problem
 from ..problem.samples import Samples, correlation_whitening
 from .scatter import Profile
 
@@ -121,8 +122,7 @@ def learn(samples: Samples) -> Learned:
         least = np.maximum(PRECISION * sizes, 0 if error is None else bins.error_of_mean(error))
         sigma = np.maximum(FIRST_NOISE * sizes, least) if samples.correlation is None else least
         grid = log_grid(axis.lowest, REACH * axis.highest, GRID_DENSITY)
-        # At first a mass anywhere could make up the data.
-        prior = 1 / (len(grid) * ((bins.axis.kernel(grid) / axis.per_row(sizes)) ** 2).mean(axis=1))
+        prior = _first_prior(bins.axis, rows, grid)
         decorrelate = None if samples.correlation is None else correlation_whitening(samples.correlation)
         guess = Ensemble(bins.axis, rows, sigma, decorrelate, axis.domain == "frequency", grid, prior)
         return _likeliest(guess, counts, least), least
@@ -134,6 +134,28 @@ def learn(samples: Samples) -> Learned:
         ensemble, least = fitted(inverse @ rows @ dagger(inverse))
     sigma = np.repeat(ensemble.sigma * np.sqrt(counts), counts)
     return Learned(ensemble, MatrixNoise(sigma, mixing, pattern), ensemble.sigma / least)
+
+
+def ensemble_of(problem: Problem) -> Ensemble:
+    """For errors that are settled already. They count in their mean square over the entries."""
+    axis, rows = problem.axis, problem.matrices
+    whitening = np.diag(problem.size / np.linalg.norm(problem.sigma, axis=1))
+    if problem.decorrelate is not None:
+        whitening = problem.decorrelate @ whitening
+    grid = log_grid(axis.lowest, problem.cutoff, GRID_DENSITY)
+    prior = _first_prior(axis, rows, grid)
+    ensemble = Ensemble(axis, rows, np.ones(len(axis.points)), whitening, problem.has_constant, grid, prior)
+    kernel, data = (
+        whitening @ ensemble.without_constant(a) for a in (axis.kernel(grid).T, covariance_root(rows))
+    )
+    for _ in range(ROUNDS):
+        prior = likelier_prior(prior, kernel, data)
+    return replace(ensemble, prior=prior)
+
+
+def _first_prior(axis: Axis, rows: Array, grid: Array) -> Array:
+    """Under which a mass anywhere could make up the data."""
+    return 1 / (len(grid) * ((axis.kernel(grid) / axis.per_row(_sizes(axis, rows))) ** 2).mean(axis=1))
 
 
 def _sizes(axis: Axis, rows: Array) -> Array:

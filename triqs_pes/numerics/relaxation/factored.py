@@ -6,9 +6,10 @@ import numpy as np
 
 from ..estimation.pencil import Functions, MassEstimate, Realisation, noise_edge, realise, tolerated_widths
 from ..linalg.hermitian import Array, dagger, hermitian_part
-from ..noise.ensemble import Ensemble, covariance_root
+from ..noise.ensemble import Ensemble, covariance_root, ensemble_of
 from ..problem.axes import Axis
 from ..problem.pole_sum import MatrixNoise, PoleSum, combine_factors
+from ..problem.problem import Problem
 from .sharpness import SHARP_BELOW, spacings
 
 NEGLIGIBLE_SIGNAL = 0.03  # in standard deviations
@@ -30,9 +31,22 @@ class Integral:
     value: Array
     error: float
 
+    @property
+    def noise(self) -> float:
+        """The most by which the errors would move an eigenvalue."""
+        return self.error * noise_edge(len(self.value))
+
     def distance(self, other: Array) -> float:
-        """In units of the most that the noise would give."""
-        return float(np.linalg.norm(self.value - other, 2)) / (self.error * noise_edge(len(self.value)))
+        """In units of the noise."""
+        return float(np.linalg.norm(self.value - other, 2)) / self.noise
+
+
+@dataclass(frozen=True)
+class SharpShares:
+    """How much lies in poles that are provably sharp."""
+
+    weight: float
+    low_energy: float  # with each pole counted as it shows at the lowest frequency
 
 
 class Equations:
@@ -90,15 +104,18 @@ class Solver:
             if self._chi2(self._residual(self.first)) < GOOD_CHI2:
                 break
 
-    def sharp_share(self) -> float:
-        """Of the weight in the first pencil, with each pole counted as it shows at the lowest frequency."""
+    def sharp_shares(self, widest: float = np.inf) -> SharpShares:
+        """Of the first pencil. `widest` limits a width over the distance from the lowest frequency."""
         poles, lengths = self.first.poles, np.linalg.norm(self.first.factors, axis=1)
         vectors = self.first.factors / np.maximum(lengths, np.finfo(float).tiny)[:, None]
-        sharp = tolerated_widths(self._functions, self.first) < SHARP_BELOW * spacings(
-            self._axis, poles, vectors
-        )
-        weights = lengths**2 * np.abs(self._axis.residue_factor(poles)) / np.hypot(poles, self._axis.lowest)
-        return float(weights @ sharp / weights.sum()) if weights.any() else 1.0
+        distance = np.hypot(poles, self._axis.lowest)
+        limits = np.minimum(SHARP_BELOW * spacings(self._axis, poles, vectors), widest * distance)
+        sharp = tolerated_widths(self._functions, self.first) < limits
+        masses = np.where(self._axis.is_static(poles), 0, lengths**2)
+        if not masses.any():
+            return SharpShares(1.0, 1.0)
+        seen = masses * np.abs(self._axis.residue_factor(poles)) / distance
+        return SharpShares(float(masses @ sharp / masses.sum()), float(seen @ sharp / seen.sum()))
 
     def corrected(self) -> Realisation:
         """A mass estimate errs in proportion to the masses, and so errs less for a correction."""
@@ -148,6 +165,14 @@ class Solver:
         noise = noise_edge(self._equations.size) * max(found.acausality, 1)
         static = (np.abs(found.poles) < self._axis.lowest / 2) & (shown < STATIC_WITHIN * noise)
         return replace(found, poles=np.where(static, 0.0, found.poles))
+
+
+def solver_for(problem: Problem) -> Solver:
+    """For a block whose errors and constraints are settled."""
+    norm = problem.norm
+    if norm is not None and np.isrealobj(problem.components):
+        norm = norm.real
+    return Solver(Equations(ensemble_of(problem)), norm)
 
 
 def pole_sum_of(found: Realisation, ensemble: Ensemble, noise: MatrixNoise) -> PoleSum:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..linalg.hermitian import Array, dagger, outer, to_matrices
-from ..problem.axes import log_grid
+from ..linalg.hermitian import Array, dagger
 from ..problem.compression import System
 from ..problem.terms import Terms
+from .factored import solver_for
 from .polishing import occupied, weigh
 
 
@@ -45,28 +45,6 @@ def without(system: System, terms: Terms, count: int) -> Terms:
 
 
 def realise(system: System) -> tuple[Array, Array]:
-    """Poles and vectors of the terms that stand out of the noise, by linear algebra alone.
-
-    This is `Reduction` for masses of either sign, which one linear solve gives. The overlaps of
-    the states then have negative eigenvalues, and those show the level of the noise.
-    """
-    axis, cutoff = system.axis, system.problem.cutoff
-    grid = log_grid(axis.lowest, cutoff, 8)
-    kernel = system.kernel(grid)
-    lengths = np.linalg.norm(kernel, axis=1) + np.finfo(float).tiny
-    smallest = 1 / max(float(np.linalg.norm(system.target, axis=1).max()), 10)
-    coordinates = np.linalg.lstsq(kernel.T / lengths, system.target.T, rcond=smallest)[0] / lengths[:, None]
-    masses = to_matrices(coordinates, system.components)
-    omega = np.geomspace(axis.lowest, max(min(cutoff, axis.highest), 5 * axis.lowest), 16)
-    states = (omega / (1j * omega - grid[:, None])).view(float)
-
-    def overlaps(factor: Array) -> Array:
-        blocks = np.tensordot(factor[:, None, None] * outer(states, states), masses, (0, 0))
-        return blocks.swapaxes(1, 2).reshape(states.shape[1] * system.problem.size, -1)
-
-    values, basis = np.linalg.eigh(overlaps(np.ones(len(grid))))
-    keep = values > max(-2 * values[0], 1e-13 * values[-1])
-    basis = basis[:, keep] / np.sqrt(values[keep])
-    poles, rotation = np.linalg.eigh(dagger(basis) @ overlaps(grid) @ basis)
-    couplings = np.einsum("xs,xij->isj", states, masses).reshape(system.problem.size, -1)
-    return np.clip(poles, -cutoff, cutoff), (couplings @ basis @ rotation).T
+    """Poles and vectors of the terms that stand out of the noise, by linear algebra alone."""
+    found = solver_for(system.problem).corrected()
+    return found.poles, found.factors
