@@ -1,10 +1,11 @@
 """Fit a block of many orbitals as sharp poles, without ever holding a basis of all its components."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..errors import InputError
+from ..numerics.estimation.pencil import Realisation
 from ..numerics.linalg.hermitian import Array, dagger
 from ..numerics.noise.ensemble import Learned, learn
 from ..numerics.problem.pole_sum import PoleSum
@@ -12,7 +13,7 @@ from ..numerics.problem.samples import Samples
 from ..numerics.problem.symmetry import MOST_SMALL_ORBITALS, Block
 from ..numerics.relaxation.factored import Equations, SharpShares, Solver, pole_sum_of
 from .block_result import BlockResult
-from .large_kinds import SIGNIFICANT, constrain
+from .large_kinds import SIGNIFICANT, Constraints, constrain
 from .notes import Notes, doubt, reason
 from .options import Options
 from .spectra import SHARP_SHARE
@@ -29,6 +30,18 @@ SMOOTH_BELOW = 0.25  # the share of a misfit that changes from point to point; f
 ADVICE = "pass diagonal=True (--diagonal)"
 
 
+@dataclass(frozen=True)
+class Pencil:
+    """A block with its errors and constraints, and a solver that holds its first poles."""
+
+    learned: Learned
+    sign: float  # by which the data were multiplied to be causal
+    constraints: Constraints
+    solver: Solver
+    acausal: bool  # beyond the errors that the residual showed
+    notes: Notes
+
+
 def is_large(block: Block) -> bool:
     return block.samples.size > MOST_SMALL_ORBITALS
 
@@ -41,36 +54,36 @@ def fit_large_block(
     _check_options(size, options, single_step)
     if deviations is not None:
         block = _with_errors_of_runs(block, deviations)
-    learned = learn(block.samples)
-    result, solver = fit_factored(block, learned, options, None if deviations is None else len(deviations))
-    if options.spectrum == "auto":
-        return replace(result, notes=result.notes + _judge_sharpness(solver, size))
-    return result
+    runs = None if deviations is None else len(deviations)
+    pencil = first_pencil(block, learn(block.samples), options, runs)
+    verdict = _judge_sharpness(pencil.solver, size) if options.spectrum == "auto" else Notes()
+    return finish(block, pencil, pencil.solver.corrected(), verdict)
 
 
-def fit_factored(
-    block: Block, learned: Learned, options: Options, runs: int | None = None
-) -> tuple[BlockResult, Solver]:
-    """The block as poles, and their solver, which can tell whether they are sharp."""
+def first_pencil(block: Block, learned: Learned, options: Options, runs: int | None = None) -> Pencil:
     learned, sign = _oriented(learned)
     notes = reason("sign: χ(0) > 0, which the result keeps") if sign < 0 else Notes()
     norm = None if block.norm is None else sign * block.norm
     constraints = constrain(learned, options, norm)
     solver = Solver(constraints.equations, constraints.norm)
-    if (acausality := solver.first.acausality) > UNEXPLAINED_ACAUSALITY:
-        # Errors that are smooth along the axis show in no residual, but do in the Pick matrix.
-        learned = learned.with_errors_times(acausality / SIGNIFICANT)
+    acausal = solver.first.acausality > UNEXPLAINED_ACAUSALITY
+    if acausal:  # errors that are smooth along the axis show in no residual, but do in the Pick matrix
+        learned = learned.with_errors_times(solver.first.acausality / SIGNIFICANT)
         constraints = constrain(learned, options, norm)
         solver = Solver(constraints.equations, constraints.norm)
     notes += _describe_noise(learned, block.samples, runs) + constraints.notes
-    found, ensemble = solver.corrected(), constraints.equations.ensemble
-    part = replace(pole_sum_of(found, ensemble, learned.noise), basis=block.basis, sign=sign)
+    return Pencil(learned, sign, constraints, solver, acausal, notes)
+
+
+def finish(block: Block, pencil: Pencil, found: Realisation, verdict: Notes) -> BlockResult:
+    """The result for these terms, and what their misfit says."""
+    learned, constraints, ensemble = pencil.learned, pencil.constraints, pencil.constraints.equations.ensemble
+    part = replace(pole_sum_of(found, ensemble, learned.noise), basis=block.basis, sign=pencil.sign)
     residual = ensemble.residual(found.poles, found.factors)
     chi2 = float(np.mean(np.abs(np.tensordot(ensemble.whitening(), residual, 1)) ** 2))
-    notes += _judge_misfit(learned, residual, chi2, acausality > UNEXPLAINED_ACAUSALITY)
+    notes = pencil.notes + verdict + _judge_misfit(learned, residual, chi2, pencil.acausal)
     variance, has_sum_rule = _diagonal_variance(part, block), constraints.norm is not None
-    result = BlockResult(part, variance, constraints.kind, ensemble.has_constant, has_sum_rule, chi2, notes)
-    return result, solver
+    return BlockResult(part, variance, constraints.kind, ensemble.has_constant, has_sum_rule, chi2, notes)
 
 
 def is_exact(learned: Learned, samples: Samples) -> bool:

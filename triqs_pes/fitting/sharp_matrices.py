@@ -1,4 +1,4 @@
-"""Short cuts for matrices whose pencil shows levels, which spare them the fits of their entries."""
+"""A short cut for matrices whose pencil shows levels, which spares them the fits of their entries."""
 
 from dataclasses import replace
 
@@ -7,83 +7,72 @@ import numpy as np
 from ..numerics.linalg.hermitian import dagger
 from ..numerics.noise.ensemble import learn
 from ..numerics.noise.weighting import LARGE_BLOCK
-from ..numerics.problem.compression import System
 from ..numerics.problem.symmetry import Block
-from ..numerics.relaxation.factored import SharpShares, Solver, solver_for
+from ..numerics.relaxation.factored import SharpShares
 from ..numerics.relaxation.levels import NARROWEST_BAND
-from ..numerics.relaxation.polishing import polish, weigh
-from ..numerics.relaxation.selection import BEYOND_NOISE, Relaxed
-from .block_result import BlockResult
-from .large_blocks import describe_sharpness, fit_factored, is_exact, is_large
+from .block_result import BlockResult, constant_result
+from .large_blocks import Pencil, describe_sharpness, finish, first_pencil, is_exact, is_large
 from .notes import Notes, reason
 from .options import Options
 from .spectra import SHARP_SHARE, SHARP_SHARE_OF_SELF_ENERGY
-from .stages import Projected, Solved
 
 # Exact data yield a dozen poles an orbital, which follow the satellites of sharp levels well enough.
 MOSTLY_LEVELS = SharpShares(weight=0.5, low_energy=0.75)
+WHITE_CHI2 = 1.3  # per row, of polished levels; more calls for the full method's models of the noise
 
 
-def as_levels(projected: Projected, options: Options) -> Solved | None:
-    """The polished pencil, if it fits within the noise and its poles are sharp or were asked for."""
-    problem, notes = projected.problem, Notes()
-    if problem.size < LARGE_BLOCK or not _leaves_a_choice(options):
-        return None
-    solver = solver_for(problem)
-    if options.spectrum == "auto":
-        shares, needed = _evidence(solver, projected.kind)
-        if shares.weight < needed:
-            return None
-        notes = reason(f"spectrum: discrete, because {describe_sharpness(shares)}")
-    found, system = solver.corrected(), System(problem)
-    # With this goal, polishing ends once a step promises only a few percent of χ².
-    relaxed = Relaxed(*polish(system, weigh(system, found.poles, found.factors), goal=0.0))
-    if relaxed.terms.chi2 > BEYOND_NOISE * system.target.size:
-        return None
-    return Solved(problem, relaxed.pole_sum(problem.axis.boson), notes)
+def fit_as_levels(blocks: list[Block], options: Options) -> list[BlockResult] | None:
+    """One result for all blocks, or None if they need the full method.
 
-
-def as_exact_levels(blocks: list[Block], options: Options) -> list[BlockResult] | None:
-    """One result for all blocks, if they make up a coupled matrix of exact data that is mostly levels.
-
-    Exact data split along every symmetry, and many small fits to the last digit take longer than one pencil.
+    Exact data split along every symmetry, but one pencil of the whole takes far less time than many
+    small fits to the last digit.
     """
-    diagonal = all(np.count_nonzero(block.basis) == 1 for block in blocks)
-    size, samples = len(blocks[0].basis), blocks[0].samples
-    if size < LARGE_BLOCK or diagonal or samples.error is not None or not _leaves_a_choice(options):
-        return None
-    if any(is_large(block) for block in blocks):
+    if not _is_worth_trying(blocks, options):
         return None
     whole = _joined(blocks)
-    if not (whole.samples.data != whole.samples.data[0]).any():
-        return None
     learned = learn(whole.samples)
-    if not is_exact(learned, whole.samples):
+    exact = is_exact(learned, whole.samples)
+    if len(blocks) > 1 and not exact:
         return None
-    result, solver = fit_factored(whole, learned, options)
-    if result.notes.doubts or result.kind is None:
+    pencil = first_pencil(whole, learned, options)
+    if pencil.acausal or pencil.notes.doubts or (verdict := _verdict(pencil, exact, options)) is None:
         return None
-    if options.spectrum == "discrete":
-        return [result]
-    shares, needed = _evidence(solver, result.kind)
-    finding = f"spectrum: discrete, because {describe_sharpness(shares)}"
-    if shares.weight < needed:
-        mostly = shares.weight >= MOSTLY_LEVELS.weight and shares.low_energy >= MOSTLY_LEVELS.low_energy
-        if not (mostly and result.kind == "green"):
-            return None
-        finding += "; if the other poles stand for bands, pass spectrum='continuous'"
-    return [replace(result, notes=result.notes + reason(finding))]
+    result = finish(whole, pencil, pencil.solver.corrected() if exact else pencil.solver.polished(), verdict)
+    return None if result.notes.doubts or (not exact and result.chi2 > WHITE_CHI2) else [result]
 
 
-def _leaves_a_choice(options: Options) -> bool:
-    return options.spectrum != "continuous" and options.pole_option is None
+def _is_worth_trying(blocks: list[Block], options: Options) -> bool:
+    samples = blocks[0].samples
+    return (
+        len(blocks[0].basis) >= LARGE_BLOCK
+        and options.spectrum != "continuous"
+        and options.pole_option is None
+        and not samples.has_entry_errors
+        and samples.real_share is None
+        and not any(is_large(block) for block in blocks)
+        and any(
+            np.count_nonzero(block.basis) > 1 for block in blocks
+        )  # a diagonal is as quick entry by entry
+        and not all(constant_result(block, options) for block in blocks)
+    )
 
 
-def _evidence(solver: Solver, kind: str) -> tuple[SharpShares, float]:
-    """With the share of the weight that makes this kind discrete."""
+def _verdict(pencil: Pencil, exact: bool, options: Options) -> Notes | None:
+    """Why the poles are levels, or None if they may not be."""
+    kind = pencil.constraints.kind
     if kind in ("green", "susceptibility"):
-        return solver.sharp_shares(), SHARP_SHARE
-    return solver.sharp_shares(widest=NARROWEST_BAND), SHARP_SHARE_OF_SELF_ENERGY
+        shares, needed = pencil.solver.sharp_shares(), SHARP_SHARE
+    else:
+        shares, needed = pencil.solver.sharp_shares(widest=NARROWEST_BAND), SHARP_SHARE_OF_SELF_ENERGY
+    if options.spectrum == "discrete":
+        return Notes() if exact or shares.weight >= needed else None
+    finding = f"spectrum: discrete, because {describe_sharpness(shares)}"
+    if shares.weight >= needed:
+        return reason(finding)
+    mostly = shares.weight >= MOSTLY_LEVELS.weight and shares.low_energy >= MOSTLY_LEVELS.low_energy
+    if exact and mostly and kind == "green":
+        return reason(f"{finding}; if the other poles stand for bands, pass spectrum='continuous'")
+    return None
 
 
 def _joined(blocks: list[Block]) -> Block:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from ..linalg.hermitian import Array, dagger, matrix_function
+from ..linalg.hermitian import Array, dagger, matrix_function, standard_components, to_coordinates
 from ..linalg.qr import triangle
 from ..problem.axes import Axis, log_grid
 from ..problem.binning import make_bins, no_bins
@@ -47,6 +47,19 @@ class Ensemble:
         """The matrix that gives rows independent errors of 1."""
         scaling = np.diag(1 / self.axis.per_row(self.sigma))
         return scaling if self.decorrelate is None else self.decorrelate @ scaling
+
+    def as_problem(self, norm: Array | None) -> Problem:
+        """For few orbitals only, since it holds a basis of all matrix components."""
+        size = self.rows.shape[1]
+        real = np.isrealobj(self.rows) and (norm is None or np.isrealobj(norm))
+        components = standard_components(size, real)
+        values = to_coordinates(self.rows, components)
+        sigma = np.outer(
+            self.axis.per_row(self.sigma), np.full(len(components), size / len(components) ** 0.5)
+        )
+        return Problem(
+            self.axis, components, values, sigma, self.decorrelate, self.has_constant, norm, self.grid[-1]
+        )
 
     def constant_estimator(self) -> Array:
         """The combination of rows that gives the best constant; zero if there is none."""

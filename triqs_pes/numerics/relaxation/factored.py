@@ -8,8 +8,11 @@ from ..estimation.pencil import Functions, MassEstimate, Realisation, noise_edge
 from ..linalg.hermitian import Array, dagger, hermitian_part
 from ..noise.ensemble import Ensemble, covariance_root, ensemble_of
 from ..problem.axes import Axis
+from ..problem.compression import System
 from ..problem.pole_sum import MatrixNoise, PoleSum, combine_factors
 from ..problem.problem import Problem
+from ..problem.terms import Terms
+from .polishing import NEGLIGIBLE_GAIN, Linearisation, occupied, polish, weigh
 from .sharpness import SHARP_BELOW, spacings
 
 NEGLIGIBLE_SIGNAL = 0.03  # in standard deviations
@@ -20,6 +23,7 @@ GOOD_CHI2 = 2.5  # for each equation; a first pencil with enough functions reach
 MOST_CORRECTIONS = 8
 FINAL_CHI2, LEAST_GAIN = 1.5, 0.25  # corrections end below the first, or when they gain a smaller share
 PRIOR_MARGIN = 10.0  # over the likeliest variance of a correction, which is known to a few decades only
+MOST_POLISHED = 1000  # entries of the factors; a step then takes a second or two, and grows as the cube
 NEWTON_STEPS = 30
 STATIC_WITHIN = 3.0  # noise edges, by which moving a bosonic pole to 0 may show
 
@@ -129,6 +133,17 @@ class Solver:
                 break
         return best
 
+    def polished(self) -> Realisation:
+        """The least-squares minimum beside `corrected`, which about halves its error, where affordable."""
+        found = self.corrected()
+        if not 0 < found.factors.size <= MOST_POLISHED:
+            return found
+        system = System(self._equations.ensemble.as_problem(self._norm))
+        terms = _polish(system, occupied(weigh(system, found.poles, found.factors)))
+        factors = np.sqrt(terms.amplitudes)[:, None] * terms.vectors
+        found = Realisation(terms.poles, factors, np.eye(len(terms)), found.acausality)
+        return found if self._norm is None else _with_sum_rule(self._axis, found, self._norm)
+
     def _kernel(self, poles: Array) -> Array:
         kernel = self._equations.kernel(poles)
         if self._norm is None:
@@ -184,6 +199,19 @@ def pole_sum_of(found: Realisation, ensemble: Ensemble, noise: MatrixNoise) -> P
     return PoleSum(
         found.poles, factors, widths, True, constant, np.eye(len(constant)), ensemble.axis.boson, noise=noise
     )
+
+
+def _polish(system: System, terms: Terms) -> Terms:
+    """For precise data one step reaches the minimum, and `polish` would take longest to prove it."""
+    for _ in range(2):
+        if len(terms) == 0:
+            break
+        trial = Linearisation(system, terms).step(damping=1.0)[0]
+        if abs(terms.chi2 - trial.chi2) <= NEGLIGIBLE_GAIN * len(system.components):
+            return terms
+        if trial.chi2 < terms.chi2:
+            terms = occupied(trial)
+    return polish(system, terms)[0]
 
 
 def _with_sum_rule(axis: Axis, found: Realisation, norm: Array) -> Realisation:
