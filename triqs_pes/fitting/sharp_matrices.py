@@ -35,7 +35,8 @@ def fit_as_levels(blocks: list[Block], options: Options) -> list[BlockResult] | 
     if len(blocks) > 1 and not exact:
         return None
     pencil = first_pencil(whole, learned, options)
-    if pencil.acausal or pencil.notes.doubts or (verdict := _verdict(pencil, exact, options)) is None:
+    verdict = _verdict(pencil, exact, options)
+    if verdict is None or pencil.notes.doubts or (pencil.acausal and not exact):
         return None
     result = finish(whole, pencil, pencil.solver.corrected() if exact else pencil.solver.polished(), verdict)
     return None if result.notes.doubts or (not exact and result.chi2 > WHITE_CHI2) else [result]
