@@ -29,4 +29,5 @@ def solve_nonnegative(columns: Array, target: Array, likely: Array | None = None
     lengths[lengths == 0] = 1
     if likely is not None:
         lengths[likely] /= PRECEDENCE
-    return nnls(columns.T / lengths, target, maxiter=STEPS_PER_COLUMN * count + SPARE_STEPS)[0] / lengths
+    matrix = np.divide(columns.T, lengths, order="C")  # as SciPy wants it
+    return nnls(matrix, target, maxiter=STEPS_PER_COLUMN * count + SPARE_STEPS)[0] / lengths

@@ -15,7 +15,7 @@ from ..linalg.qr import orthonormal
 from ..problem.axes import Axis, search_grid
 from ..problem.problem import Problem
 from ..problem.terms import Terms
-from ..projection.scalar import project_scalar, refine
+from ..projection.scalar import project_scalar, refine, thinned
 
 MAX_ROUNDS = 16  # each gains about a digit, and double precision has no more
 CONVERGED = 0.25  # change of log σ; a few dozen points do not fix it more closely
@@ -67,7 +67,10 @@ def estimate_noise(entries: list[Problem], counts: Array, floor: Array, guess: A
     for _ in range(MAX_ROUNDS):
         weighted = [replace(entry, sigma=axis.per_row(sigma)[:, None]) for entry in entries]
         if fitted:
-            fitted = [refine(p, grid, grid_kernel, t) for p, t in zip(weighted, fitted, strict=True)]
+            fitted = [
+                refine(p, *thinned(grid, grid_kernel, t.poles), t)
+                for p, t in zip(weighted, fitted, strict=True)
+            ]
         else:
             fitted = [project_scalar(problem, grid, grid_kernel) for problem in weighted]
         shape = (len(entries), len(sigma), axis.rows_per_point)

@@ -113,7 +113,7 @@ class Axis:
         return (self.kernel(poles + step) - self.kernel(poles - step)) / (2 * step[:, None])
 
     def _resolvent(self, x: Array) -> Array:
-        return 1 / (self._nonzero_points - x)
+        return np.reciprocal(self._nonzero_points - x)
 
     @cached_property
     def _nonzero_points(self) -> Array:

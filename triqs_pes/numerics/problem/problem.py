@@ -62,7 +62,7 @@ class Problem:
         """Whitened rows (on the last axis), less the constant that fits them best."""
         direction = self.constant_direction
         for _ in range(2):  # once leaves rounding errors of the size of the constant
-            whitened = whitened - (whitened @ direction)[..., None] * direction
+            whitened = whitened - (whitened @ direction[:, None]).dot(direction[None])
         return whitened
 
     @cached_property

@@ -11,7 +11,7 @@ from ..problem.axes import search_grid
 from ..problem.problem import Problem
 from ..problem.symmetry import entry_vectors
 from ..problem.terms import Terms
-from .scalar import finer_points, project_scalar, refine, with_points
+from .scalar import finer_points, project_scalar, refine, thinned, with_points
 
 CHANCE_PER_ENTRY, CHANCE_ONCE = 5.0, 20.0  # rise of χ² that a true constraint may cause: 5σ for a scalar
 CUTOFF_MARGIN = 3.0  # times the farthest pole that is needed: a band reaches beyond its outermost node
@@ -20,6 +20,7 @@ CLEARANCE = 1.3  # one step of the search grid, by which the others may move out
 MAX_REFINEMENTS = 14  # each gains about a digit, and double precision has no more
 # A refinement is the last if it gains less than 1 in χ², beside this share of the way to its goal.
 SLOW_SHARE, SLOW_SHARE_WITHOUT_GOAL = 0.3, 0.02
+SAME_POLES_SHARE = 0.4  # of the χ² that is enough, or half the price of a pole: finer grids could gain little
 GRID_PRECISION = 3e-7  # a smaller misfit of exact data may be the grid's, and rejects nothing
 COMPRESS_ABOVE = 150  # rows; with fewer, the compression costs more than it saves
 NEGLIGIBLE_SIGNAL = 1e-3  # in standard deviations: what that compression may lose
@@ -35,7 +36,7 @@ class ConstraintTests:
         self._coarse = search_grid(self._axis, problem.cutoff)
         self._coarse_kernel = self._axis.kernel(self._coarse)
         coarse = self._coarse, self._coarse_kernel
-        first = with_points(problem, *coarse, support)
+        first = with_points(problem, *(thinned(*coarse, support) if len(support) else coarse), support)
         self.free: list[Terms] = []
         for entry in self._entries:
             terms = project_scalar(entry, *first, near=support)
@@ -43,7 +44,6 @@ class ConstraintTests:
             if len(self._entries) > 1 or len(support) == 0:
                 terms = _converge(entry, *coarse, terms, 0.0)
             self.free.append(terms)
-        self._grids = [with_points(problem, *coarse, finer_points(t, self._axis.lowest)) for t in self.free]
         self.reduced_chi2 = _total(self.free) / sum(max(len(t.residual) - len(t), 1) for t in self.free)
         self._free_chi2 = [terms.chi2 for terms in self.free]
         if len(problem.values) > COMPRESS_ABOVE:
@@ -64,7 +64,8 @@ class ConstraintTests:
     def _compress(self, index: int) -> None:
         """Keep only the combinations of rows that a causal function can change."""
         entry = self._entries[index]
-        rows = self._grids[index][1][::2]
+        finer = finer_points(self.free[index], self._axis.lowest)
+        rows = with_points(entry, self._coarse, self._coarse_kernel, finer)[1][::2]
         rows = entry.whiten(np.vstack([rows, self._axis.constant_rows]) if entry.has_constant else rows)
         signal = float(np.linalg.norm(entry.whiten(entry.values[:, 0])))
         basis = span(rows, NEGLIGIBLE_SIGNAL / signal).T
@@ -109,19 +110,25 @@ class ConstraintTests:
 
     def _project(self, has_constant: bool, norm: Array | None, cutoff: float, enough: float) -> list[Terms]:
         """Each entry's projection, refined until the total χ² is within `enough` of the free one."""
-        found = []
-        for vector, entry, free, free_chi2, (grid, kernel) in zip(
-            self.vectors, self._entries, self.free, self._free_chi2, self._grids, strict=True
-        ):
-            scalar = None if norm is None else (vector.conj() @ norm @ vector).real.reshape(1, 1)
-            entry = replace(entry, has_constant=has_constant, norm=scalar)
-            inside = np.abs(grid) <= cutoff
-            terms = project_scalar(entry, grid[inside], kernel[inside], near=free.poles)
-            goal = free_chi2 + enough / len(self._entries)
-            if terms.chi2 > goal:
-                terms = _converge(entry, *self._coarse_within(cutoff), terms, goal)
-            found.append(terms)
-        return found
+        return [
+            self._project_entry(index, has_constant, norm, cutoff, enough / len(self._entries))
+            for index in range(len(self._entries))
+        ]
+
+    def _project_entry(
+        self, index: int, has_constant: bool, norm: Array | None, cutoff: float, enough: float
+    ) -> Terms:
+        """On ever larger grids, since a true constraint seldom needs more than the free poles."""
+        vector, free, free_chi2 = self.vectors[index], self.free[index], self._free_chi2[index]
+        scalar = None if norm is None else (vector.conj() @ norm @ vector).real.reshape(1, 1)
+        entry = replace(self._entries[index], has_constant=has_constant, norm=scalar)
+        terms = project_scalar(entry, free.poles[np.abs(free.poles) <= cutoff])
+        if terms.chi2 <= free_chi2 + SAME_POLES_SHARE * enough:
+            return terms
+        coarse = self._coarse_within(cutoff)
+        terms = refine(entry, *thinned(*coarse, free.poles), free)
+        goal = free_chi2 + enough
+        return terms if terms.chi2 <= goal else _converge(entry, *coarse, terms, goal)
 
     def _coarse_within(self, cutoff: float) -> tuple[Array, Array]:
         """The coarse grid, ending at ±cutoff, and its kernel."""

@@ -12,6 +12,8 @@ from ..problem.terms import Terms
 NEIGHBOURS = 3 / SEARCH_POINTS_PER_E_FOLD  # relative distance within which two masses may be one pole
 BETWEEN = np.array([-0.15, -0.02, 0, 0.02, 0.15])  # new points about that centre, in units of their gap
 AROUND = np.array([-0.07, -0.007, 0.007, 0.07])  # and about each mass, at a quarter and a fortieth of a step
+BESIDE = np.array([-2, -1, 0, 1])  # the points of the grid to which a mass can move next, two on each side
+SPARSE_STRIDE = 2  # away from any mass, half the points are enough to show that some is missing
 
 
 def project_scalar(
@@ -61,8 +63,18 @@ def refine(problem: Problem, grid: Array, kernel: Array, terms: Terms) -> Terms:
     return project_scalar(problem, *finer, near=terms.poles)
 
 
+def thinned(grid: Array, kernel: Array, support: Array) -> tuple[Array, Array]:
+    """The grid and its kernel, with few points left where the `support` has none."""
+    keep = np.zeros(len(grid), bool)
+    keep[len(grid) // 2 % SPARSE_STRIDE :: SPARSE_STRIDE] = keep[0] = keep[-1] = True
+    keep.put(grid.searchsorted(support)[:, None] + BESIDE, True, mode="clip")
+    return grid[keep], kernel[keep]
+
+
 def with_points(problem: Problem, grid: Array, kernel: Array, points: Array) -> tuple[Array, Array]:
     """The grid and its kernel, with those `points` added that lie within it."""
     points = points[(points > grid[0]) & (points < grid[-1])]
-    joined, order = np.unique(np.concatenate([grid, points]), return_index=True)
-    return joined, np.concatenate([kernel, problem.axis.kernel(points)])[order]
+    joined = np.concatenate([grid, points])
+    order = joined.argsort(kind="stable")
+    order = order[np.concatenate([[True], joined[order[1:]] > joined[order[:-1]]])]  # np.unique is slower
+    return joined[order], np.concatenate([kernel, problem.axis.kernel(points)])[order]

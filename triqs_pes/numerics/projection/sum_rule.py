@@ -11,6 +11,8 @@ EMPTY = 1e-14  # a relative weight that is only rounding, and must not be divide
 
 def enforce_sum_rule(factors: Array, masses: Array, norm: Array) -> Array:
     """Masses with Σ factor × mass = norm, by a small congruence: Newton's method on (1 ± S) Y (1 ± S)."""
+    if len(norm) == 1 and factors.min(initial=1) > 0 and (total := factors @ masses[:, 0, 0].real) > 0:
+        return masses * max(norm[0, 0].real / total, 0)
     for _ in range(MAX_STEPS):
         defect = norm - np.tensordot(factors, masses, 1)
         values, vectors = np.linalg.eigh(np.tensordot(np.abs(factors), masses, 1))

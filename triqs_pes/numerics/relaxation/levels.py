@@ -63,8 +63,9 @@ def _peak_and_satellite(poles: Array, masses: Array, narrow: Array, levels: Arra
     if weights[peak].sum() > ACCOUNTED:  # with nothing beside them, close poles are a narrow band
         peak = poles == poles[main]
     satellite = np.where(peak, 0, weights).argmax()
-    centre = np.average(poles[peak], weights=weights[peak])
-    width = np.sqrt(np.average((poles[peak] - centre) ** 2, weights=weights[peak]))
+    shape = weights * peak / (weights @ peak)
+    centre = shape @ poles
+    width = np.sqrt(shape @ (poles - centre) ** 2)
     is_narrow = narrow[main] if peak.sum() == 1 else APART * width < abs(poles[satellite] - centre)
     both = peak | (poles == poles[satellite])
     return both & (is_narrow and weights @ peak > DOMINANT and weights @ (both | levels) > ACCOUNTED)

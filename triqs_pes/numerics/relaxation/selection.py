@@ -6,6 +6,7 @@ beside the present poles shows whether one is missing. That is the way out of fl
 """
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -50,7 +51,13 @@ def relax(system: System, poles: Array) -> Relaxed:
     if system.problem.size >= LARGE_BLOCK:  # where one convex solve costs more than all the rest
         best = _thin(system, _grow(system, Relaxed(*polish(system, weigh(system, *realise(system))))))
     else:
-        best = _resolve_with_grid(system, _fewest_terms(system, poles, best_masses(system, poles)))
+        masses = best_masses(system, poles)
+        convex_chi2 = system.chi2(system.kernel(poles), masses)
+        best = _fewest_terms(system, poles, masses, convex_chi2)
+        # A scalar starts from its projection, so a fit that is as good has nothing to find on a grid.
+        as_good = min(convex_chi2 + _cost_per_term(system), system.target.size)
+        if system.problem.size > 1 or best.terms.chi2 > as_good:
+            best = _resolve_with_grid(system, best)
         if (grown := _grow(system, best)) is not best:
             best = _thin(system, grown)
     return _with_static_part(system, best) if system.axis.boson else best
@@ -78,9 +85,10 @@ def _resolve_with_grid(system: System, best: Relaxed) -> Relaxed:
         beside = found[:, None] + np.outer(np.hypot(found, system.axis.lowest), BESIDE)
         poles = np.union1d(grid, beside[np.abs(beside) <= grid[-1]])
         masses = best_masses(system, poles, near=found)
-        if system.chi2(system.kernel(poles), masses) > best.terms.chi2 - _cost_per_term(system):
+        convex_chi2 = system.chi2(system.kernel(poles), masses)
+        if convex_chi2 > best.terms.chi2 - _cost_per_term(system):
             break
-        trial = _fewest_terms(system, poles, masses)
+        trial = _fewest_terms(system, poles, masses, convex_chi2)
         if not _is_better(system, trial, best):
             break
         best = trial
@@ -114,14 +122,14 @@ def _cost_per_term(system: System) -> float:
     return COST_PER_PARAMETER * (2 * size if np.iscomplexobj(system.components) else size + 1)
 
 
-def _fewest_terms(system: System, poles: Array, masses: Array) -> Relaxed:
+def _fewest_terms(system: System, poles: Array, masses: Array, chi2: float) -> Relaxed:
     reduction = Reduction(system, *rank_one_terms(system, poles, masses))
-    enough = REDUCTION_LOSS * system.chi2(system.kernel(poles), masses) + _cost_per_term(system)
-    low, high = 0, reduction.most
+    enough = REDUCTION_LOSS * chi2 + _cost_per_term(system)
+    low, high, terms = 0, reduction.most, cache(reduction.terms)
     while low < high:
         middle = (low + high) // 2
-        low, high = (low, middle) if reduction.terms(middle).chi2 <= enough else (middle + 1, high)
-    return _thin(system, Relaxed(*polish(system, reduction.terms(high))))
+        low, high = (low, middle) if terms(middle).chi2 <= enough else (middle + 1, high)
+    return _thin(system, Relaxed(*polish(system, terms(high))))
 
 
 def _thin(system: System, best: Relaxed) -> Relaxed:
