@@ -10,8 +10,11 @@ from ..numerics.linalg.hermitian import Array, dagger
 from ..numerics.problem.pole_sum import PoleSum
 from ..numerics.problem.samples import Reduced, Samples
 from ..numerics.problem.symmetry import Block
+from ..numerics.projection.constraint_tests import CUTOFF_MARGIN
 from ..results.access import parts_of, record_of
 from ..results.fit import Fit
+
+LEAST_OVERLAP = 0.1  # of an earlier block's basis; with 1% of its weight, it belongs to other orbitals
 
 
 @dataclass(frozen=True)
@@ -42,11 +45,11 @@ def start_for(earlier: Fit | None, block: Block, reduced: Reduced) -> Start:
     parts, cutoff = [], 0.0
     for spectrum in parts_of(earlier):
         overlap = dagger(block.basis) @ spectrum.basis
-        if len(spectrum.poles) and np.linalg.norm(overlap) > 0.1:
+        if len(spectrum.poles) and np.linalg.norm(overlap) > LEAST_OVERLAP:
             masses = spectrum.masses_in(overlap)
             parts.append(PoleSum.plain(spectrum.poles, masses, spectrum.widths, spectrum.boson))
             reach = np.abs(spectrum.poles) + spectrum.widths.mean(axis=1)
-            cutoff = max(cutoff, reach.max() * (1 if spectrum.is_continuous else 3))
+            cutoff = max(cutoff, reach.max() * (1 if spectrum.is_continuous else CUTOFF_MARGIN))
     is_self_energy = earlier.kind == "self_energy" and block.samples.axis.domain == "frequency"
     return Start(parts, _errors(record_of(earlier).diagonal, block, reduced), float(cutoff), is_self_energy)
 

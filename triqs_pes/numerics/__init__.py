@@ -26,6 +26,10 @@ drift
     Errors that vary slowly along the axis, unlike the scatter from point to point.
 sharp
     Of a pole whose width the data bound well below its spacing from the others.
+level
+    A pole that stands for itself and is no node of a band: a sharp one, a lone peak or its satellite.
+node
+    One of a row of poles that imitate a band, as a quadrature does.
 default model
     As in MaxEnt, the spectrum relative to which the entropy is taken.
 """

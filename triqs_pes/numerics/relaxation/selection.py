@@ -31,6 +31,7 @@ REDUCTION_LOSS = 1.05  # factor on χ² that polishing is sure to win back
 CLEARLY_NEEDED = 10.0  # times a term's cost; Wald's test is linear, and needs this margin
 DROPPED_AT_ONCE = 10  # one term in so many, since a large block has too many to try them singly
 UNRESOLVED = 0.5  # of the lowest frequency: the data hardly tell a nearer bosonic pole from 0
+SPARE_TERMS = (0, 1, 3)  # starts with more terms than wanted, since each leads to another local minimum
 RIVAL_MERGERS = 4  # that are polished at each of as many last steps, where the choice is final
 
 
@@ -192,7 +193,7 @@ def fixed_number_of_terms(system: System, poles: Array, masses: Array, count: in
     """The best approximation by `count` terms, given a causal function that fits the data."""
     reduction = Reduction(system, *rank_one_terms(system, poles, masses))
     trials = []
-    for spare in (0, 1, 3):
+    for spare in SPARE_TERMS:
         trial = Relaxed(*polish(system, reduction.terms(count + spare)))
         while len(trial.terms) > count:
             trial = Relaxed(*polish(system, without(system, trial.terms, 1)))

@@ -15,7 +15,7 @@ from ..problem.compression import System
 from ..problem.terms import Terms
 from .polishing import Linearisation
 
-SHARP_BELOW = 0.4  # tolerated width over the spacing of the poles
+SHARP_BELOW = 0.4  # tolerated width over the spacing of the poles; most nodes of a band tolerate more
 LEAST_SPACING, MOST_SPACING = 0.1, 0.8  # in units of the pole's distance from the lowest frequency
 DIFFERENCE_STEP = 1e-4  # relative; the fourth root of the rounding, as is best for a second derivative
 DEVIATIONS = 2.0  # standard deviations by which a tolerated width may exceed the best one
@@ -37,9 +37,8 @@ def sharpness(system: System, terms: Terms) -> Sharpness:
     poles, vectors = terms.poles, terms.vectors
     distance = np.hypot(poles, system.axis.lowest)
     step = DIFFERENCE_STEP * distance
-    bend = (system.slope(poles + step) - system.slope(poles - step)) * (terms.amplitudes / (4 * step))[
-        :, None
-    ]
+    curvature = (system.slope(poles + step) - system.slope(poles - step)) / (2 * step[:, None])
+    bend = terms.amplitudes[:, None] * curvature / 2  # what a width adds, for each unit of its square
     effect = system.columns(to_coordinates(outer(vectors, vectors), system.components), bend)
     others = orthonormal(np.concatenate([terms.columns, Linearisation(system, terms).jacobian]).T)
     effect -= effect @ others @ others.T
