@@ -11,6 +11,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -38,7 +39,7 @@ def peer(method, iw, data, **options):
     return run_other(method, Sampled(Axis("frequency", iw.imag, False), data), options)
 
 
-def ana_cont(iw, data, error, weight, constant=0.0):
+def ana_cont(iw, data, error, weight, constant=0.0, blur=0.0):
     """MaxEnt with the χ²-kink rule, on the lowest 150 frequencies and a Gaussian default model."""
     from ana_cont.solvers import MaxentSolverSVD
 
@@ -53,11 +54,20 @@ def ana_cont(iw, data, error, weight, constant=0.0):
         model=model,
         stdev=np.broadcast_to(error, iw.shape)[:150],
         kernel_mode="freq_fermionic",
+        preblur=blur > 0,
+        blur_width=blur,
         verbose=False,
     )
     density = solver.solve_chi2kink(alpha_start=1e12, alpha_end=1e-2, fit_position=2.0)[0].A_opt
     fine, step = np.linspace(omega[0], omega[-1], 4001, retstep=True)
     return lambda z: constant + problems.pole_sum(fine, np.interp(fine, omega, density) * step, z)
+
+
+def ana_cont_auxiliary(iw, sigma, error, constant, blur=0.0):
+    """A self-energy by way of the Green's function 1 / (z - Σ + constant)."""
+    data = 1 / (iw - sigma + constant)
+    g = ana_cont(iw, data, error * np.abs(data) ** 2, 1.0, blur=blur)
+    return lambda z: constant + z - 1 / g(z)
 
 
 def dimer():
@@ -102,7 +112,10 @@ def self_energy(draws=5):
 
     methods = {"pes": lambda data: pes.fit_array(iw, data)}
     if not RELEASED:
-        methods["ana_cont"] = lambda data: ana_cont(iw, data, error, problems.SIGMA_WEIGHT, problems.HARTREE)
+        for blur in (0.0, 0.05):
+            told = {"error": error, "constant": problems.HARTREE, "blur": blur}
+            methods[f"ana_cont, blur {blur}"] = partial(ana_cont, iw, weight=problems.SIGMA_WEIGHT, **told)
+            methods[f"ana_cont, auxiliary G, blur {blur}"] = partial(ana_cont_auxiliary, iw, **told)
     for name, method in methods.items():
         try:
             timed(lambda method=method: method(runs[0]))  # imports and caches are no part of one run
@@ -130,11 +143,16 @@ def frequencies():
 
 
 def warm_start():
+    """Only levels are taken over. A continuum's models are fitted afresh, and gain no time."""
     iw = matsubara(40, 1025)
-    earlier = pes.fit_array(iw, problems.three_peaks(iw + 0.01) + 1e-5 * normal(iw.shape, 1))
-    data = problems.three_peaks(iw) + 1e-5 * normal(iw.shape)
-    for name, start in (("cold", None), ("from a fit shifted by 0.01", earlier)):
-        report(name, lambda start=start: pes.fit_array(iw, data, start=start), problems.three_peaks, 7)
+    for name, g in (
+        ("3x3 levels", partial(problems.shell, size=3, continuous=False)),
+        ("three peaks", problems.three_peaks),
+    ):
+        data = g(iw) + 1e-5 * normal(g(iw).shape)
+        earlier = pes.fit_array(iw, g(iw + 0.01) + 1e-5 * normal(data.shape, 1))
+        for how, start in (("cold", None), ("from a fit shifted by 0.01", earlier)):
+            report(f"{name}, {how}", partial(pes.fit_array, iw, data, start=start), g, 5)
 
 
 def bounds(draws=40):
