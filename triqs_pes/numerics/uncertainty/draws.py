@@ -13,7 +13,8 @@ from ..projection.sum_rule import enforce_sum_rule
 from .continua import draw_masses
 from .free_terms import blind_to, draw_terms
 from .levels import draw_levels
-from .posterior import Posterior
+from .mirror import half_of
+from .posterior import Alternatives, Posterior
 
 
 def draw_parts(part: PoleSum, posterior: Posterior, count: int, rng: np.random.Generator) -> list[PoleSum]:
@@ -23,21 +24,18 @@ def draw_parts(part: PoleSum, posterior: Posterior, count: int, rng: np.random.G
     if posterior.has_slope or part.damping is not None:
         tail = tail_rows(problem.axis)[[posterior.has_slope, part.damping is not None]]
     system = System(blind_to(problem, tail))
-    if not part.masses.any():
-        poles, masses = part.poles[None], np.broadcast_to(part.masses, (count, *part.masses.shape))
-    elif part.is_continuous:
-        poles, masses = part.poles[None], draw_masses(system, part, posterior.alternatives, count, rng)
+    half = half_of(system, part, posterior.alternatives)
+    if half is None:
+        poles, masses = _draw_spectra(system, part, posterior.alternatives, count, rng)
+        widths = part.widths if part.is_continuous else np.zeros((poles.shape[1], 2))
     else:
-        poles, masses = draw_levels(system, part, count, rng)
+        poles, masses, widths = half.whole(
+            *_draw_spectra(half.system, half.part, half.alternatives, count, rng)
+        )
     masses = _with_sum_rule(problem, poles, masses)
     constants, dampings = _draw_free_terms(problem, part, tail, poles, masses, rng)
-    if part.is_continuous:
-        return [
-            replace(part, masses=drawn, constant=constant, damping=damping)
-            for drawn, constant, damping in zip(masses, constants, dampings, strict=True)
-        ]
-    poles, present = np.broadcast_to(poles, masses.shape[:2]), traces(masses) > 0
-    widths = np.zeros((masses.shape[1], 2))
+    present = (traces(masses) > 0) | (widths[:, 0] > 0)
+    poles = np.broadcast_to(poles, present.shape)
     return [
         replace(
             part,
@@ -49,6 +47,21 @@ def draw_parts(part: PoleSum, posterior: Posterior, count: int, rng: np.random.G
         )
         for i, kept in enumerate(present)
     ]
+
+
+def _draw_spectra(
+    system: System,
+    part: PoleSum,
+    alternatives: tuple[Alternatives, ...],
+    count: int,
+    rng: np.random.Generator,
+) -> tuple[Array, Array]:
+    """Poles (count, L), or (1, L) if the draws share them, and masses (count, L, k, k)."""
+    if not part.masses.any():
+        return part.poles[None], np.broadcast_to(part.masses, (count, *part.masses.shape))
+    if part.is_continuous:
+        return part.poles[None], draw_masses(system, part, alternatives, count, rng)
+    return draw_levels(system, part, count, rng)
 
 
 def _with_sum_rule(problem: Problem, poles: Array, masses: Array) -> Array:

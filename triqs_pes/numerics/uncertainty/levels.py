@@ -1,4 +1,12 @@
-"""Draws of sharp poles: random moves of their positions and masses, less what the data would notice."""
+"""Draws of sharp poles: random moves and splittings, as far as the data tolerate them.
+
+A fit merges the levels that the data cannot tell apart, so moving its poles alone would claim too much.
+A draw starts from the linearised posterior, with some poles split in two, and Newton's method then
+removes what the linearisation missed.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -6,122 +14,203 @@ from ..linalg.hermitian import Array, eigh, outer, to_coordinates
 from ..problem.compression import System
 from ..problem.pole_sum import PoleSum
 
+# Where the data say nothing: the spread of a pole over its distance from 0, and the relative one of a factor.
 POSITION_SPREAD, FACTOR_SPREAD = 0.2, 0.3
-EMPTY = 1e-12
-STEPS = 30
-PROGRESS = 0.5
-SHRINK = 3.0
-TOLERANCE = 2.0
-REACH = 1.5
-HIDDEN_CHANCE, HIDDEN_SIZE = 0.5, 1.0
-HIDDEN = 1
+SPLIT_CHANCE = 0.75  # of a draw; the others take the fit's levels for all there are
+SPLIT_MISFIT = 3.0  # in standard deviations: the typical effect of a splitting that a fit would not resolve
+SPLIT_SHARE, FEWEST_SPLITS = 0.5, 2  # of the terms, in one draw
+WIDEST_SPLIT, FARTHEST_SATELLITE = 0.3, 0.7  # over the distance from 0
+LOPSIDEDNESS = 2.0  # the spread of the logarithm of the ratio of the two weights
+DIFFERENCE_STEP = 1e-4  # relative; the fourth root of the rounding, as is best for a second derivative
+EMPTY = 1e-12  # a relative eigenvalue of a mass that is only rounding
+STEPS, LONGEST_STEP = 6, 1.0  # of Newton's method, and in spreads
+TOLERANCE = 4.0  # in χ², from the values that a draw aims at
+MOST_DRIFT = 25.0  # in χ², by which that aim may give way
+SCALES = (1.0, 0.5, 0.2, 0.05, 1e-2, 1e-4)  # of the spreads, for draws that have not converged so far
+CHUNK_ELEMENTS = 2_000_000  # of the Jacobians that are held together
+
+
+@dataclass(frozen=True)
+class _Terms:
+    """Several sums of terms b b^† / (z - x). A term with b = 0 is absent."""
+
+    poles: Array  # (sums, terms)
+    factors: Array  # (sums, terms, k)
+
+    def __getitem__(self, index: Array) -> "_Terms":
+        return _Terms(self.poles[index], self.factors[index])
+
+    @property
+    def masses(self) -> Array:
+        return outer(self.factors, self.factors)
 
 
 def draw_levels(system: System, part: PoleSum, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
     """Poles (count, terms) and their masses (count, terms, k, k), some of which are zero."""
-    levels = _Levels(system, part)
-    left, singular, right = np.linalg.svd(levels.jacobian(), full_matrices=False)
-    start = rng.normal(size=(count, len(left)))
-    noise = rng.normal(size=(count, len(singular)))
-    hidden_poles, hidden_masses = _hidden_levels(system, part, count, rng)
-    columns = levels.equations(hidden_poles, hidden_masses)
-    seen = columns @ right.T
-    size = np.abs(rng.normal(size=count)) * HIDDEN_SIZE * (rng.random(count) < HIDDEN_CHANCE)
-    unseen = ((columns - seen @ right) ** 2).sum(axis=1)
-
-    scales = np.ones((count, 1))
-    moves, goals = np.zeros(start.shape), np.zeros(columns.shape)
-    amplitudes, misses = np.zeros(count), np.full(count, np.inf)
-    gains = np.zeros(noise.shape)
-    waiting = fresh = np.arange(count)
-    for _ in range(STEPS):
-        scale = scales[fresh]
-        damping = 1 / (1 + (scale * singular) ** 2)
-        gains[fresh] = scale**2 * singular * damping
-        visibility = (
-            unseen[fresh] + (seen[fresh] ** 2 * damping).sum(axis=1) + (scale[:, 0] * FACTOR_SPREAD) ** -2
-        )
-        amplitudes[fresh] = size[fresh] / np.sqrt(visibility)
-        residual = (
-            scale * start[fresh] @ left * singular + noise[fresh] + amplitudes[fresh, None] * seen[fresh]
-        )
-        moves[fresh] = scale * start[fresh] - (gains[fresh] * residual) @ left.T
-        goals[fresh] = levels.centre + (moves[fresh] @ left * singular) @ right
-        misses[fresh] = np.inf
-
-        excess = levels.equations(*levels.moved(moves[waiting])) - goals[waiting]
-        miss = (excess**2).sum(axis=1)
-        open_ = ~(miss < TOLERANCE)
-        waiting, excess, miss = waiting[open_], excess[open_], miss[open_]
+    sampler = _Sampler(_Model(system), part)
+    drawn = sampler.unchanged(count)
+    waiting = np.arange(count)
+    for scale in SCALES:
+        failed = []
+        for chunk in np.array_split(waiting, -(-len(waiting) // sampler.chunk)):
+            terms, converged = sampler.attempt(len(chunk), scale, rng)
+            drawn.poles[chunk[converged]] = terms.poles[converged]
+            drawn.factors[chunk[converged]] = terms.factors[converged]
+            failed.append(chunk[~converged])
+        waiting = np.concatenate(failed)
         if not len(waiting):
             break
-        fresh = waiting[~(miss < PROGRESS * misses[waiting])]
-        scales[fresh] /= SHRINK
-        misses[waiting] = miss
-        moves[waiting] -= (gains[waiting] * (excess @ right.T)) @ left.T
-    moves[waiting], amplitudes[waiting] = 0, 0
-    poles, masses = levels.moved(moves)
-    return np.hstack([poles, hidden_poles]), np.hstack(
-        [masses, amplitudes[:, None, None, None] * hidden_masses]
-    )
+    return drawn.poles, drawn.masses
 
 
-def _hidden_levels(
-    system: System, part: PoleSum, count: int, rng: np.random.Generator
-) -> tuple[Array, Array]:
-    poles = part.poles[~part.is_static]
-    if not len(poles):
-        poles = part.poles
-    near = rng.choice(poles, (count, HIDDEN))
-    positions = near * np.exp(REACH / 3 * rng.normal(size=near.shape))
-    shape = (count, HIDDEN, len(part.constant))
-    vectors = rng.normal(size=shape)
-    if np.iscomplexobj(system.components):
-        vectors = vectors + 1j * rng.normal(size=shape)
-    values, frames = eigh(part.masses.sum(axis=0))
-    vectors = vectors @ (frames * np.sqrt(values.clip(0))).T
-    return positions, outer(vectors, vectors)
+class _Model:
+    """The whitened values of terms, and their response to moves. A move is in units of the spreads."""
+
+    def __init__(self, system: System) -> None:
+        self.system, unit = system, np.eye(system.problem.size)
+        self.is_complex = np.iscomplexobj(system.components)
+        self.directions = np.vstack([unit, 1j * unit]) if self.is_complex else unit
+
+    def distances(self, poles: Array) -> Array:
+        """The scale on which each pole may move: none for one at exactly 0, such as a static part."""
+        return np.hypot(poles, self.system.axis.lowest) * (poles != 0)
+
+    def kernel(self, terms: _Terms) -> Array:
+        return self._where_present(self.system.kernel, terms)
+
+    def values(self, terms: _Terms, kernel: Array) -> Array:
+        return self.system.whiten(
+            to_coordinates(terms.masses, self.system.components).swapaxes(1, 2) @ kernel
+        )
+
+    def jacobian(self, terms: _Terms, kernel: Array) -> Array:
+        """Shaped (sums, moves, equations)."""
+        components = self.system.components
+        slope = self._where_present(self.system.slope, terms)
+        slope *= POSITION_SPREAD * self.distances(terms.poles)[..., None]
+        by_pole = to_coordinates(terms.masses, components)[..., None] * slope[:, :, None]
+        changes = outer(self._factor_spreads(terms)[..., None] * self.directions, terms.factors[:, :, None])
+        by_factor = 2 * to_coordinates(changes, components)[..., None] * kernel[:, :, None, None]
+        both = np.concatenate([by_pole[:, :, None], by_factor], axis=2)
+        whitened = self.system.whiten(both.reshape(-1, *both.shape[3:]))
+        return whitened.reshape(len(both), -1, whitened.shape[1])
+
+    def moved(self, terms: _Terms, moves: Array) -> _Terms:
+        moves = moves.reshape(len(moves), terms.poles.shape[1], -1)
+        return _Terms(
+            terms.poles + POSITION_SPREAD * self.distances(terms.poles) * moves[..., 0],
+            terms.factors + self._factor_spreads(terms) * (moves[..., 1:] @ self.directions),
+        )
+
+    def _factor_spreads(self, terms: _Terms) -> Array:
+        return (
+            FACTOR_SPREAD * np.linalg.norm(terms.factors, axis=2, keepdims=True) / len(self.directions) ** 0.5
+        )
+
+    def _where_present(self, function: Callable[[Array], Array], terms: _Terms) -> Array:
+        present = terms.factors.any(axis=2)
+        values = np.zeros((*present.shape, self.system.target.shape[1]))
+        values[present] = function(terms.poles[present])
+        return values
 
 
-class _Levels:
-    """The masses as terms b b^†. A move holds the changes of their poles and of their b, in prior spreads."""
-
-    def __init__(self, system: System, part: PoleSum) -> None:
-        self._system, self._is_complex = system, np.iscomplexobj(system.components)
-        values, vectors = eigh(part.masses if self._is_complex else part.masses.real)
+class _Sampler:
+    def __init__(self, model: _Model, part: PoleSum) -> None:
+        values, vectors = eigh(part.masses if model.is_complex else part.masses.real)
         owner, column = np.nonzero(values > EMPTY * values[:, -1:])
-        lengths = np.sqrt(values[owner, column])
-        self._poles, self._factors = part.poles[owner], vectors[owner, :, column] * lengths[:, None]
-        self._pole_spreads = (
-            POSITION_SPREAD * np.hypot(self._poles, system.axis.lowest) * ~part.is_static[owner]
-        )
-        unit = np.eye(vectors.shape[1])
-        self._directions = np.vstack([unit, 1j * unit]) if self._is_complex else unit
-        self._factor_spreads = FACTOR_SPREAD * lengths / np.sqrt(len(self._directions))
-        self.centre = self.equations(self._poles[None], outer(self._factors, self._factors)[None])[0]
+        factors = vectors[owner, :, column] * np.sqrt(values[owner, column])[:, None]
+        fit = _Terms(part.poles[owner][None], factors[None].astype(model.directions.dtype))
+        self._model, self._fit, kernel = model, fit, model.kernel(fit)
+        self._centre, self._jacobian = model.values(fit, kernel)[0], model.jacobian(fit, kernel)[0]
+        self._left, self._singular, self._right = np.linalg.svd(self._jacobian, full_matrices=False)
+        self._splits = min(len(owner), max(FEWEST_SPLITS, int(SPLIT_SHARE * len(owner))))
+        self.chunk = max(1, CHUNK_ELEMENTS // self._jacobian.size)
 
-    def jacobian(self) -> Array:
-        """Shaped (parameters, equations)."""
-        system, factors = self._system, self._factors
-        by_pole = system.columns(
-            to_coordinates(outer(factors, factors), system.components),
-            self._pole_spreads[:, None] * system.slope(self._poles),
-        )
-        changes = 2 * outer(self._factor_spreads[:, None, None] * self._directions, factors[:, None])
-        by_factor = system.columns(
-            to_coordinates(changes, system.components).reshape(-1, len(system.components)),
-            system.kernel(self._poles).repeat(len(self._directions), axis=0),
-        )
-        return np.vstack([by_pole, by_factor])
+        # The effect of spreading each term out, for each unit of the variance of its position.
+        system, poles = model.system, fit.poles[0]
+        step = DIFFERENCE_STEP * np.hypot(poles, system.axis.lowest)
+        bend = (system.slope(poles + step) - system.slope(poles - step)) / (4 * step[:, None])
+        self._bends = system.columns(to_coordinates(fit.masses[0], system.components), bend)
 
-    def moved(self, moves: Array) -> tuple[Array, Array]:
-        count = len(self._poles)
-        changes = moves[:, count:].reshape(len(moves), count, len(self._directions)) @ self._directions
-        factors = self._factors + self._factor_spreads[:, None] * changes
-        return self._poles + self._pole_spreads * moves[:, :count], outer(factors, factors)
+    def unchanged(self, count: int) -> _Terms:
+        """Copies of the fit, with room for the terms that split off."""
+        poles, factors = self._fit.poles.repeat(count, axis=0), self._fit.factors.repeat(count, axis=0)
+        room = (0, 0), (0, self._splits)
+        return _Terms(np.pad(poles, room), np.pad(factors, (*room, (0, 0))))
 
-    def equations(self, poles: Array, masses: Array) -> Array:
-        """The whitened values of each of several sums of poles."""
-        system = self._system
-        kernel = system.kernel(poles.ravel()).reshape(*poles.shape, -1)
-        return system.whiten(to_coordinates(masses, system.components).swapaxes(1, 2) @ kernel)
+    def attempt(self, count: int, scale: float, rng: np.random.Generator) -> tuple[_Terms, Array]:
+        """Draws at this share of the spreads, and which of them fit the data."""
+        chosen, variances = self._splittings(count, scale, rng)
+        effects = variances @ self._bends
+        singular = scale * self._singular
+        start = rng.normal(size=(count, len(self._left)))
+        residual = start @ self._left * singular + effects @ self._right.T
+        residual += rng.normal(size=residual.shape)
+        moves = scale * (start - (residual * singular / (1 + singular**2)) @ self._left.T)
+        terms = self._split(self._model.moved(self._fit, moves), chosen, variances, rng)
+        return self._corrected(terms, self._centre + moves @ self._jacobian + effects, scale)
+
+    def _visibility(self, effects: Array, scale: float) -> Array:
+        """In standard deviations, of what moving the poles cannot make up for."""
+        seen = effects @ self._right.T
+        squares = ((effects - seen @ self._right) ** 2).sum(axis=1)
+        squares += (seen**2 / (1 + (scale * self._singular) ** 2)).sum(axis=1)
+        return np.maximum(np.sqrt(squares), np.finfo(float).tiny ** 0.5)
+
+    def _splittings(self, count: int, scale: float, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Which terms each draw splits, and the variance that this gives the position of each term."""
+        most = (WIDEST_SPLIT * self._model.distances(self._fit.poles[0])) ** 2 * scale
+        tolerated = np.minimum(1 / self._visibility(self._bends, scale), most)
+        shares = rng.exponential(size=(count, len(most))) ** 2
+        order = np.argsort(-shares, axis=1)
+        np.put_along_axis(shares, order[:, self._splits :], 0, axis=1)
+        variances = tolerated * shares
+        misfits = SPLIT_MISFIT * np.abs(rng.normal(size=count)) * (rng.random(count) < SPLIT_CHANCE)
+        variances *= (misfits / self._visibility(variances @ self._bends, scale))[:, None]
+        return order[:, : self._splits], np.minimum(variances, most)
+
+    def _split(self, terms: _Terms, chosen: Array, variances: Array, rng: np.random.Generator) -> _Terms:
+        """Each chosen term as two, with its weight and centre, and that variance."""
+        index = np.arange(len(chosen))[:, None], chosen
+        poles, factors, widths = terms.poles[index], terms.factors[index], np.sqrt(variances[index])
+        room = FARTHEST_SATELLITE * self._model.distances(poles) / np.where(widths > 0, widths, np.inf)
+        limit = np.log(np.maximum(room, 1))
+        ratios = np.exp(np.clip(LOPSIDEDNESS / 2 * rng.normal(size=poles.shape), -limit, limit))
+        shares = np.where(widths > 0, 1 / (1 + ratios**2), 0)[..., None]
+        terms.poles[index], terms.factors[index] = poles - widths / ratios, factors * np.sqrt(1 - shares)
+        return _Terms(
+            np.hstack([terms.poles, poles + widths * ratios]),
+            np.hstack([terms.factors, factors * np.sqrt(shares)]),
+        )
+
+    def _corrected(self, terms: _Terms, goals: Array, scale: float) -> tuple[_Terms, Array]:
+        """The terms, moved as little as possible to have the values `goals`, and for which that worked."""
+        model, active, converged = self._model, np.arange(len(goals)), np.zeros(len(goals), bool)
+        drifts = np.zeros(goals.shape)
+        for remaining in range(STEPS, -1, -1):
+            kernel = model.kernel(terms[active])
+            excess = model.values(terms[active], kernel) - goals[active] - drifts[active]
+            near = (excess**2).sum(axis=1) < TOLERANCE
+            hopeful = (drifts[active] ** 2).sum(axis=1) < MOST_DRIFT
+            converged[active[near & hopeful]] = True
+            going = hopeful & ~near
+            active, kernel, excess = active[going], kernel[going], excess[going]
+            if not (len(active) and remaining):
+                break
+            jacobian = scale * model.jacobian(terms[active], kernel)
+            moves = _least_moves(jacobian, excess)
+            length = LONGEST_STEP / np.abs(moves).max(axis=1, keepdims=True, initial=LONGEST_STEP)
+            drifts[active] += (length == 1) * (excess + (moves[:, None] @ jacobian)[:, 0])
+            moved = model.moved(terms[active], scale * length * moves)
+            terms.poles[active], terms.factors[active] = moved.poles, moved.factors
+        return terms, converged
+
+
+def _least_moves(jacobian: Array, excess: Array) -> Array:
+    """Minimise |excess + moves @ jacobian|² + |moves|². Normal equations would lose precise data."""
+    count, size, equations = jacobian.shape
+    stacked = np.zeros((count, size + 1, equations + size))
+    stacked[:, :size, :equations], stacked[:, size, :equations] = jacobian, excess
+    stacked[:, :size, equations:] = np.eye(size)
+    triangle = np.asarray(np.linalg.qr(stacked.swapaxes(1, 2), mode="r"))
+    return -np.linalg.solve(triangle[:, :size, :size], triangle[:, :size, size:])[..., 0]
