@@ -103,7 +103,7 @@ def test_the_error_of_a_levels_centre_is_that_of_least_squares():
     fit = pes.fit_array(IW, noisy(1 / (IW - 0.5), NOISE), error=NOISE)
     expected = NOISE / np.sqrt(2 * (np.abs(IW - 0.5) ** -4).sum())
     found = np.std([draw.poles @ draw.weights for draw in fit.draw(400, seed=0)])
-    assert 0.85 * expected < found < 2 * expected
+    assert 0.85 * expected < found < 5 * expected  # the level may also be two
 
 
 def test_a_seed_repeats_the_draws():

@@ -1,5 +1,6 @@
 """The result of a continuation."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -7,13 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
-from ..numerics.linalg.hermitian import Array, hermitian_part, matrix_function
+from ..errors import FitWarning, InputError
+from ..numerics.linalg.hermitian import Array, hermitian_part
 from ..numerics.problem.axes import Axis
 from ..numerics.problem.pole_sum import PoleSum
 from ..objects.building import Target, build_gf, read_target
 from .assembly import assemble, in_chunks, residues
 from .drawing import Seed, draw, generator
+from .quasiparticles import weight_and_doubt
 from .record import Record, pack, unpack
 
 
@@ -155,21 +157,16 @@ class Fit:
         return [Fit(parts, record) for parts in drawn]
 
     def quasiparticle_weight(self) -> Array:
-        """``Z = (1 - dRe Σ/dω)⁻¹`` at ω = 0, for a self-energy. It is 0 where Σ has a pole there."""
+        """``Z = (1 - dRe Σ/dω)⁻¹`` at ω = 0, for a self-energy. It is 0 where Σ has a pole there.
+
+        A :class:`FitWarning` says if Σ is no Fermi liquid, so that Z is not a quasiparticle's weight.
+        """
         self._require_self_energy()
-        step = self._record.diagonal.axis.lowest
-
-        def slope(spectrum: PoleSum) -> Array:
-            # The data resolve a continuum's slope on the scale of the temperature, and no finer.
-            delta = step * (0.25 if spectrum.is_continuous else 1e-4)
-            below, above = hermitian_part(spectrum.at(np.array([-delta, delta], complex)))
-            return (above - below) / (2 * delta)
-
-        def weight(slopes: Array) -> Array:
-            return np.where(slopes < 1, 1 / np.maximum(1 - slopes, 1e-300), 0)
-
-        slopes = self._sum(slope)
-        return matrix_function(weight, slopes) if slopes.ndim == 2 else weight(slopes.real)[()]
+        weight, doubt = weight_and_doubt(self._spectra, self._record.shape, self._record.diagonal.axis.lowest)
+        if doubt is not None:
+            message = f"Z is no quasiparticle weight here, for the self-energy is no Fermi liquid: {doubt}"
+            warnings.warn(message, FitWarning, stacklevel=2)
+        return weight
 
     def scattering_rate(self) -> Array:
         """``-Im Σ(0)``, for a self-energy. Times Z, it is the quasiparticle peak's half width."""

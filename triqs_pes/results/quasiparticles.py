@@ -1,0 +1,72 @@
+"""The quasiparticle weight of a self-energy, and whether it has a meaning."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..numerics.linalg.hermitian import Array, dagger, eigh, from_eigen, hermitian_part
+from ..numerics.problem.pole_sum import PoleSum
+from .assembly import assemble
+
+# In lowest frequencies. The data resolve a continuum's slope on the scale of the temperature, and no finer.
+STEP_IN_CONTINUUM, STEP_AMONG_POLES = 0.25, 1e-4
+RISING = 0.01  # a smaller slope leaves Z = 1 within any error
+CURVED = 1.5  # between Z and its estimate from the lowest frequency; Fermi liquids stay within some 20%
+# Scattering rates over the typical energy of Im Σ. The first counts if the peak is also wider than πT:
+# a dirty metal's is, at low temperature, and its Z still has a meaning.
+STRONG_SCATTERING, OVERWHELMING_SCATTERING = 0.1, 0.5
+# One pole beside 0 gives this share of Re Σ(0)² / (weight × slope), and such a slope. A metal cannot: its
+# Re Σ(0) stays within the root of the weight of the Hartree term.
+ONE_POLE, STEEP = 0.5, 4.0
+
+
+def weight_and_doubt(
+    parts: tuple[PoleSum, ...], shape: tuple[int, ...], lowest: float
+) -> tuple[Array, str | None]:
+    """Z, shaped like a value, and the reason if the function is no Fermi liquid."""
+
+    def slope(part: PoleSum) -> Array:
+        step = lowest * (STEP_IN_CONTINUUM if part.is_continuous else STEP_AMONG_POLES)
+        below, above = hermitian_part(part.at(np.array([-step, step], complex)))
+        return (above - below) / (2 * step)
+
+    slopes = assemble(parts, slope, shape)
+    if len(shape) < 2:
+        return _weight(slopes.real)[()], _doubt(parts, np.ravel(slopes.real), lowest)
+    values, vectors = eigh(slopes)
+    rotated = tuple(replace(part, basis=dagger(vectors) @ part.basis) for part in parts)
+    return from_eigen(_weight(values), vectors), _doubt(rotated, values, lowest)
+
+
+def _weight(slopes: Array) -> Array:
+    return np.where(slopes < 1, 1 / np.maximum(1 - slopes, np.finfo(float).tiny), 0)
+
+
+def _doubt(parts: tuple[PoleSum, ...], slopes: Array, lowest: float) -> str | None:
+    """From the diagonal entries, whose `slopes` are given."""
+    at_zero, at_lowest = np.sum([part.diagonal_at(np.array([0, 1j * lowest])) for part in parts], axis=0)
+    constant = np.sum([part.embed_diagonal(part.constant).real for part in parts], axis=0)
+    distances = np.abs(np.concatenate([[0.0], *(part.poles for part in parts)]))
+    order = np.argsort(distances)
+    masses = np.concatenate([np.zeros((1, len(slopes))), *(part.diagonal_masses() for part in parts)])
+    cumulative = np.cumsum(masses[order], axis=0)
+    totals, energies = cumulative[-1], distances[order][(2 * cumulative >= cumulative[-1]).argmax(axis=0)]
+    rates, shifts = -at_zero.imag, at_zero.real - constant
+    secants = (at_lowest.imag + rates) / lowest
+
+    for slope, secant, rate, shift, total, energy in zip(
+        slopes, secants, rates, shifts, totals, energies, strict=True
+    ):
+        if slope > RISING:
+            return f"Re Σ rises at ω = 0, with a slope of {slope:.3g}, as at a pole or a peak of Im Σ"
+        is_wide = rate / (1 - slope) > lowest
+        if rate > energy * (STRONG_SCATTERING if is_wide else OVERWHELMING_SCATTERING):
+            return f"its scattering rate of {rate:.3g} is too large for a quasiparticle"
+        if -slope > STEEP and shift**2 > ONE_POLE * total * -slope:
+            return f"one pole near ω = {shift / slope:.3g} dominates it, as in a Mott insulator"
+        if not 1 / CURVED < (1 - secant) / (1 - slope) < CURVED:
+            return (
+                f"it has a pole or a peak within the lowest frequency of ω = 0, so that its slope is "
+                f"{slope:.3g} there and {secant:.3g} up to that frequency"
+            )
+    return None
