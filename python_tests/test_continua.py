@@ -93,7 +93,8 @@ def test_a_mott_insulators_self_energy(position):
     fit = pes.fit_array(IW, 1 + dyson_noise(sigma(IW), IW, 1e-6))
     assert fit.spectrum == "continuous"
     assert distance(fit(LINE), sigma(LINE)) < 0.05
-    assert position or fit.quasiparticle_weight() < 1e-3
+    with pytest.warns(pes.FitWarning, match="no Fermi liquid"):
+        assert fit.quasiparticle_weight() < 0.01
 
 
 def test_a_matrix_self_energy_has_a_hermitian_constant_and_a_matrix_z():

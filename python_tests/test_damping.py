@@ -9,14 +9,14 @@ from models import assert_causal, fermi_liquid, gaussian, matsubara, noisy, unit
 import triqs_pes as pes
 from triqs_pes.results.access import diagonal_at
 
-IW, NOISE, GAMMA, SLOPE = matsubara(count=400), 1e-4, 0.05, 2e-3
+IW, NOISE, GAMMA, SLOPE = matsubara(count=400), 1e-6, 0.05, 2e-3
 OMEGA = np.linspace(-1, 1, 5)
 
 
 @cache
 def fitted(gamma, slope=0.0):
     return pes.fit_array(
-        IW, noisy(1.5 + fermi_liquid(IW) - 1j * gamma + slope * IW, NOISE), kind="self_energy"
+        IW, noisy(1.5 + fermi_liquid(IW) - 1j * gamma + slope * IW, NOISE), kind="self_energy", error=NOISE
     )
 
 
@@ -68,7 +68,7 @@ def test_a_matrix_keeps_its_damping_in_the_users_basis():
     u, rates = unitary(2), np.array([0.05, 0.12])
     diagonal = np.stack([fermi_liquid(IW), gaussian(IW, 1, 1)], axis=1) - 1j * rates
     fit = pes.fit_array(
-        IW, noisy(np.eye(2) + (u * diagonal[:, None]) @ u.conj().T, NOISE), kind="self_energy"
+        IW, noisy(np.eye(2) + (u * diagonal[:, None]) @ u.conj().T, NOISE), kind="self_energy", error=NOISE
     )
     for one in (fit, *fit.draw(2, seed=0)):
         assert one.damping == pytest.approx((u * rates) @ u.conj().T, abs=3e-3)

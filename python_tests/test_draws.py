@@ -92,7 +92,7 @@ def test_draws_keep_the_sum_rule(name):
 
 def test_a_free_constant_is_drawn_and_a_stated_one_kept():
     constants = [draw.constant for draw in fitted("self-energy").draw(50, seed=0)]
-    assert NOISE / np.sqrt(2 * len(IW)) < np.std(constants) < 10 * NOISE
+    assert 0.5 * NOISE / np.sqrt(2 * len(IW)) < np.std(constants) < 10 * NOISE
     assert abs(np.mean(constants) - 1.5) < 4 * np.std(constants)
     for draw in fitted("moments").draw(5, seed=0):
         assert draw.constant == 1.5

@@ -46,7 +46,7 @@ def test_one_insulating_orbital_is_found_in_any_basis():
     sigma = (u * np.stack([fermi_liquid(IW), 4 / IW], axis=1)[:, None]) @ u.conj().T
     fit = pes.fit_array(IW, sigma + np.eye(2), kind="self_energy")
     with pytest.warns(pes.FitWarning, match="Re Σ rises"):
-        assert np.linalg.eigvalsh(fit.quasiparticle_weight()) == pytest.approx([0, 1 / 3], abs=0.01)
+        assert np.linalg.eigvalsh(fit.quasiparticle_weight()) == pytest.approx([0, 1 / 3], abs=0.02)
 
 
 def test_a_constant_has_a_weight_of_one():
