@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from models import assert_causal, fermi_liquid, gaussian, matsubara, noisy, unitary
+from models import assert_causal, fermi_liquid, matsubara, noisy, unitary
 
 import triqs_pes as pes
 from triqs_pes.results.access import diagonal_at
@@ -65,13 +65,12 @@ def test_bounds_allow_for_a_stated_constant():
 
 
 def test_a_matrix_keeps_its_damping_in_the_users_basis():
-    u, rates = unitary(2), np.array([0.05, 0.12])
-    diagonal = np.stack([fermi_liquid(IW), gaussian(IW, 1, 1)], axis=1) - 1j * rates
-    fit = pes.fit_array(
-        IW, noisy(np.eye(2) + (u * diagonal[:, None]) @ u.conj().T, NOISE), kind="self_energy", error=NOISE
-    )
+    u, rates = unitary(2), np.array([GAMMA, 0])
+    diagonal = np.stack([noisy(1.5 + fermi_liquid(IW) - 1j * GAMMA, NOISE), 1 + 1 / (IW - 2)], axis=1)
+    fit = pes.fit_array(IW, (u * diagonal[:, None]) @ u.conj().T, kind="self_energy", error=NOISE)
     for one in (fit, *fit.draw(2, seed=0)):
-        assert one.damping == pytest.approx((u * rates) @ u.conj().T, abs=3e-3)
+        assert one.damping == pytest.approx((u * rates) @ u.conj().T, abs=1e-3)
+    assert np.abs(fit.residuals()[1]).max() < 5 * NOISE
 
 
 def test_meshes_show_a_damping_or_refuse_it(lib):

@@ -1,7 +1,7 @@
 """Draws are causal, fit the data, keep what is known, and scatter as far as the truth lies."""
 
 import pickle
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +18,7 @@ from models import (
     noisy,
     normal,
     pole_sum,
+    semicircle,
 )
 
 import triqs_pes as pes
@@ -104,6 +105,67 @@ def test_the_error_of_a_levels_centre_is_that_of_least_squares():
     expected = NOISE / np.sqrt(2 * (np.abs(IW - 0.5) ** -4).sum())
     found = np.std([draw.poles @ draw.weights for draw in fit.draw(400, seed=0)])
     assert 0.85 * expected < found < 5 * expected  # the level may also be two
+
+
+def share_inside(fit, exact):
+    z = np.linspace(-4, 4, 41) + 0.2j
+    low, high = np.quantile([draw(z).imag for draw in fit.draw(100, seed=0)], [0.05, 0.95], axis=0)
+    return np.mean((low <= exact(z).imag) & (exact(z).imag <= high)), np.median((low - high) / exact(z).imag)
+
+
+def test_the_draws_of_a_continuum_hold_the_exact_spectrum_and_narrow_with_the_noise():
+    (noisy_share, noisy_width), (share, width) = (
+        share_inside(pes.fit_array(IW, noisy(semicircle(IW, 0.3), noise)), partial(semicircle, centre=0.3))
+        for noise in (1e-3, 1e-5)
+    )
+    assert (noisy_share + share) / 2 > 0.7
+    assert width < 0.7 * noisy_width < 0.3
+
+
+def test_the_draws_of_poles_hold_levels_that_the_fit_has_merged():
+    exact = pole_sum([-1.0, 1.85, 2.15], [0.4, 0.3, 0.3])
+    fit = pes.fit_array(IW, noisy(exact(IW), 1e-3), spectrum="discrete")
+    assert np.count_nonzero(np.abs(fit.poles - 2) < 1) == 1
+    assert share_inside(fit, exact)[0] > 0.8
+
+
+@pytest.mark.parametrize(
+    "exact", [fermi_liquid, pole_sum([-1, 0, 1], [0.3, 0.4, 0.3])], ids=["continuum", "levels"]
+)
+def test_an_even_spectrum_has_even_draws(exact):
+    draws = pes.fit_array(IW, 1j * noisy(exact(IW), NOISE).imag).draw(10, seed=0)
+    for draw in draws:
+        assert_causal(draw)
+        assert draw(LINE).imag == pytest.approx(draw(-LINE.conj()).imag, rel=1e-9)
+        assert np.abs(draw(IW) - exact(IW)).max() < 6 * NOISE
+    assert len(np.unique(values(draws), axis=0)) == 10
+
+
+def test_a_covariance_shapes_the_draws_and_is_stored_once():
+    iw = IW[:40]
+    covariance = NOISE**2 * (0.01 * np.eye(40) + 1)  # nearly all of it moves every point alike
+
+    def fit(orbitals):
+        return pes.fit_array(iw, np.outer(LEVELS(iw), np.ones(orbitals)), error=covariance, diagonal=True)
+
+    changes = np.array([draw(iw)[:, 0] for draw in fit(1).draw(50, seed=0)]) - LEVELS(iw)
+    assert np.std(np.diff(changes)[:, 10:]) < 0.01 * NOISE < np.std(changes) < NOISE
+    one, four = (fit(orbitals).__reduce_to_dict__()["posterior_values"].size for orbitals in (1, 4))
+    assert four < 1.3 * one < 1.3 * 80**2
+
+
+def test_a_factored_block_draws():
+    iw, exact = IW[:60], pole_sum(*finite_system(22, 30))
+    fit = pes.fit_array(iw, noisy(exact(iw), 1e-6))
+    (draw,) = fit.draw(1, seed=0)
+    assert_causal(draw)
+    assert 1e-8 < np.abs(draw(iw) - fit(iw)).max() < 1e-5
+
+
+def test_damaged_posteriors_are_refused():
+    stored = fitted("continuum").__reduce_to_dict__()
+    with pytest.raises(pes.InputError, match="damaged"):
+        pes.Fit.__factory_from_dict__("fit", stored | {"posterior_order": stored["posterior_order"][:-2]})
 
 
 def test_a_seed_repeats_the_draws():

@@ -15,6 +15,7 @@ from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
+import error_bars
 import numpy as np
 import problems
 from measuring import LOG, RELEASED, measure, record, timed
@@ -225,6 +226,7 @@ SECTIONS = {
     "frequencies": frequencies,
     "warm-start": warm_start,
     "bounds": bounds,
+    "draws": error_bars.draws,
     "10x10": lambda: shell(10, True),
     "14x14-levels": lambda: shell(14, False),
     "14x14-bands": lambda: shell(14, True),

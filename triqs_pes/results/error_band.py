@@ -18,7 +18,8 @@ from ..numerics.uncertainty.free_terms import blind_to
 from .record import Record
 
 MOST_WINDOW_POINTS = 1500
-FLAT_UP_TO = 300.0  # times the cutoff; but for a linear term, that is a constant damping to 1e-9
+POINTS_PER_E_FOLD = 16  # of the grid outside the window; three times what spans the kernel
+FLAT_UP_TO = 1e8  # times the cutoff; a density that is flat so far is a constant damping to that precision
 MOST_LEVELS = 100  # around which the grid is refined; one entry never resolves as many
 
 
@@ -26,13 +27,20 @@ def _heaviest(poles: Array, masses: Array) -> Array:
     return poles[np.argsort(masses)[-MOST_LEVELS:]][np.sort(masses)[-MOST_LEVELS:] > 0]
 
 
-def _with_free_tail(problem: Problem, damping: float) -> Problem:
-    """The damping as weight far out, which may be anything. The linear term of its cutoff is free."""
-    slope, flat = tail_rows(problem.axis)
-    if damping:
-        values = problem.values + damping * flat[:, None]
-        problem = replace(problem, values=values, cutoff=FLAT_UP_TO * problem.cutoff)
-    return blind_to(problem, slope[None])
+def _equations(problem: Problem, grid: Array, damping: float, has_slope: bool) -> tuple[Array, Array]:
+    """The kernel on the grid, followed by that of a damping if there is one, and the target."""
+    if has_slope:
+        problem = blind_to(problem, tail_rows(problem.axis)[:1])
+    if not damping:
+        system = System(problem)
+        return system.kernel(grid), system.target[0]
+    cutoff, flat = FLAT_UP_TO * problem.cutoff, tail_rows(problem.axis)[1]
+    system = System(
+        replace(problem, values=problem.values + damping * flat[:, None], norm=None, cutoff=cutoff)
+    )
+    far = log_grid(problem.axis.lowest, cutoff, POINTS_PER_E_FOLD)
+    steps = np.hypot(far, problem.axis.lowest) * np.ptp(np.arcsinh(far[:2] / problem.axis.lowest))
+    return np.vstack([system.kernel(grid), steps @ system.kernel(far) / np.pi]), system.target[0]
 
 
 def entry_bounds(
@@ -61,16 +69,17 @@ def entry_bounds(
     sharp = np.concatenate([_heaviest(s.poles, m) for s, m in shares if not s.is_continuous] + [np.empty(0)])
     refined = ConstraintTests(problem, sharp).free[0].poles
     beside = (sharp[:, None] * (1 + np.outer([-1, 1], 10.0 ** np.arange(-6, -1)).ravel())).ravel()
-    if damping or record.has_slope:
-        problem = _with_free_tail(problem, damping)
     eta = z.imag.min()
     low, high = z.real.min() - 4 * eta, z.real.max() + 4 * eta
     window = np.linspace(low, high, min(int(8 * (high - low) / eta), MOST_WINDOW_POINTS))
     grid = np.unique(
-        np.concatenate([log_grid(axis.lowest, problem.cutoff, 16), sharp, beside, refined, window, z.real])
+        np.concatenate(
+            [log_grid(axis.lowest, problem.cutoff, POINTS_PER_E_FOLD), sharp, beside, refined, window, z.real]
+        )
     )
     grid = grid[np.abs(grid) <= problem.cutoff]
-    has_sum_rule = record.has_sum_rule and not damping  # whose weight is infinite
-    system = System(replace(problem, norm=np.full((1, 1), total) if has_sum_rule else None))
+    problem = replace(problem, norm=np.full((1, 1), total) if record.has_sum_rule else None)
     functionals = -sign * (axis.residue_factor(grid) / (z[:, None] - grid)).imag / np.pi
-    return extremes(system, grid, functionals, confidence)
+    if damping:
+        functionals = np.column_stack([functionals, np.full(len(z), 1 / np.pi)])
+    return extremes(*_equations(problem, grid, damping, record.has_slope), functionals, confidence)

@@ -9,14 +9,12 @@ from scipy.stats import chi2 as chi2_distribution
 
 from ..linalg.hermitian import Array
 from ..linalg.nonnegative import solve_nonnegative
-from ..problem.compression import System
 
 MAX_STEPS = 40
 
 
-def extremes(system: System, grid: Array, functionals: Array, confidence: float) -> tuple[Array, Array]:
-    """The least and the greatest value of each row of `functionals` (…, grid)."""
-    kernel, target = system.kernel(grid), system.target[0]
+def extremes(kernel: Array, target: Array, functionals: Array, confidence: float) -> tuple[Array, Array]:
+    """The least and the greatest value of each row of `functionals`, whose columns are `kernel`'s rows."""
     masses = solve_nonnegative(kernel, target)
     least = float(((masses @ kernel - target) ** 2).sum())
     # The true function exceeds the least χ² by what the projection absorbs of the noise: about as

@@ -31,10 +31,11 @@ from ..problem.pole_sum import PoleSum
 from .posterior import Alternatives
 
 # The sizes of the process and of the trimming make the central 90% hold known spectra about that often.
-AMPLITUDE, LENGTH, ORDER = 1.0, 0.7, 1.5  # of the Matérn process; the length is in widths of a band
+AMPLITUDE, LENGTH, ORDER = 0.5, 0.5, 1.5  # of the Matérn process; the length is in widths of a band
 TRIMMINGS = (0.4, 0.2, 0.2, 0.2)  # the chances that a draw's wings are trimmed 0, 1, 2 or 3 times
 WING_DEPTH, TRIM = 3.0, 2.0  # in e-folds: a density this far below its peak loses that much each time
 PEAK_RANGE = 2.0  # in widths of a band: how far that peak may be
+FLOOR_WIDTH = 0.35  # in lowest frequencies: the bottom of a dip at ω = 0, which the data cannot resolve
 MOST_RATIO = 10.0  # of a rival's mass to the average; beyond, φ is too flat or too steep to converge
 STEPS, RELAXATION = 12, 0.8  # φ's slope nears 2, where whole steps would oscillate
 ATTEMPTS = 8  # each with half the field of the last
@@ -51,7 +52,8 @@ def draw_masses(
 ) -> Array:
     """Masses (count, poles, k, k) at the poles of `part`."""
     masses = part.masses if np.iscomplexobj(system.components) else part.masses.real
-    kernel, basis, trim = system.kernel(part.poles), _smooth_basis(part), _trimming_field(part)
+    kernel, basis = system.kernel(part.poles), _smooth_basis(part)
+    trim = _trimming_field(part, system.axis.lowest)
     trimmings = rng.choice(len(TRIMMINGS), count, p=TRIMMINGS)
     drawn = np.empty((count, *masses.shape), np.result_type(masses, system.components))
     step = max(1, CHUNK_ELEMENTS // masses.size)
@@ -76,13 +78,21 @@ def _smooth_basis(part: PoleSum) -> Array:
     return AMPLITUDE * np.column_stack([basis, broad, np.eye(len(broad))[:, ~broad]])
 
 
-def _trimming_field(part: PoleSum) -> Array:
-    broad, depth = part.widths[:, 0] > 0, np.zeros(len(part.poles))
-    logarithm = np.log(np.maximum(part.amplitudes[broad] / part.widths[broad].sum(1), np.finfo(float).tiny))
-    depth[broad] = maximum_filter1d(logarithm, 2 * int(PEAK_RANGE * POINTS_PER_BAND) + 1) - logarithm
-    return np.multiply.outer(
-        -np.sinh(TRIM * np.minimum(depth / WING_DEPTH, 1) ** 2), np.eye(len(part.constant))
-    )
+def _trimming_field(part: PoleSum, lowest: float) -> Array:
+    """Lowers the wings of bands. A dip ∝ ω² is no wing: it keeps its shape, and loses only its floor."""
+    broad, strength = part.widths[:, 0] > 0, np.zeros(len(part.poles))
+    squares = part.poles[broad] ** 2
+    density = np.maximum(part.amplitudes[broad] / part.widths[broad].sum(axis=1), np.finfo(float).tiny)
+    faint = _faintness(np.log(density))
+    wing = np.minimum(faint, _faintness(np.log(density) - np.log(squares + lowest**2)))
+    strength[broad] = np.maximum(wing, faint / (1 + squares / (FLOOR_WIDTH * lowest) ** 2))
+    return np.multiply.outer(-np.sinh(TRIM * strength), np.eye(len(part.constant)))
+
+
+def _faintness(logarithm: Array) -> Array:
+    """From 0 at a peak to 1 far below the nearest one."""
+    depth = maximum_filter1d(logarithm, 2 * int(PEAK_RANGE * POINTS_PER_BAND) + 1) - logarithm
+    return np.minimum(depth / WING_DEPTH, 1) ** 2
 
 
 def _rival_fields(alternatives: tuple[Alternatives, ...], count: int, rng: np.random.Generator) -> Array:
