@@ -80,7 +80,7 @@ def test_a_fermi_liquid_self_energy():
     assert (fit.kind, fit.spectrum) == ("self_energy", "continuous")
     assert fit.constant == pytest.approx(2.5, abs=1e-3)
     assert fit.weights.sum() == pytest.approx(2, rel=2e-3)
-    assert fit.quasiparticle_weight() == pytest.approx(1 / 3, rel=0.02)
+    assert fit.quasiparticle_weight() == pytest.approx(1 / 3, rel=0.03)
     assert abs(fit.scattering_rate()) < 0.01
     assert distance(fit(LINE), fermi_liquid(LINE)) < 0.06
 

@@ -10,37 +10,47 @@ from ..numerics.continuum.blocks import combine
 from ..numerics.continuum.default_model import model_of_poles, within_precision
 from ..numerics.continuum.errors import Entry, refine_errors
 from ..numerics.continuum.models import Prior
+from ..numerics.linalg.hermitian import Array
 from ..numerics.noise.weighting import MOST_NOISE_ENTRIES
 from ..numerics.problem.compression import System
 from ..numerics.projection.constraint_tests import ConstraintTests
 from ..numerics.uncertainty.posterior import Alternatives
 from .noise import describe_errors
 from .notes import Notes, reason
-from .stages import Projected, Solved, Unresolved, WithNoise
+from .stages import EntryPoles, Projected, Solved, Unresolved, WithNoise
 
 WINGS = 5.0  # widths of a Gaussian band that the cutoff must include
 NAMED_WEIGHT = 0.1  # a model with less is left out of the summary
 
 
-def with_refined_noise(noisy: WithNoise, projected: Projected, poles: Unresolved) -> WithNoise | None:
+def may_refine_noise(noisy: WithNoise, projected: Projected) -> bool:
+    """Estimated errors that look white are taken to be so, unless Dyson's equation may have shaped them."""
+    errors = noisy.errors
+    return not errors.final and (errors.drifting or errors.known or _may_be_from_dyson(projected))
+
+
+def with_refined_noise(
+    noisy: WithNoise, projected: Projected, poles: Solved | Unresolved
+) -> WithNoise | None:
     """None if the first errors stand."""
-    dyson = projected.may_be_self_energy and projected.problem.axis.domain == "frequency"
-    if noisy.errors.final or not (noisy.errors.drifting or noisy.errors.known or dyson):
+    if isinstance(poles, Solved):
         return None
     entries = [
-        Entry(vector, extent, entry.terms.poles[entry.sharpness.sharp])
+        Entry(vector, extent, _levels(entry, extent))
         for vector, extent, entry in zip(
-            projected.vectors, _extents(noisy, projected, poles), poles.entries, strict=True
+            projected.vectors, _extents(projected, poles), poles.entries, strict=True
         )
         if extent
     ]
     entries = entries[:: -(-len(entries) // MOST_NOISE_ENTRIES)]
-    # The errors are the first ones, and not those that a contradicted constraint has widened.
-    problem = replace(noisy.problem, has_constant=projected.problem.has_constant, norm=projected.problem.norm)
-    refined = refine_errors(problem, entries, noisy.errors, _priors(projected), dyson)
+    refined = refine_errors(
+        projected.problem, entries, noisy.errors, _priors(projected), _may_be_from_dyson(projected)
+    )
     if refined is None:
         return None
-    problem = replace(refined[0], has_constant=noisy.problem.has_constant, norm=None)
+    problem = replace(
+        refined[0], has_constant=noisy.problem.has_constant, norm=None, cutoff=noisy.problem.cutoff
+    )
     tests = ConstraintTests(problem, np.concatenate([entry.terms.poles for entry in poles.entries]))
     if noisy.errors.known:
         notes = noisy.notes + reason("errors: widened by a part that correlates, which the evidence asks for")
@@ -52,8 +62,8 @@ def with_refined_noise(noisy: WithNoise, projected: Projected, poles: Unresolved
     return WithNoise(problem, tests, noisy.sign, replace(noisy.errors, final=True), notes)
 
 
-def spread(noisy: WithNoise, projected: Projected, poles: Unresolved) -> Solved:
-    found = _extents(noisy, projected, poles)
+def spread(projected: Projected, poles: Unresolved) -> Solved:
+    found = _extents(projected, poles)
     models = [model_of_poles(entry.system, entry.terms, entry.sharpness) for entry in poles.entries]
     # An entry without a spectrum of its own borrows another's shape, and the data then empty it.
     donor = next(index for index, extent in enumerate(found) if extent)
@@ -78,8 +88,19 @@ def spread(noisy: WithNoise, projected: Projected, poles: Unresolved) -> Solved:
     return Solved(problem, result, poles.notes + _describe(ensembles), alternatives)
 
 
-def _extents(noisy: WithNoise, projected: Projected, poles: Unresolved) -> list[candidates.Extent | None]:
-    bad_tail = projected.may_be_self_energy and noisy.errors.drifting
+def _levels(entry: EntryPoles, extent: candidates.Extent) -> Array:
+    """Sharp poles, and satellites that lie beyond the smooth models and yet within the data's range."""
+    poles = entry.terms.poles
+    located = np.abs(poles) < candidates.LOCATED * entry.system.axis.highest
+    return poles[entry.sharpness.sharp | (located & (np.abs(poles) > extent.reach))]
+
+
+def _may_be_from_dyson(projected: Projected) -> bool:
+    return projected.may_be_self_energy and projected.problem.axis.domain == "frequency"
+
+
+def _extents(projected: Projected, poles: Unresolved) -> list[candidates.Extent | None]:
+    bad_tail = _may_be_from_dyson(projected)
     return [candidates.extent_of(projected.problem.axis, entry.terms, bad_tail) for entry in poles.entries]
 
 

@@ -15,19 +15,18 @@ from ..numerics.problem.symmetry import Block
 from ..results.fit import Fit
 from .block_result import BlockResult, constant_result
 from .blocks import join, prefix, split
-from .continuum import spread, with_refined_noise
+from .continuum import may_refine_noise, spread, with_refined_noise
 from .judgement import judge
-from .kinds import constrain
+from .kinds import constrain, unconstrained
 from .large_blocks import fit_large_block, is_large
 from .mirror import symmetrised
-from .notes import Notes
 from .options import Options
 from .overlap import inverse_overlap
 from .poles import estimate
 from .projection import project
 from .runs import mean_and_deviations, with_errors_of_runs
 from .spectra import relax, resume
-from .stages import Constrained, Projected, Solved, Unresolved, WithNoise
+from .stages import Constrained, Projected, Solved, Unresolved
 from .tail import find_noise_and_tail
 from .validation import read_norm
 from .warm_start import check_start, start_for
@@ -43,25 +42,26 @@ def fit_block(block: Block, deviations: Array | None, options: Options, step: St
     reduced = reduce_samples(block.samples)
     start = start_for(options.start, block, reduced)
 
-    def find_poles(noisy: WithNoise) -> tuple[Constrained, Projected, Solved | Unresolved]:
-        constrained = constrain(noisy, options, block.norm, start.is_self_energy)
+    def find_poles(constrained: Constrained) -> tuple[Projected, Solved | Unresolved]:
         projected = project(constrained, start.cutoff)
-        poles = step(projected, options, start.parts) or relax(
-            projected, estimate(projected, options), options
-        )
-        return constrained, projected, poles
+        resumed = step(projected, options, start.parts)
+        return projected, resumed or relax(projected, estimate(projected, options), options)
 
     noisy, tail = find_noise_and_tail(reduced, start.errors, options, block.norm)
     if deviations is not None:
         noisy = with_errors_of_runs(noisy, block, deviations)
-    constrained, projected, poles = find_poles(noisy)
-    contradictions = constrained.notes.doubts  # which errors that are chosen under the constraints would hide
-    if isinstance(poles, Unresolved) and (refined := with_refined_noise(noisy, projected, poles)):
-        noisy = refined
-        constrained, projected, poles = find_poles(noisy)
-    solved = symmetrised(spread(noisy, projected, poles) if isinstance(poles, Unresolved) else poles, options)
-    notes = noisy.notes + Notes(constrained.notes.reasons, contradictions) + solved.notes
-    return judge(block, reduced.counts, constrained, solved, tail, notes, options)
+    constrained = constrain(noisy, options, block.norm, start.is_self_energy)
+    projected, poles = find_poles(constrained)
+    if isinstance(poles, Unresolved) and may_refine_noise(noisy, projected):
+        # Errors that are chosen under a wrong constraint would hide that it is wrong.
+        guide = (
+            find_poles(unconstrained(noisy, constrained)) if constrained.notes.doubts else (projected, poles)
+        )
+        if refined := with_refined_noise(noisy, *guide):
+            noisy, constrained = refined, constrain(refined, options, block.norm, start.is_self_energy)
+            projected, poles = find_poles(constrained)
+    solved = symmetrised(spread(projected, poles) if isinstance(poles, Unresolved) else poles, options)
+    return judge(block, noisy, constrained, solved, tail, options)
 
 
 def fit_data(axis: Axis, data: Array, options: Options, step: Step = resume) -> Fit:

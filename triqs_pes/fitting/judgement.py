@@ -15,24 +15,29 @@ from ..numerics.uncertainty.posterior import Posterior
 from .block_result import BlockResult
 from .notes import Notes, doubt, reason
 from .options import Options
-from .stages import Constrained, Solved
+from .stages import Constrained, Solved, WithNoise
 from .tail import describe_tail
 
 POOR_CHI2 = 4.0
 IMMATERIAL = 1e-5  # a misfit this small, relative to the data, matters to nobody
-LOW_POINTS = 30
+LOW_POINTS = 30  # the verdict is on these, which carry the spectrum
+LARGE_MISFIT = 0.02  # relative to the data: more than the smooth errors of a usable Monte Carlo run
+SMOOTH_MISFIT = 0.25  # scatter from point to point over the misfit; noise has about 1
+MOSTLY_NOISE = 0.5  # misfit over the dynamic part, which may be tiny beside a constant, so it must also be
+VISIBLE_NOISE = 0.1  # this share of the data
+FAR_SHARE = 1e-3  # of the weight: less changes no figure that is quoted
 
 
 def judge(
     block: Block,
-    counts: Array,
+    noisy: WithNoise,
     constrained: Constrained,
     solved: Solved,
     tail: Tail | None,
-    notes: Notes,
     options: Options,
 ) -> BlockResult:
-    """The block's result, with the verdict added to the `notes` of the steps before."""
+    """The block's result, with the verdict added to the notes of the steps before."""
+    notes = noisy.notes + constrained.notes + solved.notes
     problem = solved.problem
     found = _with_exact_sum_rule(problem, solved.pole_sum)
     residual, constant = problem.residual(found.poles, found.masses)
@@ -44,12 +49,12 @@ def judge(
         slope = found.embed_diagonal(tail.slope).real if tail.slope.any() else None
     return BlockResult(
         found,
-        _diagonal_variance(problem, block.basis, counts),
+        _diagonal_variance(problem, block.basis, noisy.errors.counts),
         constrained.kind,
         problem.has_constant,
         problem.norm is not None,
         chi2,
-        notes + _verdict(problem, found, residual, chi2, options),
+        notes + _verdict(problem, found, residual, chi2, noisy.errors.known, options),
         Posterior.of(problem, chi2, slope is not None, solved.alternatives, _kept(solved.pole_sum)),
         slope,
     )
@@ -78,7 +83,9 @@ def _diagonal_variance(problem: Problem, basis: Array, counts: Array) -> Array:
     return np.repeat(variance * counts[:, None], counts, axis=0)
 
 
-def _verdict(problem: Problem, spectrum: PoleSum, residual: Array, chi2: float, options: Options) -> Notes:
+def _verdict(
+    problem: Problem, spectrum: PoleSum, residual: Array, chi2: float, known_errors: bool, options: Options
+) -> Notes:
     axis, notes = problem.axis, Notes()
     low = slice(0, 2 * LOW_POINTS if axis.domain == "frequency" else None)
     model = problem.values - residual
@@ -92,19 +99,19 @@ def _verdict(problem: Problem, spectrum: PoleSum, residual: Array, chi2: float, 
     if chi2 > POOR_CHI2 and relative > IMMATERIAL:
         remedy = "raise max_poles" if options.max_poles else "check kind, norm and error"
         notes += doubt(f"the fit does not describe the data: its chi2 is {chi2:.3g} per point; {remedy}")
-    elif relative > 0.02 and scatter < 0.25 * misfit:
+    elif not known_errors and relative > LARGE_MISFIT and scatter < SMOOTH_MISFIT * misfit:
         notes += doubt(
             f"the fit does not describe the data: it misses them by {relative:.0%}, smoothly and so not "
             "by noise; they may not be causal, or not of this kind or statistic"
         )
-    elif relative > 0.5 and misfit > 0.1 * np.linalg.norm(problem.values[low]):
+    elif relative > MOSTLY_NOISE and misfit > VISIBLE_NOISE * np.linalg.norm(problem.values[low]):
         notes += doubt("the data are mostly noise, so the spectrum says little")
     if not spectrum.converged and relative > IMMATERIAL:
         notes += doubt(f"the fit did not converge; its chi2 is {chi2:.3g} per point")
 
     weights = np.abs(axis.residue_factor(spectrum.poles)) * traces(spectrum.masses)
     far = np.abs(spectrum.poles) > axis.highest
-    if weights[far].sum() > 1e-3 * weights.sum():
+    if weights[far].sum() > FAR_SHARE * weights.sum():
         notes += reason(
             f"a weight of {weights[far].sum():.3g} lies beyond the highest frequency, {axis.highest:.3g}, "
             "where its position is uncertain"

@@ -37,12 +37,17 @@ def constrain(noisy: WithNoise, options: Options, norm: Array | None, was_self_e
         kind, notes = "self_energy", notes + reason(f"kind: self_energy, {why}")
     constrained, agrees = _impose_kind(noisy, kind, norm, known_constant)
     constrained = replace(constrained, notes=notes + constrained.notes)
-    if agrees or noisy.errors.known or noisy.errors.final:
+    if agrees or noisy.errors.known:
         return constrained
     # Errors that ignore the contradiction would turn it into a comb of spikes.
     weighted = with_estimated_errors(constrained.problem, noisy.errors.counts)
     tests = ConstraintTests(replace(weighted.problem, norm=None), weighted.support)
     return replace(constrained, problem=weighted.problem, tests=tests)
+
+
+def unconstrained(noisy: WithNoise, constrained: Constrained) -> Constrained:
+    """The same kind with a free constant and no sum rule, and with the errors that `noisy` has."""
+    return replace(constrained, problem=noisy.problem, tests=noisy.tests, notes=Notes())
 
 
 def is_green(noisy: WithNoise, options: Options, norm: Array | None) -> bool:
@@ -181,14 +186,15 @@ def _impose_kind(
     constrained = Constrained(
         replace(problem, has_constant=has_constant, norm=norm), tests, noisy.sign, kind, Notes()
     )
-    if (norm is None and has_constant == problem.has_constant) or tests.allows(
-        has_constant, norm, axis.highest
-    ):
+    if norm is None and has_constant == problem.has_constant:
+        return constrained, True
+    # Weight far out can stand in for any constant or norm, and a self-energy has no core level.
+    near = min(tests.least_cutoff(problem)[0], axis.highest) if kind == "self_energy" else axis.highest
+    if tests.allows(has_constant, norm, near):
         return constrained, True
     possible = bool(tests.allows(has_constant, norm, problem.cutoff))
-    if possible and (
-        tests.reach > axis.highest or tests.allows(has_constant, norm, NEAR_REACH * axis.highest)
-    ):
+    core_level = kind != "self_energy" and possible and tests.allows(has_constant, norm, NEAR_REACH * near)
+    if core_level or (possible and tests.reach > axis.highest):
         return constrained, True
     constants, weights, size = _tail(problem, tests)
     expected = (
@@ -212,8 +218,8 @@ def _impose_kind(
         )
     elif wrong_weight and possible:
         notes = doubt(
-            f"the data show {weight}; the rest was put beyond the highest frequency, where a core level "
-            "cannot be located. If there is none, pass the right norm or kind"
+            f"the data show {weight}; the rest was put so far out that the data cannot locate it. "
+            "If there is no such level, pass the right norm or kind"
         )
     elif wrong_weight:
         notes = doubt(f"the data contradict the sum rule: they have {weight}; pass the right norm or kind")

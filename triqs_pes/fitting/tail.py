@@ -5,16 +5,19 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import InputError
+from ..numerics.continuum.candidates import extent_of
 from ..numerics.linalg.hermitian import Array
 from ..numerics.noise.tail import Tail, fit_tail
+from ..numerics.problem.axes import Axis
 from ..numerics.problem.samples import Reduced
+from ..numerics.problem.terms import Terms
 from .kinds import is_green
 from .noise import find_noise
 from .notes import Notes, reason
 from .options import Options
 from .stages import WithNoise
 
-SIGNIFICANCE = 5.0  # standard deviations
+SIGNIFICANCE = 4.0  # standard deviations
 MUCH_QUIETER = 10.0  # a smoothed tail's errors are a guess, so only a term that dwarfs them counts
 
 
@@ -28,11 +31,11 @@ def find_noise_and_tail(
 
 
 def _find_tail(reduced: Reduced, noisy: WithNoise) -> Tail | None:
-    """Such terms show as poles beyond the highest frequency, or as errors that drift."""
     problem, axis = noisy.problem, noisy.problem.axis
     if axis.domain != "frequency" or axis.boson:
         return None
-    if not (noisy.errors.drifting or noisy.tests.reach > axis.highest):
+    # Such terms show as errors that drift, or as poles far beyond the others.
+    if not (noisy.errors.drifting or any(_has_far_poles(axis, terms) for terms in noisy.tests.free)):
         return None
     trial = fit_tail(problem, _support(noisy), significance=0.0)
     if trial is None:
@@ -49,6 +52,11 @@ def _find_tail(reduced: Reduced, noisy: WithNoise) -> Tail | None:
         return None
     whole = Tail(-trial.slope, -trial.damping).removed_from(rest.problem)
     return fit_tail(whole, _support(rest), SIGNIFICANCE)
+
+
+def _has_far_poles(axis: Axis, projection: Terms) -> bool:
+    extent = extent_of(axis, projection, bad_tail=True)
+    return extent is not None and bool(np.abs(projection.poles).max() > min(extent.reach, axis.highest))
 
 
 def _without(tail: Tail, reduced: Reduced) -> Reduced:

@@ -7,9 +7,9 @@ import numpy as np
 from ..linalg.hermitian import Array, positive_part, to_coordinates, to_matrices
 from ..problem.axes import Axis, log_grid
 from ..problem.problem import Problem
-from ..projection.constraint_tests import ConstraintTests
+from ..projection.constraint_tests import CUTOFF_MARGIN, ConstraintTests
 
-POINTS_PER_E_FOLD = 6
+POINTS_PER_E_FOLD = 6  # enough to span the kernel
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,9 @@ def fit_tail(problem: Problem, support: Array, significance: float) -> Tail | No
     blind = replace(
         problem, decorrelate=whitening - free @ (free.T @ whitening), has_constant=True, norm=None
     )
-    tests = ConstraintTests(blind, support)
+    # Poles further out are little but a constant and a slope, and leave the solver only rounding to fit.
+    blind = replace(blind, cutoff=min(blind.cutoff, CUTOFF_MARGIN * axis.highest))
+    tests = ConstraintTests(blind, support[np.abs(support) < blind.cutoff])
     if tests.reach > axis.highest:
         return None
     cutoff, projections = tests.least_cutoff(blind)
