@@ -29,7 +29,7 @@ def test_a_batch_equals_its_members_whatever_the_workers(workers):
 
 def test_options_may_have_the_batch_axis():
     errors = np.outer([1, 2, 3, 4], np.full(50, 1e-5))
-    fits = pes.fit_many(IW, DATA, error=errors, start=pes.fit_many(IW, DATA))
+    fits = pes.fit_many(IW, 1 + DATA, error=errors, start=pes.fit_many(IW, 1 + DATA))
     assert np.allclose([fit.residuals()[2][:, 0] for fit in fits], errors)
     assert all("like the start" in str(fit) for fit in fits)
 

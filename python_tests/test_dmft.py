@@ -30,7 +30,7 @@ IW = matsubara()
 @pytest.mark.parametrize(
     "g", [metal, coupled_bands, lambda z: 2 + fermi_liquid(z), pole_sum(*finite_system(2, 4))]
 )
-def test_a_warm_start_needs_fewer_solves_for_as_good_a_result(g, monkeypatch):
+def test_a_warm_start_is_as_good_and_spares_levels_most_solves(g, monkeypatch):
     earlier, data = pes.fit_array(IW, noisy(g(IW + 0.01), 1e-5)), noisy(g(IW), 1e-5, seed=1)
     solves = []
     for name in ("nnls", "triangle"):
@@ -40,7 +40,8 @@ def test_a_warm_start_needs_fewer_solves_for_as_good_a_result(g, monkeypatch):
         )
     cold, cold_solves = pes.fit_array(IW, data), len(solves)
     warm = pes.fit_array(IW, data, start=earlier)
-    assert len(solves) - cold_solves < 0.6 * cold_solves
+    assert warm.spectrum == cold.spectrum
+    assert cold.spectrum == "continuous" or len(solves) - cold_solves < 0.6 * cold_solves
     assert distance(warm(LINE), g(LINE)) < 1.3 * distance(cold(LINE), g(LINE)) + 0.005
 
 

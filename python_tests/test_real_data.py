@@ -37,7 +37,7 @@ def continued(shared, cli):
         result = cli(
             "continue",
             shared / "data" / file,
-            *[key] * bool(key),
+            *([key] if key else []),
             "-o",
             "out.h5",
             "--name",
@@ -105,16 +105,24 @@ def test_frequency_time_and_legendre_give_the_same_peaks(continued, block):
     assert max(distance(other, first) for other in others) < 0.1
 
 
+def test_five_orbitals_of_a_published_run_have_their_authors_z(shared):
+    columns = np.loadtxt(shared / "data/text/edmft_sigma.dat")
+    fit = pes.fit_array(1j * columns[:, 0], columns[:, 1::2] + 1j * columns[:, 2::2], diagonal=True)
+    assert fit.kind == "self_energy"
+    assert fit.quasiparticle_weight() == pytest.approx([0.38, 0.33, 0.27, 0.27, 0.27], rel=0.2)
+
+
 @pytest.mark.parametrize(
     "words",
     [
-        "discrete --at-most 0.25",
-        "qmc --at-most 0.9",
-        "continuum --at-most 0.7",
-        "sigma --at-most 0.6",
-        "boson --at-most 0.4",
-        "filtered --at-most 1",
-        "--blind --at-most 1",
+        "discrete --at-most 0.19",
+        "boson --at-most 0.35",
+        "continuum filtered --at-most 0.65",
+        "sigma --at-most 0.44",
+        "qmc responses --at-most 0.9",
+        "materials --at-most 0.7",
+        "solver --at-most 0.85 --flawed 1",
+        "solver --samples --moments --at-most 0.75",
     ],
 )
 def test_yardstick(shared, words):
@@ -122,7 +130,7 @@ def test_yardstick(shared, words):
         "PYTHONPATH": os.pathsep.join([str(Path(pes.__file__).parents[1]), os.environ.get("PYTHONPATH", "")])
     }
     result = subprocess.run(
-        [sys.executable, "-B", shared / "yardstick/score.py", *words.split()],
+        [sys.executable, "-B", shared / "yardstick/score.py", "--blind", *words.split()],
         capture_output=True,
         text=True,
         env=os.environ | path,

@@ -55,7 +55,7 @@ def test_a_mott_pole_stays_sharp(pipeline):
     assert fit.weights.sum() == pytest.approx(4, rel=0.02)
 
 
-@pytest.mark.parametrize(("weight", "level"), [(0.99, 3e-5), (0.999, 3e-6), (1.01, 3e-5)])
+@pytest.mark.parametrize(("weight", "level"), [(0.99, 3e-5), (0.999, 3e-6), (1.002, 3e-6)])
 def test_a_linear_tail_is_named_and_left_out(weight, level):
     fit = pes.fit_array(IW, 2 + by_dyson(lopsided(IW), green_noise(level, 3), weight))
     assert "a linear term" in str(fit)

@@ -52,7 +52,7 @@ def fit_block(block: Block, deviations: Array | None, options: Options, step: St
         noisy = with_errors_of_runs(noisy, block, deviations)
     constrained = constrain(noisy, options, block.norm, start.is_self_energy)
     projected, poles = find_poles(constrained)
-    if isinstance(poles, Unresolved) and may_refine_noise(noisy, projected):
+    if may_refine_noise(noisy, projected):
         # Errors that are chosen under a wrong constraint would hide that it is wrong.
         guide = (
             find_poles(unconstrained(noisy, constrained)) if constrained.notes.doubts else (projected, poles)

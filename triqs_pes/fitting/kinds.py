@@ -82,16 +82,16 @@ def _has_dyson_noise(noisy: WithNoise) -> bool:
 
 
 def _tail(problem: Problem, tests: ConstraintTests) -> tuple[Array, Array, float]:
-    """Each entry's constant and total weight with no constraint, and the size of its dynamic part."""
+    """Each entry's constant and weight within the sampled range, and the size of its dynamic part."""
     free = replace(problem, has_constant=problem.axis.domain == "frequency", norm=None)
     limited = tests.least_cutoff(free)[1]  # far poles could stand in for a constant
     constants, weights, sizes = [], [], []
     for vector, terms in zip(tests.vectors, limited, strict=True):
-        constants.append(
-            free.along(vector).residual(terms.poles, terms.amplitudes[:, None, None])[1].real.item()
-        )
-        weights.append(problem.axis.residue_factor(terms.poles) @ terms.amplitudes)
-        sizes.append(np.abs(terms.amplitudes @ problem.axis.kernel(terms.poles)).max(initial=0))
+        within = np.abs(terms.poles) <= problem.axis.highest
+        poles, masses = terms.poles[within], terms.amplitudes[within]
+        constants.append(free.along(vector).residual(poles, masses[:, None, None])[1].real.item())
+        weights.append(problem.axis.residue_factor(poles) @ masses)
+        sizes.append(np.abs(masses @ problem.axis.kernel(poles)).max(initial=0))
     return np.array(constants), np.array(weights), max(sizes)
 
 
@@ -131,6 +131,9 @@ def _choose_kind(noisy: WithNoise, norm: Array | None) -> Constrained:
 
     if norm is not None:
         constant = problem.has_constant and not tests.allows(False, None, tests.reach)
+        if problem.has_constant and not constant and not tests.allows(False, norm, tests.reach):
+            constants, _, size = _tail(problem, tests)  # for which the free fit's far poles may stand in
+            constant = np.abs(constants).max() > PLAIN_CONSTANT * size
         kind = "self_energy" if constant else rules[0][0]
         why = reason(f"kind: {kind}, because the data have {'a' if constant else 'no'} constant")
         imposed = _impose_kind(noisy, kind, norm)[0]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..linalg.hermitian import Array
+from ..linalg.nonnegative import solve_nonnegative
 from ..problem.axes import Axis
 from ..problem.compression import System
 from ..problem.terms import Terms
@@ -39,9 +40,10 @@ IMPURITY = Prior(
     hopping=0.25,
 )
 # Those that suit most spectra come first, so that the others can be given up early.
-OF_SELF_ENERGY = (LIQUID, IMPURITY, SMOOTH, DRESSED, LEVEL)
+OF_SELF_ENERGY = (LIQUID, IMPURITY, SMOOTH, DRESSED)
 OF_ANY_FUNCTION = (SMOOTH, DRESSED, LIQUID_BAND, BROAD, LEVEL)
 
+ACAUSAL_CHI2 = 1.0  # a model that no causal function matches this well owes its evidence to negative weight
 HOPELESS = 20.0  # in log evidence below the best
 REACH_IN_WIDTHS, REACH_OF_POLES = 7.0, 2.0  # where the densities end
 OVERSHOOT = 1.5  # a band's edges or a level may lie this far beyond its self-energy's density
@@ -121,6 +123,15 @@ def fit_candidates(
     """Those that have a chance against each other, and against a log evidence of `best`."""
     fitted = []
     for candidate in candidates:
-        fitted.append(fit_model(candidate, readout, system.target[0], best - HOPELESS))
-        best = max(best, fitted[-1].log_evidence)
+        one = fit_model(candidate, readout, system.target[0], best - HOPELESS)
+        if one.log_evidence >= best - HOPELESS and (
+            one.model.ALWAYS_CAUSAL or _is_causal(one, readout, system)
+        ):
+            fitted.append(one)
+            best = max(best, one.log_evidence)
     return [candidate for candidate in fitted if candidate.log_evidence >= best - HOPELESS]
+
+
+def _is_causal(fitted: Fitted, readout: Readout, system: System) -> bool:
+    kernel, equations = system.kernel(fitted.model.grid), readout.values(fitted.model, fitted.coefficients)
+    return bool(((solve_nonnegative(kernel, equations) @ kernel - equations) ** 2).sum() < ACAUSAL_CHI2)

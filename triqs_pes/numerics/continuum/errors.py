@@ -70,7 +70,7 @@ def refine_errors(
         for index, (vector, extent, levels) in enumerate(entries):
             system = System(replace(within_precision(current).along(vector), cutoff=extent.cutoff))
             readout = readout_of(system, extent, candidates[index][0].model.grid)
-            candidates[index] = fit_candidates(candidates[index], readout, system)
+            candidates[index] = fit_candidates(candidates[index], readout, system) or candidates[index]
             best = max(candidates[index], key=lambda fitted: fitted.log_evidence)
             values, signal = _linearised(problem.along(vector), best, extent, levels)
             series.append(Series.of_rows(problem.along(vector), values, signal, points))

@@ -76,6 +76,7 @@ class Model:
     """The density is the spectrum. Coefficients have a standard normal prior, those of the
     process in units of its amplitude."""
 
+    ALWAYS_CAUSAL = True
     PARAMETERS = 0  # of the form, which come first among the coefficients
 
     def __init__(
@@ -183,6 +184,8 @@ class AuxiliaryImpurity(Model):
 
     A Mott pole is then only a gap. This g is causal only as far as the data make it so.
     """
+
+    ALWAYS_CAUSAL = False
 
     def _density_moments(self) -> Moments:
         return Moments(1.0, 0.0, WIDER_ONE_STEP_AWAY * float(np.sqrt(self.moments.mass + self._hopping**2)))
