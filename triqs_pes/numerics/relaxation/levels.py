@@ -14,8 +14,10 @@ from .sharpness import LEAST_SPACING, MOST_SPACING, SHARP_BELOW, Sharpness
 NARROW = 0.2  # a width over the distance from the lowest frequency; most nodes of a band tolerate more
 NARROWEST_BAND = 0.12  # likewise, of a Hubbard band at a U of four bandwidths
 DOMINANT = 0.78  # of the weight; one node of a very skew band, such as a spinon continuum, has up to 3/4
-MULTIPLET = 0.3  # of its energy: how far a peak reaches from its main pole, at 1.5 times a narrow width
-APART = 8.0  # widths of a peak; the next node of a band lies 3 or 4 from the two that precede it
+MULTIPLET = (
+    0.4  # of the way to the satellite: a nearer pole is part of the peak, and a band's next node is not
+)
+APART = 15.0  # widths of a peak, to its satellite; the bands of a solid seldom lie so far apart
 ACCOUNTED = 0.93  # of the weight; the rest is less than the second node of a band that holds a fifth
 
 
@@ -35,7 +37,7 @@ def level_share(axis: Axis, terms: Terms, evidence: Sharpness, self_energy: bool
         for side in (terms.poles < 0, terms.poles > 0) if axis.boson else (masses > 0,):
             if side.any():
                 levels[side] |= _peak_and_satellite(
-                    terms.poles[side], masses[side], narrow[side], levels[side]
+                    terms.poles[side], masses[side], distance[side], narrow[side], levels[side]
                 )
     return float(masses @ levels / masses.sum())
 
@@ -53,19 +55,17 @@ def _lone_peaks(terms: Terms, masses: Array, distance: Array, narrow: Array) -> 
     return is_narrow & (twins @ masses > DOMINANT * (around @ masses))
 
 
-def _peak_and_satellite(poles: Array, masses: Array, narrow: Array, levels: Array) -> Array:
+def _peak_and_satellite(poles: Array, masses: Array, distance: Array, narrow: Array, levels: Array) -> Array:
     """Which poles form a dominant narrow peak and its satellite, if with the `levels` they are nearly all.
 
     The data bound a satellite's width poorly, but they need just one pole for it.
     """
     weights, main = masses / masses.sum(), masses.argmax()
-    peak = np.abs(poles - poles[main]) <= MULTIPLET * abs(poles[main])
-    if weights[peak].sum() > ACCOUNTED:  # with nothing beside them, close poles are a narrow band
-        peak = poles == poles[main]
-    satellite = np.where(peak, 0, weights).argmax()
+    offsets = np.abs(poles - poles[main])
+    gap = offsets[weights > 1 - ACCOUNTED].max(initial=0)  # to the satellite
+    peak = offsets <= MULTIPLET * gap
     shape = weights * peak / (weights @ peak)
-    centre = shape @ poles
-    width = np.sqrt(shape @ (poles - centre) ** 2)
-    is_narrow = narrow[main] if peak.sum() == 1 else APART * width < abs(poles[satellite] - centre)
-    both = peak | (poles == poles[satellite])
+    width = np.sqrt(shape @ (poles - shape @ poles) ** 2)
+    is_narrow = narrow[main] if peak.sum() == 1 else width < min(gap / APART, NARROW * distance[main])
+    both = peak | (offsets == gap)
     return both & (is_narrow and weights @ peak > DOMINANT and weights @ (both | levels) > ACCOUNTED)
