@@ -20,7 +20,7 @@ from .entropy import maximise_entropy
 PRECISION = 1e-7  # beyond it the dual variables outgrow double precision, and no band gains
 MAX_PASSES = 4
 POOR_CHI2, BACKGROUND = 2.0, 1e-3
-EVIDENCE_PER_BAND = 4.5  # the price of its weight, centre and width, which were taken from the data
+EVIDENCE_PER_BAND = 4.0  # the price of its weight, centre and width, which were taken from the data
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from ..noise import correlation
 from ..noise.correlation import Series
 from ..problem.compression import System
 from ..problem.problem import Problem
-from .candidates import Extent, fit_candidates, make_candidates, readout_of
+from .candidates import LEVEL, Extent, fit_candidates, make_candidates, readout_of
 from .default_model import within_precision
 from .laplace import Fitted, Readout
 from .models import Prior
@@ -63,7 +63,9 @@ def refine_errors(
         near = np.exp(-np.abs(axis.points[:, None] - axis.points) / scale)
         current = correlation.with_covariance(problem, base + np.outer(guess, guess) * near)
 
-    candidates = [make_candidates(axis, entry.extent, priors) for entry in entries]
+    # Beside a sharp level the other models misfit precise data, which would pass for noise.
+    with_level = priors if LEVEL in priors else (*priors, LEVEL)
+    candidates = [make_candidates(axis, e.extent, with_level if len(e.levels) else priors) for e in entries]
     sizes = None
     for _ in range(ROUNDS):
         series, magnifications = [], []
