@@ -11,7 +11,7 @@ EXPECTED = {
     "band_structure": r"60 fits of kind green.* 0 failed",
     "dmft_bethe": r"U = 2.0: A\(0\) = 0\.[56]\d+, Z = 0\.[234].*\nU = 4.0: A\(0\) = 0\.00\d, Z = 0\.00",
     "first_continuation": r"down: 1x1 fermionic green, continuous",
-    "self_energy": r"Σ\(∞\) = 2\.50\d, Z = 0\.3[234]",
+    "self_energy": r"Σ\(∞\) = 2\.50\d, Z = 0\.3[34]\d ± 0\.0[01]",
     "steps": r"\[-1\.(19|20)\d* +0\.(79|80)\d* *\]",
     "susceptibility": r"\[-1\.5 +1\.5\] \[ 0\.3333\d* -0\.3333\d*\] (5\.0|4\.9999)",
 }
