@@ -121,6 +121,35 @@ assert not any(world.iprobe() for _ in range(100))
 
 
 @needs_mpi
+def test_triqs_own_communicator_shares_a_call_and_any_ranks_may_compare(triqs):
+    script = f"""
+from triqs.utility import mpi
+from {triqs.__name__} import BlockGf, Gf, MeshImFreq, MeshReFreq
+blocks = [Gf(mesh=MeshImFreq(10, "Fermion", 50), data=np.r_[d[::-1].conj(), d]) for d in data[:2]]
+G, mesh = BlockGf(name_list=["a", "b"], block_list=blocks), MeshReFreq((-1, 1), 21)
+G_w = pes.continue_gf(G, mesh, eta=0.5, comm=mpi.world)
+assert len(calls) == 1
+assert np.allclose(G_w["b"].data, 1 / (np.linspace(-1, 1, 21) + 0.5j - 0.05), atol=1e-3)
+from importlib.util import find_spec
+methods = ["pade", "nevanlinna", "caratheodory"] if find_spec("triqs_Nevanlinna") else ["pade"]
+if mpi.rank == 1:
+    rows = pes.compare(G["a"], mesh, eta=0.5, methods=methods, kind="green").rows
+    assert all(row["misfit"] < 1e-2 for row in rows.values()), rows
+    mpi.send("mine", 0)
+else:
+    assert mpi.recv(1) == "mine"
+"""
+    run_script(2, script)
+
+
+@needs_mpi
+def test_compare_on_the_command_line_waits_for_no_other_rank(triqs, cli):
+    np.savetxt("g.txt", np.c_[(w := np.pi / 10 * np.arange(1, 80, 2)), 0 * w, -w / (w**2 + 1)])
+    result = mpirun(2, "-m", "triqs_pes", "compare", "g.txt", "--methods", "pes", "pade")
+    assert (result.returncode, result.stdout.count("\npade "), result.stdout.count("failed")) == (0, 1, 0)
+
+
+@needs_mpi
 def test_a_fault_on_one_rank_is_raised_on_all_and_an_uncaught_one_ends_the_job():
     script = """
 with pytest.raises(pes.InputError, match="rank 1 has other data"):

@@ -13,8 +13,9 @@ from ..results.containers import AnyFit, by_block
 from ..results.fit import Fit
 from ..sampled import label
 
-DRAWS = 100  # leaves five beyond each end of the band, and knows a standard deviation to 7%
+DRAWS = 100  # leaves five beyond each end of the band, and knows an error bar to a tenth
 CENTRAL_SHARE = 0.9
+ONE_SIGMA = 0.68  # of the draws lie within Z ± δ; one wild Z would ruin their standard deviation
 
 
 def draws_of(fit: Fit) -> list[Fit]:
@@ -73,5 +74,6 @@ def _with_spreads(weights: Array, draws: list[Fit]) -> str:
         return ", ".join(f"{weight:.3f}" for weight in weights) + " (Fit.draw gives their error bars)"
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FitWarning)
-        spreads = np.std([_diagonal_weights(draw) for draw in draws], axis=0, ddof=1)
+        distances = np.abs([_diagonal_weights(draw) - weights for draw in draws])
+    spreads = np.quantile(distances, ONE_SIGMA, axis=0)
     return ", ".join(f"{weight:.3f} ± {spread:.3f}" for weight, spread in zip(weights, spreads, strict=True))
