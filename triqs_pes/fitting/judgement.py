@@ -21,6 +21,7 @@ from .tail import describe_tail
 POOR_CHI2 = 4.0
 IMMATERIAL = 1e-5  # a misfit this small, relative to the data, matters to nobody
 LOW_POINTS = 30  # the verdict is on these, which carry the spectrum
+FEWEST_LOW_POINTS = 10  # enough to tell a smooth misfit from scatter
 LARGE_MISFIT = 0.02  # relative to the data: more than the smooth errors of a usable Monte Carlo run
 SMOOTH_MISFIT = 0.25  # scatter from point to point over the misfit; noise has about 1
 MOSTLY_NOISE = 0.5  # misfit over the dynamic part, which may be tiny beside a constant, so it must also be
@@ -87,7 +88,10 @@ def _verdict(
     problem: Problem, spectrum: PoleSum, residual: Array, chi2: float, known_errors: bool, options: Options
 ) -> Notes:
     axis, notes = problem.axis, Notes()
-    low = slice(0, 2 * LOW_POINTS if axis.domain == "frequency" else None)
+    low = slice(None)
+    if axis.domain == "frequency":  # a sparse mesh reaches the noisy tail within far fewer points
+        count = np.sum(axis.points < 2 * LOW_POINTS * axis.lowest)
+        low = slice(axis.rows_per_point * np.clip(count, FEWEST_LOW_POINTS, LOW_POINTS))
     model = problem.values - residual
     if problem.has_constant:
         model = axis.without_last_value(model)
