@@ -25,7 +25,7 @@ from .options import Options, check_count, parse_options
 from .spectra import resume
 from .validation import check_shape, make_axis, numeric
 
-MOST_MEMBERS_NAMED = 5
+MOST_MEMBERS_NAMED = 5  # more would bury the message
 
 
 @dataclass(frozen=True, eq=False)

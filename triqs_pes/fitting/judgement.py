@@ -18,7 +18,7 @@ from .options import Options
 from .stages import Constrained, Solved, WithNoise
 from .tail import describe_tail
 
-POOR_CHI2 = 4.0
+POOR_CHI2 = 4.0  # per point: a misfit of twice the errors
 IMMATERIAL = 1e-5  # a misfit this small, relative to the data, matters to nobody
 LOW_POINTS = 30  # the verdict is on these, which carry the spectrum
 FEWEST_LOW_POINTS = 10  # enough to tell a smooth misfit from scatter
@@ -80,7 +80,7 @@ def _diagonal_variance(problem: Problem, basis: Array, counts: Array) -> Array:
     shares = to_coordinates(outer(basis.conj(), basis.conj()), problem.components)
     squares = np.where(noisy_rows(problem)[:, None], problem.sigma**2, 0)
     variance = squares.reshape(len(counts), rows, -1).sum(axis=1) @ shares.T**2
-    variance *= (np.abs(basis) ** 2).sum(axis=1) / np.maximum((shares**2).sum(axis=1), 1e-300)
+    variance *= (np.abs(basis) ** 2).sum(axis=1) / np.maximum((shares**2).sum(axis=1), np.finfo(float).tiny)
     return np.repeat(variance * counts[:, None], counts, axis=0)
 
 

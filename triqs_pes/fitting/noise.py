@@ -17,7 +17,10 @@ from ..numerics.projection.constraint_tests import ConstraintTests
 from .notes import Notes, doubt, reason
 from .stages import WithNoise
 
+# Misfit over given errors: the √2 between a value and its parts, and more than any convention.
 RESCALE_ERRORS_ABOVE, WARN_OF_ERRORS_ABOVE = 1.4, 2.5
+LEAST_SQUARE = 0.1  # added to a squared residual, so that a point fitted exactly has a logarithm
+FLIP_MARGIN, FLIP_CHANCE = 0.02, 3.0  # in log error; the second is over the number of rows
 
 
 def find_noise(reduced: Reduced, guess: Array | None) -> WithNoise:
@@ -63,7 +66,7 @@ def _orient(reduced: Reduced, guess: Array | None) -> tuple[float, Weighted, Con
     best = attempt(1.0)
     if _looks_negative(problem):
         flipped = attempt(-1.0)
-        if flipped[0] < best[0] - 0.02 - 3 / len(problem.values):
+        if flipped[0] < best[0] - FLIP_MARGIN - FLIP_CHANCE / len(problem.values):
             if not problem.axis.boson:
                 raise InputError(
                     "the function has the wrong sign for a fermion, whose Im G(iω) is negative at ω > 0; "
@@ -92,7 +95,7 @@ def _check_errors(problem: Problem, tests: ConstraintTests) -> tuple[Problem, Co
         squares = np.mean(
             [terms.residual.reshape(len(factors), -1) ** 2 for terms in tests.free], axis=(0, 2)
         )
-        profile = Profile(axis).fit(squares + 0.1, np.ones(len(factors)), len(factors))
+        profile = Profile(axis).fit(squares + LEAST_SQUARE, np.ones(len(factors)), len(factors))
         factors = np.maximum(profile, min(np.median(profile), factors[0]))
     factors = np.maximum(factors, 1)
     notes = reason(f"errors: as given, times {factors.min():.2g} to {factors.max():.2g}")

@@ -19,8 +19,8 @@ from .options import Options
 from .stages import WithNoise
 from .validation import finite, make_samples
 
-FEWEST_FOR_TREND = 3
-TREND_BY_CHANCE = 1e-4
+FEWEST_FOR_TREND = 3  # a line through fewer leaves no scatter
+TREND_BY_CHANCE = 1e-4  # so that a batch of converged runs stays quiet
 MOST_CHI2 = 9.0  # per point, of the projection under the errors of the runs
 SAME_RUN = 1e-3  # runs that differ by less than this share of their mean's noise are copies
 

@@ -19,9 +19,10 @@ from .models import Model, Prior
 
 # No model is true, and Laplace's approximation is rough, so a lead in evidence counts for less than it says.
 TEMPERATURE = 3.0
-LEAST_WEIGHT = 0.02
+LEAST_WEIGHT = 0.02  # relative to the best model's; less shows in no plot
 UNRESOLVED = 1e-2  # share of the mass by which a grid point may stand out from its neighbours
-MAX_REFINEMENTS, PEAKS_PER_REFINEMENT = 2, 3
+MAX_REFINEMENTS, PEAKS_PER_REFINEMENT = 2, 3  # each peak costs some fifty grid points
+PEAK_STEPS = 3.0  # the width of an unresolved peak's own band, in steps of the grid
 LEAST_WINGS = 0.03  # share of the broadened density that is kept, so that an edge can still move
 FLOOR = 1e-12  # of the mean density, so that every mass has a logarithm
 
@@ -139,5 +140,5 @@ def _resolving(density: Callable[[Array, Array], Array], extent: Extent, system:
         if len(peaks) == 0:
             break
         peaks = peaks[np.argsort(-bend[peaks])[:PEAKS_PER_REFINEMENT]]
-        bands = Bands.join([bands, Bands(grid[peaks], 3 * steps[peaks], masses[peaks])])
+        bands = Bands.join([bands, Bands(grid[peaks], PEAK_STEPS * steps[peaks], masses[peaks])])
     return bands

@@ -7,7 +7,10 @@ import numpy as np
 from ..linalg.hermitian import Array
 
 VALLEY_DEPTH = 0.3  # a minimum below this share of both neighbouring peaks divides two bands
-LEAST_SHARE = 1e-4
+LEAST_SHARE = 1e-4  # of the mass; a bump with less is no band
+SAME_BAND = 0.08  # change of centre and width, over the width, that no longer moves an entropy fit
+FADED, FADES_AT = 0.2, 6.0  # the share of a band's resolution that is left beyond so many widths
+SCAFFOLD_POINTS = 201  # for each band, on which the grid's density is integrated
 POINTS_NEAR_ZERO, POINTS_PER_BAND = 14.0, 14.0  # grid points per width
 
 
@@ -23,14 +26,14 @@ class Bands:
             *(np.concatenate([getattr(p, name) for p in parts]) for name in ("centres", "widths", "masses"))
         )
 
-    def resembles(self, other: "Bands", within: float = 0.08) -> bool:
+    def resembles(self, other: "Bands") -> bool:
         if len(self.centres) != len(other.centres):
             return False
         mine, theirs = np.argsort(self.centres), np.argsort(other.centres)
         change = np.hypot(
             self.centres[mine] - other.centres[theirs], self.widths[mine] - other.widths[theirs]
         )
-        return bool((change < within * self.widths[mine]).all())
+        return bool((change < SAME_BAND * self.widths[mine]).all())
 
     def log_masses(self, grid: Array) -> Array:
         exponents = (
@@ -56,7 +59,7 @@ def find_bands(grid: Array, masses: Array) -> Bands:
     while len(valleys):
         starts = np.append(0, valleys)
         peaks, totals = np.maximum.reduceat(density, starts), np.add.reduceat(masses, starts)
-        depth = density[valleys] / (np.minimum(peaks[1:], peaks[:-1]) + 1e-300)
+        depth = density[valleys] / (np.minimum(peaks[1:], peaks[:-1]) + np.finfo(float).tiny)
         depth += np.minimum(totals[1:], totals[:-1]) < LEAST_SHARE * masses.sum()
         if depth.max() < VALLEY_DEPTH:
             break
@@ -69,11 +72,11 @@ def adapted_grid(bands: Bands, lowest: float, cutoff: float) -> Array:
     """A grid that resolves each band, and ω = 0 on the scale of the temperature. It omits 0."""
     centres, widths = np.append(0, bands.centres)[:, None], np.append(2 * lowest, bands.widths)[:, None]
     resolution = np.append(POINTS_NEAR_ZERO, np.full(len(bands.widths), POINTS_PER_BAND))[:, None]
-    reach = np.arcsinh((cutoff + np.abs(centres)) / widths) * np.linspace(-1, 1, 201)
+    reach = np.arcsinh((cutoff + np.abs(centres)) / widths) * np.linspace(-1, 1, SCAFFOLD_POINTS)
     fine = np.unique(np.clip(centres + widths * np.sinh(reach), -cutoff, cutoff))
     distance = np.abs(fine - centres) / widths
     # A band's own resolution fades with distance, or each sharp level would cost hundreds of points.
-    fading = np.vstack([np.ones(len(fine)), 0.2 + 0.8 / (1 + (distance[1:] / 6) ** 2)])
+    fading = np.vstack([np.ones(len(fine)), FADED + (1 - FADED) / (1 + (distance[1:] / FADES_AT) ** 2)])
     density = (((resolution * fading / (widths * np.hypot(1, distance))) ** 4).sum(axis=0)) ** 0.25
     index = np.append(0, np.cumsum(np.diff(fine) * (density[1:] + density[:-1]) / 2))
     index -= np.interp(0, fine, index)

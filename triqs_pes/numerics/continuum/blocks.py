@@ -8,11 +8,10 @@ from ..linalg.hermitian import Array, outer
 from ..problem.compression import System
 from ..problem.pole_sum import PoleSum, grid_widths
 from .averaging import Ensemble, average, common_grid
-from .entropy import maximise_entropy
+from .entropy import POOR_CHI2, maximise_entropy
 
 SHARED_PRIOR = 0.1  # of each entry's default model comes from the others, so that levels can mix them
 LEAST_STATIC = 1e-3  # of the block's static mass is allowed along every entry
-POOR_CHI2 = 10.0  # per equation; no converged fit is this far off
 
 
 def combine(

@@ -22,6 +22,7 @@ from .models import (
     gaussian_wings,
 )
 
+# Lengths and amplitudes are chosen on solved models of metals and insulators; the optima are flat.
 SMOOTH = Prior("a smooth spectrum", Model, compact_wings, knee=0.0, length=3.0)
 BROAD = Prior("broad bands", Model, compact_wings, knee=1.0, length=1.0, order=2.5)
 DRESSED = Prior("a dressed band", DressedBand, exponential_wings, knee=0.25, length=2.0, hopping=0.5)

@@ -18,8 +18,10 @@ from .bands import Bands, adapted_grid, find_bands, one_band
 from .entropy import maximise_entropy
 
 PRECISION = 1e-7  # beyond it the dual variables outgrow double precision, and no band gains
-MAX_PASSES = 4
-POOR_CHI2, BACKGROUND = 2.0, 1e-3
+MAX_PASSES = 4  # two or three mostly do
+POOR_CHI2, BACKGROUND = 2.0, 1e-3  # per equation; and the share of the mass that is then allowed anywhere
+SLACK_GAIN, WIDTH_SHARES = 1.5, (0.1, 0.7)  # from a level's slack to the share of its tolerated width
+NARROWEST, NARROWEST_BAND = 1e-6, 0.05  # widths over the distance from 0, which a grid can still resolve
 EVIDENCE_PER_BAND = 4.0  # the price of its weight, centre and width, which were taken from the data
 
 
@@ -46,10 +48,14 @@ def model_of_poles(system: System, terms: Terms, evidence: Sharpness) -> Default
     levels, rest = evidence.sharp & ~static, ~evidence.sharp
     distance = np.hypot(terms.poles, system.axis.lowest)
     # The data only bound a level's width. The tighter the bound, the likelier it has none at all.
-    widths = np.clip(evidence.widths * np.clip(1.5 * evidence.slack, 0.1, 0.7), 1e-6 * distance, distance / 2)
+    widths = np.clip(
+        evidence.widths * np.clip(SLACK_GAIN * evidence.slack, *WIDTH_SHARES),
+        NARROWEST * distance,
+        distance / 2,
+    )
     parts = [Bands(terms.poles[levels], widths[levels], terms.amplitudes[levels])]
     if rest.any():
-        least = widths[rest].min() if rest.sum() == 1 else 0.05 * distance[rest].min()
+        least = widths[rest].min() if rest.sum() == 1 else NARROWEST_BAND * distance[rest].min()
         parts.append(one_band(terms.poles[rest], terms.amplitudes[rest], least))
     return DefaultModel(Bands.join(parts), float(terms.amplitudes[static].sum()))
 

@@ -29,10 +29,20 @@ RESTRAINT = 6.0
 WARM_ALPHA = 3e3  # times 1 / total mass; restrained fits end a decade or two below
 STIFFEST = 2e4  # likewise; a prior that fits at this α is the answer already
 SOFTEST = 1.0  # likewise; masses that must change by their own size are not being mended
-BEND_RATIO = 20.0  # between the α of successive stages
+SHORT_RATIO, LONG_RATIO, NEAR_END = 4.0, 20.0, 300.0  # between successive α, below and above this χ²
+STIFFER_STARTS = (1, 1e2, 1e4)  # times α, if Newton's method fails from the prior
+BELOW_OPTIMUM = 4 / 3  # restraints under the goal: where χ² levels off, for interpolating between stages
+SIGNAL_SHARE = 0.01  # the most of the data's own χ² that the restraint may leave unfitted
+FLAT = 0.2  # of the restraint: a smaller gain ends the path
+POOR_CHI2, FAR_CHI2 = 10.0, 100.0  # per equation: no converged fit is so far off, and no last stage
+TOLERANCE, ROUGHLY = 0.1, 0.3  # a stage's error in χ²: absolute near the end, and relative far from it
+NEARLY_DONE = 5.0  # tolerances still to gain, from which on a linearised step may end a stage
+ARMIJO, MAX_HALVINGS = 1e-3, 25  # the usual line search
+FAINT = 1e-6  # of the prior, added to a guess so that it has a logarithm
+ROUNDING = 1e-14  # of a sum over the grid
 LEAST_CAUTION = 0.2  # a path ends where even this share of a step fails
 MET = 1.0  # a χ² that no data can tell from zero
-NEWTON_STEPS, MAX_STAGES = 60, 60
+NEWTON_STEPS, MAX_STAGES = 60, 60  # several times what a path needs
 WEAK_COUPLING = 0.02  # Newton's method converges as well without it, and large blocks far sooner
 
 
@@ -64,9 +74,9 @@ def maximise_entropy(system: System, grid: Array, log_prior: Array, guess: Array
     index = next(i for i, stage in enumerate(stages) if stage.chi2 <= goal)
     masses = stages[index].masses
     if index:  # between two stages, so that the result depends continuously on the data
-        level = goal - _restraint(system) * 4 / 3
+        level = goal - _restraint(system) * BELOW_OPTIMUM
         above, below = (max(stages[i].chi2 - level, 1.0) for i in (index - 1, index))
-        share = np.clip(np.log(above / (goal - level)) / max(np.log(above / below), 1e-9), 0, 1)
+        share = np.clip(np.log(above / (goal - level)) / max(np.log(above / below), ROUNDING), 0, 1)
         masses = share * masses + (1 - share) * stages[index - 1].masses
     return Solution(masses, goal, _past_optimum(system, stages), max(s.log_evidence for s in stages))
 
@@ -75,11 +85,11 @@ def bend_to_fit(system: System, grid: Array, masses: Array) -> Array:
     """The scalar masses nearest to these, in entropy, that meet the system's target, which has no noise."""
     path = _Path(system, grid, np.log(masses)[:, None, None])
     best, chi2 = masses, system.chi2(system.kernel(grid), masses[:, None, None])
-    dual, alpha, caution = np.zeros_like(system.target), max(chi2, STIFFEST) * BEND_RATIO / masses.sum(), 1.0
+    dual, alpha, caution = np.zeros_like(system.target), max(chi2, STIFFEST) * LONG_RATIO / masses.sum(), 1.0
     for _ in range(MAX_STAGES):
         if chi2 < MET or caution < LEAST_CAUTION or alpha * masses.sum() < SOFTEST:
             break
-        if stage := path.solve(dual, alpha / BEND_RATIO**caution):
+        if stage := path.solve(dual, alpha / LONG_RATIO**caution):
             best, chi2, dual, alpha = stage.masses[:, 0, 0], stage.chi2, stage.dual, stage.alpha
         caution = 1.0 if stage else caution / 2
     return best
@@ -87,7 +97,7 @@ def bend_to_fit(system: System, grid: Array, masses: Array) -> Array:
 
 def _restraint(system: System) -> float:
     """Never much of the whole signal, or very noisy data would not be fitted at all."""
-    return min(RESTRAINT * float(np.sqrt(len(system.components))), max(system.signal / 100, 1.0))
+    return min(RESTRAINT * float(np.sqrt(len(system.components))), max(SIGNAL_SHARE * system.signal, 1.0))
 
 
 def _goal(system: System, stages: list[_Stage]) -> float:
@@ -101,7 +111,7 @@ def _past_optimum(system: System, stages: list[_Stage]) -> bool:
     if len(stages) < 2:
         return False
     before, last = stages[-2:]
-    flat = before.chi2 - last.chi2 < _restraint(system) / 5 and last.chi2 < 10 * system.target.size
+    flat = before.chi2 - last.chi2 < FLAT * _restraint(system) and last.chi2 < POOR_CHI2 * system.target.size
     return flat or last.log_evidence < before.log_evidence
 
 
@@ -114,7 +124,7 @@ class _Path:
 
     def cold_start(self) -> _Stage | None:
         alpha = max(self._system.chi2(self._kernel, self._prior), WARM_ALPHA) / self._total
-        for stiffer in (1, 1e2, 1e4):
+        for stiffer in STIFFER_STARTS:
             if stage := self.solve(np.zeros_like(self._system.target), stiffer * alpha):
                 return stage
         return None
@@ -123,8 +133,10 @@ class _Path:
         """The dual matrices that best reproduce `guess`, where it has weight."""
         system = self._system
         alpha = WARM_ALPHA * system.problem.size**2 / self._total
-        logarithm, frames = eigh(guess + 1e-6 * self._prior)
-        logarithm = np.log(np.maximum(logarithm, 1e-14 * logarithm.max(axis=1, keepdims=True) + 1e-300))
+        logarithm, frames = eigh(guess + FAINT * self._prior)
+        logarithm = np.log(
+            np.maximum(logarithm, ROUNDING * logarithm.max(axis=1, keepdims=True) + np.finfo(float).tiny)
+        )
         curvature = _curvature(logarithm)
         response = _response(frames, curvature, from_eigen(logarithm, frames) - self._log_prior)
         wanted = to_coordinates(response, system.components).T @ self._kernel
@@ -140,7 +152,7 @@ class _Path:
         system, stages, caution = self._system, [first], 1.0
         while len(stages) < MAX_STAGES and caution > LEAST_CAUTION and not _past_optimum(system, stages):
             last = stages[-1]
-            ratio = 4.0 if last.chi2 < 300 * system.problem.size**2 else 20.0
+            ratio = SHORT_RATIO if last.chi2 < NEAR_END * system.problem.size**2 else LONG_RATIO
             stage = self.solve(last.dual, last.alpha / ratio**caution)
             caution = caution / 2 if stage is None else 1.0
             stages += [stage] if stage else []
@@ -148,7 +160,7 @@ class _Path:
             stages[0].chi2 < _goal(system, stages)
             and stages[0].alpha * self._total < STIFFEST * system.problem.size**2
         ):
-            if not (stage := self.solve(stages[0].dual, 8 * stages[0].alpha)):
+            if not (stage := self.solve(stages[0].dual, 2 * SHORT_RATIO * stages[0].alpha)):
                 break
             stages.insert(0, stage)
         return stages
@@ -157,7 +169,7 @@ class _Path:
         exponents, frames = eigh(
             self._log_prior + to_matrices(self._kernel @ dual.T, self._system.components)
         )
-        total = np.exp(np.minimum(exponents, 300)).sum()
+        total = np.exp(np.minimum(exponents, np.log(np.finfo(float).max) / 2)).sum()
         return (
             float(total + ((alpha / 2 * self._spread(dual) - self._system.target) * dual).sum()),
             exponents,
@@ -170,7 +182,7 @@ class _Path:
     def solve(self, dual: Array, alpha: float) -> _Stage | None:
         system = self._system
         value, exponents, frames = self._objective(dual, alpha)
-        if exponents.max() > np.log(self._total) + 30:
+        if exponents.max() > np.log(self._total / ROUNDING):
             return None
         for _ in range(NEWTON_STEPS):
             masses, curvature = from_eigen(np.exp(exponents), frames), _curvature(exponents)
@@ -184,8 +196,8 @@ class _Path:
             spread = alpha * self._spread(dual + step)
             chi2 = alpha * float(((dual + step) * spread).sum())
             # Far from the end of the path, a stage need only lead to the next.
-            tolerance = 0.1 * np.sqrt(len(dual)) if chi2 < 100 * dual.size else 0.3 * chi2
-            if -alpha * descent < 5 * tolerance:
+            tolerance = TOLERANCE * np.sqrt(len(dual)) if chi2 < FAR_CHI2 * dual.size else ROUGHLY * chi2
+            if -alpha * descent < NEARLY_DONE * tolerance:
                 # A step can only shrink a doomed mass e-fold, but its linearisation removes it at once.
                 change = to_matrices(self._kernel @ step.T, system.components)
                 masses = positive_part(masses + _response(frames, curvature, change))
@@ -194,10 +206,10 @@ class _Path:
                 ).sum() < tolerance:
                     cost = alpha * (self._total - value - descent / 2)
                     return _Stage(alpha, dual, masses, chi2, -cost - newton.log_determinant / 2)
-            rounding = 1e-14 * (np.abs(system.target * dual).sum() + self._total)
-            for length in 0.5 ** np.arange(25):
+            rounding = ROUNDING * (np.abs(system.target * dual).sum() + self._total)
+            for length in 0.5 ** np.arange(MAX_HALVINGS):
                 trial = self._objective(dual + length * step, alpha)
-                if trial[0] < value + 1e-3 * length * descent + rounding:
+                if trial[0] < value + ARMIJO * length * descent + rounding:
                     break
             else:
                 return None

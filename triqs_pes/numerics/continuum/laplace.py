@@ -11,18 +11,21 @@ import numpy as np
 
 from ..linalg.hermitian import Array
 from ..problem.axes import log_grid
+from .entropy import ROUNDING
 from .models import Model
 
 NODES_PER_E_FOLD = 5  # they interpolate every causal function to about 1e-13
-MAX_ITERATIONS, MAX_HALVINGS, MAX_CORRECTIONS = 70, 8, 3
+MAX_ITERATIONS, MAX_TRIALS, MAX_CORRECTIONS = 70, 8, 3  # several times what a fit needs
+OVERSAMPLING = 2.5  # poles for each node, on which the interpolation is fitted
+SHORTER = 3.0  # than the trial step that failed
 COLD_CHI2, WARM_CHI2 = 30.0, 1e3  # the errors start so large that the first misfit is this
 LONGEST_STEP = 4.0  # in the logarithm of the density, where it is not `FAINT`
-FAINT = 1e-6
+FAINT = 1e-6  # of the greatest density
 GOOD_GAIN = 0.7  # share of the predicted gain that needs no correction for the valley's curvature
 CLOSE, NEAR, CONVERGED = 10.0, 100.0, 0.1  # χ² still to gain
 SHRINK_WHEN_CLOSE, SHRINK_WHEN_NEAR = 30.0, 5.0  # of the variance of the data
 AMPLITUDE_COUNTS = 2.0  # the expected amplitude counts as much as this many measured coefficients
-MOST_AMPLITUDE, AMPLITUDE_TOLERANCE = 30.0, 0.05
+MOST_AMPLITUDE, AMPLITUDE_TOLERANCE = 30.0, 0.05  # beyond, a process is no longer smooth; in its logarithm
 
 
 class Readout:
@@ -36,9 +39,9 @@ class Readout:
         count = int(NODES_PER_E_FOLD * (np.log(highest / lowest) + 1))
         self.nodes = 1j * np.geomspace(lowest, highest, count)
         self.kernel = 1 / (self.nodes[:, None] - grid)
-        poles = log_grid(lowest, highest / 2, 2.5 * NODES_PER_E_FOLD)
+        poles = log_grid(lowest, highest / 2, OVERSAMPLING * NODES_PER_E_FOLD)
         scaled = (self.nodes.imag / (self.nodes - poles[:, None])).view(float)
-        weights = np.linalg.lstsq(scaled, functionals(poles), rcond=1e-14)[0].T
+        weights = np.linalg.lstsq(scaled, functionals(poles), rcond=ROUNDING)[0].T
         self._weights = (weights[:, ::2] - 1j * weights[:, 1::2]) * self.nodes.imag
 
     def values(self, model: Model, coefficients: Array) -> Array:
@@ -136,7 +139,7 @@ class _Step:
         density = self._model.density(self._start)
         change = np.abs(self._model.change(self._step))[density >= FAINT * density.max()].max()
         length = LONGEST_STEP / max(change, LONGEST_STEP)
-        for _ in range(MAX_HALVINGS):
+        for _ in range(MAX_TRIALS):
             cost, coefficients, residual = self._trial(self._start + length * self._step)
             expected = self._residual - length * self._effect
             for _ in range(MAX_CORRECTIONS):
@@ -148,5 +151,5 @@ class _Step:
                 cost, coefficients, residual = corrected
             if cost <= self._before:
                 return coefficients, residual, length
-            length /= 3
+            length /= SHORTER
         return self._start, self._residual, 0.0

@@ -16,7 +16,8 @@ from ..problem.problem import Problem
 from .scatter import Profile
 
 ITERATIONS = 12  # the sizes of redundant components converge slowly, but their sum has by then
-LARGEST_UPDATE = 20.0
+LARGEST_UPDATE = 20.0  # of a size in one iteration, so that none vanishes on a poor start
+ROUNDING = 1e-12  # what binning leaves of a constant
 JITTER = 1e-10  # keeps a correlation matrix positive in double precision
 SLOW_LENGTH, SMOOTH_LENGTH = 0.7, 0.5  # in the logarithm of the frequency
 RISE_BELOW = 0.15  # of the spectrum's scale: Monte Carlo noise is largest at the lowest frequencies
@@ -50,7 +51,7 @@ def noisy_rows(problem: Problem) -> Array:
     noisy = np.ones(len(problem.values), bool)
     if problem.axis.domain == "frequency":
         real, imaginary = np.ptp(problem.values[::2], axis=0).max(), np.abs(problem.values[1::2]).max()
-        rounding = 1e-12 * np.abs(problem.values).max()
+        rounding = ROUNDING * np.abs(problem.values).max()
         noisy[::2], noisy[1::2] = real > rounding, imaginary > rounding or real <= rounding
     return noisy
 
