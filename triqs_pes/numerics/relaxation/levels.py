@@ -63,9 +63,11 @@ def _peak_and_satellite(poles: Array, masses: Array, distance: Array, narrow: Ar
     weights, main = masses / masses.sum(), masses.argmax()
     offsets = np.abs(poles - poles[main])
     gap = offsets[weights > 1 - ACCOUNTED].max(initial=0)  # to the satellite
-    peak = offsets <= MULTIPLET * gap
-    shape = weights * peak / (weights @ peak)
-    width = np.sqrt(shape @ (poles - shape @ poles) ** 2)
-    is_narrow = narrow[main] if peak.sum() == 1 else width < min(gap / APART, NARROW * distance[main])
+    peak, is_narrow = offsets == 0, narrow[main]
+    if (multiplet := offsets <= MULTIPLET * gap).sum() > 1:
+        shape = weights * multiplet / (weights @ multiplet)
+        width = np.sqrt(shape @ (poles - shape @ poles) ** 2)
+        if width < min(gap / APART, NARROW * distance[main]):
+            peak, is_narrow = multiplet, True
     both = peak | (offsets == gap)
     return both & (is_narrow and weights @ peak > DOMINANT and weights @ (both | levels) > ACCOUNTED)
