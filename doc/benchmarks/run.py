@@ -16,6 +16,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import error_bars
+import matrices
 import numpy as np
 import problems
 from measuring import LOG, RELEASED, measure, record, timed
@@ -233,8 +234,13 @@ SECTIONS = {
     "diagonal": diagonal,
     "diagonal-2-ranks": lambda: bands("16 k-points, two ranks", 16),
     "diagonal-200k": lambda: bands("200 k-points, two workers", 200, workers=2),
+    "whole": lambda: matrices.whole(band_edges),
+    "whole-200k": lambda: matrices.memory(band_edges),
+    "whole-growth": matrices.growth,
+    "whole-satellites": matrices.satellites,
+    "molecule": matrices.molecule,
 }
-COMPARED = {"self-energy", "14x14-levels", "diagonal"}  # these run on the earlier release as well
+COMPARED = {"self-energy", "14x14-levels", "diagonal", "whole", "molecule"}  # also on the earlier release
 
 
 def run_section(name, released=None):
