@@ -19,7 +19,7 @@ from models import (
     unitary,
 )
 from scipy.signal import find_peaks
-from solver_output import IW, by_dyson, green_noise, measured
+from solver_output import IW, by_dyson, green_noise, measured, with_fitted_tail
 
 import triqs_pes as pes
 
@@ -89,6 +89,20 @@ def test_a_self_energy_needs_no_constant_to_be_recognised(scale):
     bare, shifted = pes.fit_array(IW, data), pes.fit_array(IW, 1 + data)
     assert bare.kind == "self_energy"
     assert distance(bare(LINE), shifted(LINE)) < 0.02
+
+
+@pytest.mark.parametrize("hartree", [-2, 1, 2, 4, 8])
+@pytest.mark.parametrize("pipeline", PIPELINES)
+def test_a_hartree_term_in_hartrees_is_no_core_level(hartree, pipeline):
+    fit = pes.fit_array(IW / 27.2, (hartree + measured(lopsided, 3e-5, 4, pipeline)) / 27.2)
+    assert fit.kind == "self_energy"
+    assert 27.2 * fit.constant == pytest.approx(hartree, abs=0.05)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_short_run_gets_no_false_warning(seed):
+    data = with_fitted_tail(measured(lopsided, 2e-3, seed), start=2, stop=4)
+    assert pes.fit_array(IW, 2 + data).warnings == ()
 
 
 def test_a_dip_tells_a_self_energy_from_a_hybridisation():

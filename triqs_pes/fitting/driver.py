@@ -25,6 +25,7 @@ from .overlap import inverse_overlap
 from .poles import estimate
 from .projection import project
 from .runs import mean_and_deviations, with_errors_of_runs
+from .sharp_matrices import fit_as_levels
 from .spectra import relax, resume
 from .stages import Constrained, Projected, Solved, Unresolved
 from .tail import find_noise_and_tail
@@ -84,6 +85,8 @@ def _fit_blocks(
     blocks, leftover = split(samples, read_norm(options.norm, samples.size, samples.axis.boson), options)
     results = []
     with one_blas_thread():
+        if step is resume and deviations is None and (levels := fit_as_levels(blocks, options)):
+            return levels, leftover
         for block in blocks:
             try:
                 results.append(constant_result(block, options) or fit_block(block, deviations, options, step))

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..numerics.continuum.errors import FirstErrors
 from ..numerics.linalg.hermitian import Array, outer, to_coordinates, traces
 from ..numerics.noise.correlation import noisy_rows
 from ..numerics.noise.tail import Tail
@@ -55,7 +56,7 @@ def judge(
         problem.has_constant,
         problem.norm is not None,
         chi2,
-        notes + _verdict(problem, found, residual, chi2, noisy.errors.known, options),
+        notes + _verdict(problem, found, residual, chi2, noisy.errors, options),
         Posterior.of(problem, chi2, slope is not None, solved.alternatives, _kept(solved.pole_sum)),
         slope,
     )
@@ -85,12 +86,13 @@ def _diagonal_variance(problem: Problem, basis: Array, counts: Array) -> Array:
 
 
 def _verdict(
-    problem: Problem, spectrum: PoleSum, residual: Array, chi2: float, known_errors: bool, options: Options
+    problem: Problem, spectrum: PoleSum, residual: Array, chi2: float, errors: FirstErrors, options: Options
 ) -> Notes:
     axis, notes = problem.axis, Notes()
     low = slice(None)
     if axis.domain == "frequency":  # a sparse mesh reaches the noisy tail within far fewer points
-        count = np.sum(axis.points < 2 * LOW_POINTS * axis.lowest)
+        measured = axis.points[: errors.smoothed_from]  # a fitted tail is off smoothly, and may well be
+        count = np.sum(measured < 2 * LOW_POINTS * axis.lowest)
         low = slice(axis.rows_per_point * np.clip(count, FEWEST_LOW_POINTS, LOW_POINTS))
     model = problem.values - residual
     if problem.has_constant:
@@ -103,7 +105,7 @@ def _verdict(
     if chi2 > POOR_CHI2 and relative > IMMATERIAL:
         remedy = "raise max_poles" if options.max_poles else "check kind, norm and error"
         notes += doubt(f"the fit does not describe the data: its chi2 is {chi2:.3g} per point; {remedy}")
-    elif not known_errors and relative > LARGE_MISFIT and scatter < SMOOTH_MISFIT * misfit:
+    elif not errors.known and relative > LARGE_MISFIT and scatter < SMOOTH_MISFIT * misfit:
         notes += doubt(
             f"the fit does not describe the data: it misses them by {relative:.0%}, smoothly and so not "
             "by noise; they may not be causal, or not of this kind or statistic"

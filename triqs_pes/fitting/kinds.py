@@ -16,6 +16,7 @@ from .options import Options
 from .stages import Constrained, WithNoise
 
 CORE_REACH = 30.0  # how far a level may lie beyond the highest frequency and still be presumed
+FAIR_SHARE = 0.1  # of a Green's function's weight, within the sampled range beside such a level
 DYSON_GROWTH = 20.0  # the errors of a Green's function stay level or fall; a self-energy's grow as ω²
 SLIGHT_CONSTANT, PLAIN_CONSTANT = 1e-3, 0.1  # of the dynamic part: one that the data prove, and any other
 LIQUID_DIP = 0.7  # -Im at the lowest frequency over its maximum; a metal's hybridisation falls from the start
@@ -55,9 +56,21 @@ def is_green(noisy: WithNoise, options: Options, norm: Array | None) -> bool:
     if options.kind != "auto" or options.constant is not None:
         return options.kind == "green"
     rule = np.eye(noisy.problem.size) if norm is None else noisy.sign * norm
-    highest, tests = noisy.problem.axis.highest, noisy.tests
-    allowed = tests.allows(False, rule, highest) or tests.allows(False, rule, CORE_REACH * highest)
+    allowed = noisy.tests.allows(False, rule, noisy.problem.axis.highest) or _has_core_level(noisy, rule)
     return bool(allowed) and not _has_dyson_noise(noisy)
+
+
+def _has_core_level(noisy: WithNoise, rule: Array) -> bool:
+    """Whether a level beyond the highest frequency explains a constant, and completes the sum rule.
+
+    In a large unit such a level could pass for any Hartree term, and would then hold nearly all the weight.
+    """
+    axis = noisy.problem.axis
+    if not noisy.tests.allows(False, rule, CORE_REACH * axis.highest):
+        return False
+    constants, weights, size = _tail(noisy.problem, noisy.tests)
+    core_alone = size < PLAIN_CONSTANT * np.abs(constants).max()
+    return bool(axis.boson or weights.max() > FAIR_SHARE or core_alone)
 
 
 def _why_self_energy(noisy: WithNoise, known_constant: bool, was_self_energy: bool) -> str | None:
@@ -145,7 +158,7 @@ def _choose_kind(noisy: WithNoise, norm: Array | None) -> Constrained:
                 kind, False, rule, f"the data have no constant and a total weight of {rule[0, 0]:g}"
             )
     needs_constant = problem.has_constant and not tests.allows(False, None, tests.reach)
-    if needs_constant and tests.allows(False, rules[0][1], CORE_REACH * axis.highest):
+    if needs_constant and _has_core_level(noisy, rules[0][1]):
         return accept(
             rules[0][0], False, rules[0][1], "the sum rule holds, with a level beyond the highest frequency"
         )
