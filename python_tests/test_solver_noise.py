@@ -64,6 +64,17 @@ def test_a_linear_tail_is_named_and_left_out(weight, level):
     assert fit.quasiparticle_weight() == pytest.approx(1 / 2, rel=0.05)
 
 
+@pytest.mark.parametrize("seed", range(100, 112))
+def test_terms_that_far_poles_could_mimic_bring_no_far_weight(seed):
+    size, level = 10 ** np.random.default_rng(seed).uniform([-3, -6], [-2, -5])
+    weight, damping = (1 - size, 0) if seed % 3 else (1, 30 * size)
+    data = 2 + by_dyson(fermi_liquid(IW) - 1j * damping, green_noise(level, seed), weight)
+    fit = pes.fit_array(IW, data)
+    assert (fit.constant, fit.weights.sum(), fit.damping) == pytest.approx(
+        (2, 2, damping), rel=0.05, abs=0.01
+    )
+
+
 def test_a_far_satellite_is_neither_a_tail_nor_noise():
     fit = pes.fit_array(IW, 2 + measured(lambda z: lopsided(z) + 3 * gaussian(z, 15, 1.5), 1e-5, 3))
     assert "tail" not in str(fit)

@@ -17,7 +17,6 @@ from .notes import Notes, reason
 from .options import Options
 from .stages import WithNoise
 
-SIGNIFICANCE = 4.0  # standard deviations
 MUCH_QUIETER = 10.0  # a smoothed tail's errors are a guess, so only a term that dwarfs them counts
 
 
@@ -37,7 +36,7 @@ def _find_tail(reduced: Reduced, noisy: WithNoise) -> Tail | None:
     # Such terms show as errors that drift, or as poles far beyond the others.
     if not (noisy.errors.drifting or any(_has_far_poles(axis, terms) for terms in noisy.tests.free)):
         return None
-    trial = fit_tail(problem, _support(noisy), significance=0.0)
+    trial = fit_tail(problem, _support(noisy), trial=True)
     if trial is None:
         return None
     # The first errors have swallowed the terms, so these are judged by the errors of what they leave.
@@ -51,7 +50,7 @@ def _find_tail(reduced: Reduced, noisy: WithNoise) -> Tail | None:
     ):
         return None
     whole = Tail(-trial.slope, -trial.damping).removed_from(rest.problem)
-    return fit_tail(whole, _support(rest), SIGNIFICANCE)
+    return fit_tail(whole, _support(rest), trial=False)
 
 
 def _has_far_poles(axis: Axis, projection: Terms) -> bool:

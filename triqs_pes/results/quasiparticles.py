@@ -60,7 +60,7 @@ def _doubt(parts: tuple[PoleSum, ...], slopes: Array, lowest: float) -> str | No
         if slope > RISING:
             return f"Re Σ rises at ω = 0, with a slope of {slope:.3g}, as at a pole or a peak of Im Σ"
         is_wide = rate / (1 - slope) > lowest
-        if rate > energy * (STRONG_SCATTERING if is_wide else OVERWHELMING_SCATTERING):
+        if rate > max(energy, lowest) * (STRONG_SCATTERING if is_wide else OVERWHELMING_SCATTERING):
             return f"its scattering rate of {rate:.3g} is too large for a quasiparticle"
         if -slope > STEEP and shift**2 > ONE_POLE * total * -slope:
             return f"one pole near ω = {shift / slope:.3g} dominates it, as in a Mott insulator"

@@ -1,15 +1,23 @@
 """Two terms of a self-energy's tail that no poles at finite energy describe: c iω and -iγ."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ..linalg.hermitian import Array, positive_part, to_coordinates, to_matrices
-from ..problem.axes import Axis, log_grid
+from ..linalg.nonnegative import solve_nonnegative
+from ..problem.axes import Axis, log_grid, search_grid
 from ..problem.problem import Problem
-from ..projection.constraint_tests import CUTOFF_MARGIN, ConstraintTests
+from ..problem.symmetry import entry_vectors
+from ..projection.constraint_tests import CHANCE_ONCE, CHANCE_PER_ENTRY, CUTOFF_MARGIN
 
 POINTS_PER_E_FOLD = 6  # enough to span the kernel
+SLOPE, DAMPING = BOTH = [0, 1]
+STEP = 1.5  # between the reaches that are tried
+LENIENCY = 2.0  # far masses beside a slope also fit correlated noise, and so gain more than chance
+WINGS = 3.0  # times the least reach: so far a band's own wings may go
+SIGNIFICANCE, DISTINCT = 4.0, 2.0  # standard deviations that a term must gain, and that a trial's second must
 
 
 @dataclass(frozen=True)
@@ -29,43 +37,71 @@ def tail_rows(axis: Axis) -> Array:
     return np.array([1j * axis.points, np.full(len(axis.points), -1j)]).view(float)
 
 
-def fit_tail(problem: Problem, support: Array, significance: float) -> Tail | None:
-    """Those of the two terms that stand out by this many standard deviations, if they leave a function
-    whose poles lie within the sampled frequencies."""
-    axis, terms = problem.axis, tail_rows(problem.axis)
-    free = np.linalg.qr(problem.whiten(terms).T)[0]
-    whitening = np.eye(len(free)) if problem.decorrelate is None else problem.decorrelate
-    blind = replace(
-        problem, decorrelate=whitening - free @ (free.T @ whitening), has_constant=True, norm=None
-    )
-    # Poles further out are little but a constant and a slope, and leave the solver only rounding to fit.
-    blind = replace(blind, cutoff=min(blind.cutoff, CUTOFF_MARGIN * axis.highest))
-    tests = ConstraintTests(blind, support[np.abs(support) < blind.cutoff])
-    if tests.reach > axis.highest:
+def fit_tail(problem: Problem, support: Array, trial: bool) -> Tail | None:
+    """The terms without which the function needs poles much further out, or is not causal.
+
+    A `trial` is made under errors that may have swallowed the terms, so it always names one.
+    """
+    axis = problem.axis
+    projections = _Projections(problem, support)
+    reach = min(problem.cutoff, CUTOFF_MARGIN * axis.highest)
+    best = projections.within(reach, BOTH)
+    scale = best.reduced_chi2 if trial else max(best.reduced_chi2, 1.0)
+    limit = best.chi2 + scale * LENIENCY * (CHANCE_ONCE + CHANCE_PER_ENTRY * len(projections.entries))
+    while reach > axis.lowest and (nearer := projections.within(reach / STEP, BOTH)).chi2 <= limit:
+        reach, best = reach / STEP, nearer
+    if reach > axis.highest:
         return None
-    cutoff, projections = tests.least_cutoff(blind)
+
+    cutoff = min(WINGS * reach, axis.highest)
+    price = scale * (len(projections.entries) - 1 + (DISTINCT if trial else SIGNIFICANCE) ** 2)
+    choices = [[SLOPE], [DAMPING], BOTH] if trial else [[], [SLOPE], [DAMPING], BOTH]
+    kept = min(choices, key=lambda kept: projections.within(cutoff, kept).chi2 + price * len(kept))
+    if not kept:
+        return None
     # Off-diagonal masses have no sign, so all are taken as Gaussian, and of the size of the largest.
-    size = max(projection.amplitudes.sum() for projection in projections)
-    spectrum = size * axis.kernel(log_grid(axis.lowest, min(cutoff, axis.highest), POINTS_PER_E_FOLD))
-    kept = [0, 1]
-    while kept:
-        coordinates, errors = _regress(problem, spectrum, terms[kept])
-        scores = np.sqrt(
-            np.maximum(((coordinates / errors) ** 2).sum(axis=1) - len(problem.components) + 1, 0)
-        )
-        if scores.min() >= significance:
-            matrices = np.zeros((2, problem.size, problem.size), problem.components.dtype)
-            matrices[kept] = to_matrices(coordinates, problem.components)
-            tail = Tail(matrices[0], positive_part(matrices[1:])[0])
-            return tail if tail.slope.any() or tail.damping.any() else None
-        del kept[int(scores.argmin())]
-    return None
+    spectrum = best.mass * axis.kernel(log_grid(axis.lowest, cutoff, POINTS_PER_E_FOLD))
+    matrices = np.zeros((2, problem.size, problem.size), problem.components.dtype)
+    matrices[kept] = to_matrices(_regress(problem, spectrum, tail_rows(axis)[kept]), problem.components)
+    tail = Tail(matrices[SLOPE], positive_part(matrices[DAMPING:])[0])
+    return tail if tail.slope.any() or tail.damping.any() else None
 
 
-def _regress(problem: Problem, spectrum: Array, terms: Array) -> tuple[Array, Array]:
-    """The coefficients (terms, components) and their errors, beside a constant and masses of unit prior."""
+class _Projected(NamedTuple):
+    chi2: float
+    reduced_chi2: float
+    mass: float  # of the heaviest entry
+
+
+class _Projections:
+    """Of each entry onto masses, a constant and some of the terms. A damping is never negative: that
+    would offset a flat background of any height, and so undo causality."""
+
+    def __init__(self, problem: Problem, support: Array) -> None:
+        axis = problem.axis
+        self._grid = np.union1d(search_grid(axis, CUTOFF_MARGIN * axis.highest), support)
+        rows = np.vstack([problem.axis.constant_rows, tail_rows(axis), axis.kernel(self._grid)])
+        entries = [problem.along(vector) for vector in entry_vectors(problem)]
+        self.entries = [entry.whiten(np.vstack([entry.values.T, rows])) for entry in entries]
+
+    def within(self, cutoff: float, kept: list[int]) -> _Projected:
+        chi2, freedom, mass = 0.0, 0, 0.0
+        for entry in self.entries:
+            (target, constant, slope, damping), kernel = entry[:4], entry[4:]
+            free = np.linalg.qr(np.transpose([constant, slope] if SLOPE in kept else [constant]))[0]
+            inside = kernel[np.abs(self._grid) <= cutoff]
+            rows = np.vstack([target, inside, damping] if DAMPING in kept else [target, inside])
+            rows -= rows @ free @ free.T
+            masses = solve_nonnegative(rows[1:], rows[0])
+            chi2 += float(((rows[0] - masses @ rows[1:]) ** 2).sum())
+            freedom += max(len(target) - np.count_nonzero(masses), 1)
+            mass = max(mass, masses[: len(inside)].sum())
+        return _Projected(chi2, chi2 / freedom, mass)
+
+
+def _regress(problem: Problem, spectrum: Array, terms: Array) -> Array:
+    """The coefficients (terms, components), beside a constant and masses of unit prior."""
     columns = problem.whiten(np.vstack([spectrum, problem.axis.constant_rows, terms])).T
     q, r = np.linalg.qr(np.vstack([columns, np.eye(len(spectrum), columns.shape[1])]))
     estimator = np.linalg.solve(r[-len(terms) :, -len(terms) :], q[: len(columns), -len(terms) :].T)
-    relative = problem.sigma / problem.row_sigma[:, None]
-    return estimator @ problem.whiten(problem.values.T).T, np.sqrt(estimator**2 @ relative**2)
+    return estimator @ problem.whiten(problem.values.T).T
