@@ -32,6 +32,14 @@ def test_a_damping_shows_on_both_sides_of_the_real_axis():
     assert fitted(0.0).damping == 0
 
 
+@pytest.mark.parametrize("noise", [1e-5, 1e-7, 1e-8])
+def test_terms_far_above_the_noise_leave_true_error_bars_alone(noise):
+    iw = matsubara(10, 40)
+    fit = pes.fit_array(iw, noisy(1.5 + fermi_liquid(iw) - 1j * GAMMA + SLOPE * iw, noise), error=noise)
+    assert "errors: as given" in fit.reasons
+    assert fit.damping == pytest.approx(GAMMA, rel=0.02)
+
+
 def test_a_strong_damping_leaves_no_quasiparticle():
     with pytest.warns(pes.FitWarning, match="scattering rate"):
         fitted(1.0).quasiparticle_weight()

@@ -14,7 +14,7 @@ import h5py
 import numpy as np
 import pytest
 from archives import write_archive
-from models import LINE, distance, metal
+from models import LINE, distance, fermi_liquid, finite_system, metal, pole_sum
 
 import triqs_pes as pes
 from triqs_pes.files import sharing, writing
@@ -278,6 +278,15 @@ def test_format_version_1_opens_whole():
     batch = pes.load_fit(STORED / "version_1.h5", "batch")
     assert batch[0].static == pytest.approx(3)
     assert "NaN" in batch.failures[1]
+
+
+def test_format_version_2_opens_whole_and_draws():
+    damped, factored = (pes.load_fit(STORED / "version_2.h5", key) for key in ("damped", "factored"))
+    assert (damped.constant, damped.damping) == pytest.approx((1.5, 0.05), rel=0.01)
+    assert np.abs(damped.residuals()[1]).max() < 1e-6
+    levels = pole_sum(*finite_system(5, 10))
+    for fit, exact in ((damped, fermi_liquid(LINE) - 0.05j), (factored, levels(LINE))):
+        assert max(distance(one(LINE), exact) for one in (fit, *fit.draw(2, seed=0))) < 0.15
 
 
 @pytest.mark.parametrize("key", ["blocks", "blocks/fits/0"])

@@ -17,6 +17,7 @@ from .notes import Notes, reason
 from .options import Options
 from .stages import WithNoise
 
+MOST_TRIALS = 4  # each that leaves much quieter data has gained a digit or two
 MUCH_QUIETER = 10.0  # a smoothed tail's errors are a guess, so only a term that dwarfs them counts
 
 
@@ -36,20 +37,24 @@ def _find_tail(reduced: Reduced, noisy: WithNoise) -> Tail | None:
     # Such terms show as errors that drift, or as poles far beyond the others.
     if not (noisy.errors.drifting or any(_has_far_poles(axis, terms) for terms in noisy.tests.free)):
         return None
-    trial = fit_tail(problem, _support(noisy), trial=True)
-    if trial is None:
-        return None
     # The first errors have swallowed the terms, so these are judged by the errors of what they leave.
-    try:
-        rest = find_noise(_without(trial, reduced), None)
-    except InputError:  # the terms stood in for the whole function
-        return None
+    rest, whole = noisy, problem
+    for _ in range(MOST_TRIALS):
+        trial = fit_tail(whole, _support(rest), trial=True)
+        if trial is None:
+            return None
+        try:
+            before, rest = rest, find_noise(_without(trial, reduced), None)
+        except InputError:  # the terms stood in for the whole function
+            return None
+        whole = Tail(-trial.slope, -trial.damping).removed_from(rest.problem)
+        if np.median(before.problem.row_sigma / rest.problem.row_sigma) < MUCH_QUIETER:
+            break
     if (
         rest.errors.smoothed_from is not None
         and problem.row_sigma[-1] < MUCH_QUIETER * rest.problem.row_sigma[-1]
     ):
         return None
-    whole = Tail(-trial.slope, -trial.damping).removed_from(rest.problem)
     return fit_tail(whole, _support(rest), trial=False)
 
 

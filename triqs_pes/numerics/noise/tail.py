@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..linalg.hermitian import Array, positive_part, to_coordinates, to_matrices
+from ..linalg.hermitian import Array, outer, positive_part, to_coordinates, to_matrices
 from ..linalg.nonnegative import solve_nonnegative
 from ..problem.axes import Axis, log_grid, search_grid
 from ..problem.problem import Problem
@@ -47,14 +47,14 @@ def fit_tail(problem: Problem, support: Array, trial: bool) -> Tail | None:
     reach = min(problem.cutoff, CUTOFF_MARGIN * axis.highest)
     best = projections.within(reach, BOTH)
     scale = best.reduced_chi2 if trial else max(best.reduced_chi2, 1.0)
-    limit = best.chi2 + scale * LENIENCY * (CHANCE_ONCE + CHANCE_PER_ENTRY * len(projections.entries))
+    limit = best.chi2 + scale * LENIENCY * (CHANCE_ONCE + CHANCE_PER_ENTRY * problem.size)
     while reach > axis.lowest and (nearer := projections.within(reach / STEP, BOTH)).chi2 <= limit:
         reach, best = reach / STEP, nearer
     if reach > axis.highest:
         return None
 
     cutoff = min(WINGS * reach, axis.highest)
-    price = scale * (len(projections.entries) - 1 + (DISTINCT if trial else SIGNIFICANCE) ** 2)
+    price = scale * (problem.size - 1 + (DISTINCT if trial else SIGNIFICANCE) ** 2)
     choices = [[SLOPE], [DAMPING], BOTH] if trial else [[], [SLOPE], [DAMPING], BOTH]
     kept = min(choices, key=lambda kept: projections.within(cutoff, kept).chi2 + price * len(kept))
     if not kept:
@@ -63,6 +63,10 @@ def fit_tail(problem: Problem, support: Array, trial: bool) -> Tail | None:
     spectrum = best.mass * axis.kernel(log_grid(axis.lowest, cutoff, POINTS_PER_E_FOLD))
     matrices = np.zeros((2, problem.size, problem.size), problem.components.dtype)
     matrices[kept] = to_matrices(_regress(problem, spectrum, tail_rows(axis)[kept]), problem.components)
+    # Only the projections' own terms are sure to leave causal entries.
+    projectors = outer(projections.vectors, projections.vectors)
+    excess = np.einsum("tij,vji->tv", matrices, projectors).real - projections.within(cutoff, kept).terms.T
+    matrices = matrices - np.tensordot(excess, projectors, 1)
     tail = Tail(matrices[SLOPE], positive_part(matrices[DAMPING:])[0])
     return tail if tail.slope.any() or tail.damping.any() else None
 
@@ -71,6 +75,7 @@ class _Projected(NamedTuple):
     chi2: float
     reduced_chi2: float
     mass: float  # of the heaviest entry
+    terms: Array  # (entries, 2)
 
 
 class _Projections:
@@ -81,22 +86,25 @@ class _Projections:
         axis = problem.axis
         self._grid = np.union1d(search_grid(axis, CUTOFF_MARGIN * axis.highest), support)
         rows = np.vstack([problem.axis.constant_rows, tail_rows(axis), axis.kernel(self._grid)])
-        entries = [problem.along(vector) for vector in entry_vectors(problem)]
-        self.entries = [entry.whiten(np.vstack([entry.values.T, rows])) for entry in entries]
+        self.vectors = entry_vectors(problem)
+        entries = [problem.along(vector) for vector in self.vectors]
+        self._rows = [entry.whiten(np.vstack([entry.values.T, rows])) for entry in entries]
 
     def within(self, cutoff: float, kept: list[int]) -> _Projected:
-        chi2, freedom, mass = 0.0, 0, 0.0
-        for entry in self.entries:
-            (target, constant, slope, damping), kernel = entry[:4], entry[4:]
-            free = np.linalg.qr(np.transpose([constant, slope] if SLOPE in kept else [constant]))[0]
-            inside = kernel[np.abs(self._grid) <= cutoff]
-            rows = np.vstack([target, inside, damping] if DAMPING in kept else [target, inside])
-            rows -= rows @ free @ free.T
+        chi2, freedom, mass, terms = 0.0, 0, 0.0, []
+        for entry in self._rows:
+            (target, constant, slope, damping), kernel = entry[:4], entry[4:][np.abs(self._grid) <= cutoff]
+            free, upper = np.linalg.qr(np.transpose([constant, slope] if SLOPE in kept else [constant]))
+            rows = np.vstack([target, kernel, damping] if DAMPING in kept else [target, kernel])
+            along_free = rows @ free
+            rows -= along_free @ free.T
             masses = solve_nonnegative(rows[1:], rows[0])
             chi2 += float(((rows[0] - masses @ rows[1:]) ** 2).sum())
-            freedom += max(len(target) - np.count_nonzero(masses), 1)
-            mass = max(mass, masses[: len(inside)].sum())
-        return _Projected(chi2, chi2 / freedom, mass)
+            freedom += max(len(target) - int(np.count_nonzero(masses)), 1)
+            mass = max(mass, masses[: len(kernel)].sum())
+            last_free = (along_free[0] - masses @ along_free[1:])[-1] / upper[-1, -1]
+            terms.append([last_free if SLOPE in kept else 0, masses[-1] if DAMPING in kept else 0])
+        return _Projected(chi2, chi2 / freedom, mass, np.array(terms))
 
 
 def _regress(problem: Problem, spectrum: Array, terms: Array) -> Array:
