@@ -4,12 +4,16 @@ import re
 import runpy
 from pathlib import Path
 
+import numpy as np
 import pytest
+from conftest import need
+from models import fermi_liquid, matsubara, noisy
 
 EXAMPLES = sorted((Path(__file__).parents[1] / "doc/examples").glob("*.py"))
 EXPECTED = {
     "band_structure": r"60 fits of kind green.* 0 failed",
     "dmft_bethe": r"U = 2.0: A\(0\) = 0\.[56]\d+, Z = 0\.[234].*\nU = 4.0: A\(0\) = 0\.00\d, Z = 0\.00",
+    "dmft_ctseg": r"Z = 0\.(2[4-9]|3[0-3])\d ± 0\.0[1-6]",
     "first_continuation": r"down: 1x1 fermionic green, continuous",
     "self_energy": r"Σ\(∞\) = 2\.50\d, Z = 0\.3[34]\d ± 0\.0[01]",
     "steps": r"\[-1\.(19|20)\d* +0\.(79|80)\d* *\]",
@@ -21,6 +25,8 @@ EXPECTED = {
 def test_example(script, request, tmp_path, monkeypatch, capsys):
     if "Needs TRIQS" in script.read_text():
         request.getfixturevalue("triqs")
+    if "triqs_ctseg" in script.read_text():
+        need("triqs_ctseg")
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(script))
     assert re.search(EXPECTED[script.stem], capsys.readouterr().out)
@@ -30,11 +36,13 @@ def test_the_readmes_example(triqs, tmp_path, monkeypatch):
     from h5 import HDFArchive
 
     monkeypatch.chdir(tmp_path)
-    G_iw = triqs.Gf(mesh=triqs.MeshImFreq(20, "Fermion", 100), target_shape=[1, 1])
-    G_iw << triqs.SemiCircular(2.0)
+    Sigma_iw = triqs.Gf(mesh=triqs.MeshImFreq(40, "Fermion", 200), target_shape=[1, 1])
+    half = noisy(2 + fermi_liquid(matsubara(40, 200)), 1e-4)
+    Sigma_iw.data[:, 0, 0] = np.r_[half[::-1].conj(), half]
     with HDFArchive("solver.h5", "w") as archive:
-        archive["G_iw"] = G_iw
+        archive["Sigma_iw"] = triqs.BlockGf(name_list=["up"], block_list=[Sigma_iw])
     readme = (Path(__file__).parents[1] / "README.md").read_text()
     Path("example.py").write_text(re.search(r"```python\n(.*?)```", readme, re.DOTALL)[1])
-    G_w = runpy.run_path("example.py")["G_w"]
-    assert -G_w(0.0).imag.item() == pytest.approx(1, abs=0.03)
+    found = runpy.run_path("example.py")
+    assert found["Sigma_w"]["up"](0.0).item() == pytest.approx(2, abs=0.05)
+    assert 0 < abs(found["Z"].item() - 1 / 3) < 4 * found["delta"].item() < 0.1

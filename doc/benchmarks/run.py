@@ -193,14 +193,14 @@ def band_edges(spectra, omega):
     return np.array(edges)
 
 
-def bands(name, n_k, workers=1):
+def bands(name, n_k, workers=1, repeats=3):
     iw, data, z, exact = problems.band_structure(n_k)
     sharing = {"workers": workers}
     if "OMPI_COMM_WORLD_RANK" in os.environ and not RELEASED:
         from mpi4py import MPI
 
         sharing = {"comm": MPI.COMM_WORLD}
-    fits, seconds = timed(lambda: pes.fit_many(iw, data, diagonal=True, **sharing))
+    fits, seconds = timed(lambda: pes.fit_many(iw, data, diagonal=True, **sharing), repeats)
     if os.environ.get("OMPI_COMM_WORLD_RANK", "0") == "0":
         found = -np.array([fit(z).sum(axis=1) for fit in fits]).imag
         ours, true = band_edges(found, z.real), band_edges(-exact.imag, z.real)
@@ -233,7 +233,7 @@ SECTIONS = {
     "14x14-bands": lambda: shell(14, True),
     "diagonal": diagonal,
     "diagonal-2-ranks": lambda: bands("16 k-points, two ranks", 16),
-    "diagonal-200k": lambda: bands("200 k-points, two workers", 200, workers=2),
+    "diagonal-200k": lambda: bands("200 k-points, two workers", 200, workers=2, repeats=1),
     "whole": lambda: matrices.whole(band_edges),
     "whole-200k": lambda: matrices.memory(band_edges),
     "whole-growth": matrices.growth,

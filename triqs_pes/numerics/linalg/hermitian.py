@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import lapack
 
 Array: TypeAlias = NDArray[Any]
 
@@ -37,6 +38,10 @@ def outer(left: Array, right: Array) -> Array:
 def eigh(matrices: Array) -> tuple[Array, Array]:
     if matrices.shape[-1] == 1:  # LAPACK's overhead per matrix would dominate scalar fits
         return matrices[..., 0].real, np.ones(matrices.shape)
+    if matrices.ndim == 2 and matrices.dtype == float and matrices.size:  # and NumPy's a small matrix
+        values, vectors, failed = lapack.dsyevd(matrices, lower=True)
+        if not failed:
+            return values, vectors
     return np.linalg.eigh(matrices)
 
 

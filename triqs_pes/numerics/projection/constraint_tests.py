@@ -22,6 +22,7 @@ MAX_REFINEMENTS = 14  # each gains about a digit, and double precision has no mo
 SLOW_SHARE, SLOW_SHARE_WITHOUT_GOAL = 0.3, 0.02
 SAME_POLES_SHARE = 0.4  # of the χ² that is enough, or half the price of a pole: finer grids could gain little
 GRID_PRECISION = 3e-7  # a smaller misfit of exact data may be the grid's, and rejects nothing
+MOST_GRID_MISFIT = 1e-3  # of the signal, on a grid that is refined about the free poles
 COMPRESS_ABOVE = 150  # rows; with fewer, the compression costs more than it saves
 NEGLIGIBLE_SIGNAL = 1e-3  # in standard deviations: what that compression may lose
 
@@ -128,7 +129,8 @@ class ConstraintTests:
         coarse = self._coarse_within(cutoff)
         terms = refine(entry, *thinned(*coarse, free.poles), free)
         goal = free_chi2 + enough
-        return terms if terms.chi2 <= goal else _converge(entry, *coarse, terms, goal)
+        hopeless = goal + MOST_GRID_MISFIT**2 * ((free.amplitudes @ free.columns) ** 2).sum()
+        return _converge(entry, *coarse, terms, goal) if goal < terms.chi2 < hopeless else terms
 
     def _coarse_within(self, cutoff: float) -> tuple[Array, Array]:
         """The coarse grid, ending at ±cutoff, and its kernel."""

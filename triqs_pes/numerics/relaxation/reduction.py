@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..linalg.hermitian import Array, dagger
+from ..linalg.hermitian import Array, dagger, eigh
 from ..problem.compression import System
 from ..problem.terms import Terms
 from .factored import solver_for
@@ -27,9 +27,9 @@ class Reduction:
 
     def terms(self, count: int) -> Terms:
         states = self._states[:, :count]
-        poles, rotation = np.linalg.eigh((dagger(states) * self._poles) @ states)
-        vectors = np.vstack([(states @ rotation).T @ self._vectors, self._static])
-        poles, keep = np.append(poles, np.zeros(len(self._static))), vectors.any(axis=1)
+        poles, rotation = eigh((dagger(states) * self._poles) @ states)
+        vectors = np.concatenate([(states @ rotation).T @ self._vectors, self._static])
+        poles, keep = np.concatenate([poles, np.zeros(len(self._static))]), vectors.any(axis=1)
         return occupied(weigh(self._system, poles[keep], vectors[keep]))
 
 
