@@ -83,6 +83,15 @@ def test_ten_satellites_an_orbital(noise, error, relative):
     assert_causal(fit)
 
 
+@pytest.mark.parametrize("size", [7, 20])
+@pytest.mark.parametrize(("noise", "error"), [(1e-8, 1e-3), (1e-5, 0.02), (1e-3, 0.15)])
+def test_a_smaller_solid_is_levels_too(size, noise, error):
+    g = solid(size, 10)[0]
+    fit = pes.fit_array(SPARSE, noisy(g(SPARSE), noise))
+    assert fit.spectrum == "discrete"
+    assert distance(fit(NEAR_GAP), g(NEAR_GAP)) < error
+
+
 def test_the_limit_of_200_orbitals():
     with pytest.raises(pes.InputError, match="200x200.*diagonal"):
         pes.fit_array(IW[:8], np.ones((8, 201, 201), complex))

@@ -8,7 +8,7 @@ from ..numerics.linalg.hermitian import dagger
 from ..numerics.noise.ensemble import learn
 from ..numerics.noise.weighting import LARGE_BLOCK
 from ..numerics.problem.symmetry import Block
-from ..numerics.relaxation.factored import SharpShares
+from ..numerics.relaxation.factored import GOOD_CHI2, MOST_CONVERGED, SharpShares
 from ..numerics.relaxation.levels import NARROWEST_BAND
 from .block_result import BlockResult, constant_result
 from .large_blocks import Pencil, describe_sharpness, finish, first_pencil, is_exact, is_large
@@ -16,8 +16,9 @@ from .notes import Notes, reason
 from .options import Options
 from .spectra import SHARP_SHARE, SHARP_SHARE_OF_SELF_ENERGY
 
-# Exact data yield a dozen poles an orbital, which follow the satellites of sharp levels well enough.
-MOSTLY_LEVELS = SharpShares(weight=0.5, low_energy=0.75)
+# Measured on models: quasiparticles with satellites exceed both, and a Kondo peak stays far below.
+# The other poles then follow the satellites well enough, where a continuum would take minutes.
+MOSTLY_LEVELS = SharpShares(weight=0.3, low_energy=0.75)
 WHITE_CHI2 = 1.3  # per row, of polished levels; more calls for the full method's models of the noise
 
 
@@ -39,7 +40,8 @@ def fit_as_levels(blocks: list[Block], options: Options) -> list[BlockResult] | 
     if verdict is None or pencil.notes.doubts or (pencil.acausal and not exact):
         return None
     result = finish(whole, pencil, pencil.solver.corrected() if exact else pencil.solver.polished(), verdict)
-    return None if result.notes.doubts or (not exact and result.chi2 > WHITE_CHI2) else [result]
+    most_chi2 = WHITE_CHI2 if result.pole_sum.masses.size <= MOST_CONVERGED else GOOD_CHI2
+    return None if result.notes.doubts or (not exact and result.chi2 > most_chi2) else [result]
 
 
 def _is_worth_trying(blocks: list[Block], options: Options) -> bool:
@@ -65,13 +67,13 @@ def _verdict(pencil: Pencil, exact: bool, options: Options) -> Notes | None:
         shares, needed = pencil.solver.sharp_shares(), SHARP_SHARE
     else:
         shares, needed = pencil.solver.sharp_shares(widest=NARROWEST_BAND), SHARP_SHARE_OF_SELF_ENERGY
+    mostly = shares.weight >= MOSTLY_LEVELS.weight and shares.low_energy >= MOSTLY_LEVELS.low_energy
     if options.spectrum == "discrete":
-        return Notes() if exact or shares.weight >= needed else None
+        return Notes() if exact or mostly else None
     finding = f"spectrum: discrete, because {describe_sharpness(shares)}"
     if shares.weight >= needed:
         return reason(finding)
-    mostly = shares.weight >= MOSTLY_LEVELS.weight and shares.low_energy >= MOSTLY_LEVELS.low_energy
-    if exact and mostly and kind == "green":
+    if mostly and kind == "green":
         return reason(f"{finding}; if the other poles stand for bands, pass spectrum='continuous'")
     return None
 

@@ -23,7 +23,8 @@ GOOD_CHI2 = 2.5  # for each equation; a first pencil with enough functions reach
 MOST_CORRECTIONS = 8
 FINAL_CHI2, LEAST_GAIN = 1.5, 0.25  # corrections end below the first, or when they gain a smaller share
 PRIOR_MARGIN = 10.0  # over the likeliest variance of a correction, which is known to a few decades only
-MOST_POLISHED = 1000  # entries of the factors; a step then takes a second or two, and grows as the cube
+# Entries of the factors, up to which they get two steps, and all that they need. A step grows as the cube.
+MOST_POLISHED, MOST_CONVERGED = 500, 150
 NEWTON_STEPS = 30
 STATIC_WITHIN = 3.0  # noise edges, by which moving a bosonic pole to 0 may show
 
@@ -211,7 +212,7 @@ def _polish(system: System, terms: Terms) -> Terms:
             return terms
         if trial.chi2 < terms.chi2:
             terms = occupied(trial)
-    return polish(system, terms)[0]
+    return polish(system, terms)[0] if terms.vectors.size <= MOST_CONVERGED else terms
 
 
 def _with_sum_rule(axis: Axis, found: Realisation, norm: Array) -> Realisation:
