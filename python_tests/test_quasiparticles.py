@@ -30,13 +30,6 @@ def test_a_fermi_liquid_and_its_draws_are_silent_in_any_unit(unit):
     assert np.std(weights) < 0.01
 
 
-def test_a_dirty_metals_draws_have_no_ripples_that_scatter_z():
-    fit = fit_of(lambda z: fermi_liquid(z) + 0.1 * gaussian(z, 0, 1), noise=1e-3)
-    weights = [draw.quasiparticle_weight() for draw in fit.draw(100, seed=0)]
-    assert np.min(weights) < 1 / 2.9 < np.max(weights)
-    assert np.std(weights) < 0.15 / 2.9
-
-
 @pytest.mark.parametrize("unit", [1.0, 1e3])
 @pytest.mark.parametrize("name", NO_LIQUIDS)
 def test_no_fermi_liquid_is_named(name, unit):

@@ -32,13 +32,10 @@ from .posterior import Alternatives
 
 # The sizes of the process and of the trimming make the central 90% hold known spectra about that often.
 AMPLITUDE, LENGTH, ORDER = 0.5, 0.5, 1.5  # of the Matérn process; the length is in widths of a band
-# The grid is fine near ω = 0, but ripples finer than the temperature would only scatter Z. There a band
-# counts as this many lowest frequencies wide, unless the density changes by so many e-folds sooner.
-THERMAL_WIDTH, E_FOLDS_PER_BAND = 12.0, 5.0
 TRIMMINGS = (0.4, 0.2, 0.2, 0.2)  # the chances that a draw's wings are trimmed 0, 1, 2 or 3 times
 WING_DEPTH, TRIM = 3.0, 2.0  # in e-folds: a density this far below its peak loses that much each time
 PEAK_RANGE = 2.0  # in widths of a band: how far that peak may be
-FLOOR_POWER = 3.0  # of the density at ω = 0 over that nearby: keeps a trim of the floor off the dip's walls
+FLOOR_WIDTH = 0.35  # in lowest frequencies: the bottom of a dip at ω = 0, which the data cannot resolve
 MOST_RATIO = 10.0  # of a rival's mass to the average; beyond, φ is too flat or too steep to converge
 STEPS, RELAXATION = 12, 0.8  # φ's slope nears 2, where whole steps would oscillate
 ATTEMPTS = 8  # each with half the field of the last
@@ -55,7 +52,7 @@ def draw_masses(
 ) -> Array:
     """Masses (count, poles, k, k) at the poles of `part`."""
     masses = part.masses if np.iscomplexobj(system.components) else part.masses.real
-    kernel, basis = system.kernel(part.poles), _smooth_basis(part, system.axis.lowest)
+    kernel, basis = system.kernel(part.poles), _smooth_basis(part)
     trim = _trimming_field(part, system.axis.lowest)
     trimmings = rng.choice(len(TRIMMINGS), count, p=TRIMMINGS)
     drawn = np.empty((count, *masses.shape), np.result_type(masses, system.components))
@@ -72,12 +69,10 @@ def draw_masses(
     return drawn
 
 
-def _smooth_basis(part: PoleSum, lowest: float) -> Array:
+def _smooth_basis(part: PoleSum) -> Array:
     """The process along the grid, which is fine where the spectrum is. A static part varies alone."""
     broad = part.widths[:, 0] > 0
-    thermal = np.diff(part.poles[broad]) / (THERMAL_WIDTH * lowest)
-    steps = np.maximum(thermal, np.abs(np.diff(_log_density(part))) / E_FOLDS_PER_BAND)
-    smooth = matern_basis(np.append(0, np.minimum(steps, 1 / POINTS_PER_BAND).cumsum()), LENGTH, ORDER)
+    smooth = matern_basis(np.arange(broad.sum()) / POINTS_PER_BAND, LENGTH, ORDER)
     basis = np.zeros((len(broad), smooth.shape[1]))
     basis[broad] = smooth
     return AMPLITUDE * np.column_stack([basis, broad, np.eye(len(broad))[:, ~broad]])
@@ -85,18 +80,13 @@ def _smooth_basis(part: PoleSum, lowest: float) -> Array:
 
 def _trimming_field(part: PoleSum, lowest: float) -> Array:
     """Lowers the wings of bands. A dip ∝ ω² is no wing: it keeps its shape, and loses only its floor."""
-    broad, loss = part.widths[:, 0] > 0, np.zeros(len(part.poles))
-    squares, logarithm = part.poles[broad] ** 2, _log_density(part)
-    faint = _faintness(logarithm)
-    wing = np.minimum(faint, _faintness(logarithm - np.log(squares + lowest**2)))
-    floor = faint * np.exp(-FLOOR_POWER * np.maximum(logarithm - logarithm[squares.argmin()], 0))
-    loss[broad] = np.maximum(TRIM * wing, -np.log1p(np.expm1(-TRIM) * floor))
-    return np.multiply.outer(-np.sinh(loss), np.eye(len(part.constant)))
-
-
-def _log_density(part: PoleSum) -> Array:
-    broad = part.widths[:, 0] > 0
-    return np.log(np.maximum(part.amplitudes[broad] / part.widths[broad].sum(axis=1), np.finfo(float).tiny))
+    broad, strength = part.widths[:, 0] > 0, np.zeros(len(part.poles))
+    squares = part.poles[broad] ** 2
+    density = np.maximum(part.amplitudes[broad] / part.widths[broad].sum(axis=1), np.finfo(float).tiny)
+    faint = _faintness(np.log(density))
+    wing = np.minimum(faint, _faintness(np.log(density) - np.log(squares + lowest**2)))
+    strength[broad] = np.maximum(wing, faint / (1 + squares / (FLOOR_WIDTH * lowest) ** 2))
+    return np.multiply.outer(-np.sinh(TRIM * strength), np.eye(len(part.constant)))
 
 
 def _faintness(logarithm: Array) -> Array:
