@@ -32,8 +32,7 @@ for U, axis in zip((2.0, 4.0), figure.subplots(1, 2), strict=True):
         G_iw << pes.project(G_iw)  # the next bath is causal, and has no noise
         G_iw.data[:] = 1j * G_iw.data.imag  # half filling
 
-    Z = pes.fit(Sigma_iw, kind="self_energy", error=1e-5).quasiparticle_weight().item()
     bath = pes.fit_bath(t**2 * G_iw, 5)
-    print(f"U = {U}: A(0) = {A[400]:.3f}, Z = {Z:.3f}, bath levels {bath.energies.round(2)}")
-    axis.set(title=f"U = {U}, Z = {Z:.2f}", xlabel="ω", ylabel="A(ω)")
+    print(f"U = {U}: A(0) = {A[400]:.3f}, bath levels {bath.energies.round(2)}")
+    axis.set(title=f"U = {U}", xlabel="ω", ylabel="A(ω)")
 figure.savefig("dmft_bethe.png")
