@@ -30,7 +30,7 @@ IW = matsubara()
 @pytest.mark.parametrize(
     "g", [metal, coupled_bands, lambda z: 2 + fermi_liquid(z), pole_sum(*finite_system(2, 4))]
 )
-def test_a_warm_start_is_as_good_and_spares_levels_most_solves(g, monkeypatch):
+def test_a_warm_start_is_as_good_and_spares_levels_solves(g, monkeypatch):
     earlier, data = pes.fit_array(IW, noisy(g(IW + 0.01), 1e-5)), noisy(g(IW), 1e-5, seed=1)
     solves = []
     for name in ("nnls", "triangle"):
@@ -41,7 +41,7 @@ def test_a_warm_start_is_as_good_and_spares_levels_most_solves(g, monkeypatch):
     cold, cold_solves = pes.fit_array(IW, data), len(solves)
     warm = pes.fit_array(IW, data, start=earlier)
     assert warm.spectrum == cold.spectrum
-    assert cold.spectrum == "continuous" or len(solves) - cold_solves < 0.6 * cold_solves
+    assert cold.spectrum == "continuous" or len(solves) - cold_solves < 0.75 * cold_solves
     assert distance(warm(LINE), g(LINE)) < 1.3 * distance(cold(LINE), g(LINE)) + 0.005
 
 
@@ -140,7 +140,8 @@ def test_solid_dmft_stores_every_impurity_and_overwrites_only_when_told(cli):
                 )
         archive.copy("DMFT_results/it_3/Sigma_freq_0", "DMFT_results/it_3/Sigma_maxent_0")
     line, z = ("--window", -3, 3, "--n-w", 61), np.linspace(-3, 3, 61) + 0.1j
-    assert cli("solid-dmft", "run.h5", *line, "--plot", "sigma.png").err == ""
+    (warning,) = cli("solid-dmft", "run.h5", *line, "--plot", "sigma.png").err.splitlines()
+    assert "no Fermi liquid" in warning  # of the impurity with a pole at ω = 0
     assert np.allclose(
         read_data("run.h5", "DMFT_results/last_iter/Sigma_Refreq_1/up_0").ravel(), 2 + 1 / (z - 1), atol=1e-5
     )

@@ -231,7 +231,9 @@ def test_labelled_matrix_entries_keep_their_names_and_order(cli):
             names += [f"{part}(Sigma_{{shell=0, spin={spin}, {i}, {j}}})" for part in ("Re", "Im")]
             columns += [function(iw)[:, i, j].real, function(iw)[:, i, j].imag]
     header = "# [Column] Data\n" + "".join(f"# [{k}] {name}\n" for k, name in enumerate(names, 1))
-    fit, _ = continued(cli, as_text(*columns, header=header))
+    Path("g.dat").write_text(as_text(*columns, header=header))
+    assert cli("continue", "g.dat", "-o", "out.h5", *WINDOW).status == 0
+    fit = pes.load_fit("out.h5", "G_w_fit")
     assert list(fit) == ["up", "down"]
     for spin, function in matrices.items():
         assert fit[spin].kind == "self_energy"

@@ -30,6 +30,12 @@ def test_a_fermi_liquid_and_its_draws_are_silent_in_any_unit(unit):
     assert np.std(weights) < 0.01
 
 
+def test_the_draws_of_a_noisy_liquid_leave_the_verdict_to_their_fit():
+    fit = fit_of(lambda z: fermi_liquid(z) + 0.02 * gaussian(z, 0, 1), noise=3e-3)
+    weights = [draw.quasiparticle_weight() for draw in fit.draw(100, seed=0)]
+    assert np.min(weights) < fit.quasiparticle_weight() < np.max(weights)
+
+
 @pytest.mark.parametrize("unit", [1.0, 1e3])
 @pytest.mark.parametrize("name", NO_LIQUIDS)
 def test_no_fermi_liquid_is_named(name, unit):

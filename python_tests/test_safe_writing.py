@@ -286,7 +286,8 @@ def test_format_version_2_opens_whole_and_draws():
     assert np.abs(damped.residuals()[1]).max() < 1e-6
     levels = pole_sum(*finite_system(5, 10))
     for fit, exact in ((damped, fermi_liquid(LINE) - 0.05j), (factored, levels(LINE))):
-        assert max(distance(one(LINE), exact) for one in (fit, *fit.draw(2, seed=0))) < 0.15
+        assert distance(fit(LINE), exact) < 0.05
+        assert 0 < distance(fit.draw(1, seed=0)[0](LINE), fit(LINE)) < 0.3
 
 
 @pytest.mark.parametrize("key", ["blocks", "blocks/fits/0"])

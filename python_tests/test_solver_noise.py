@@ -81,6 +81,12 @@ def test_a_far_satellite_is_neither_a_tail_nor_noise():
     assert fit.weights[fit.poles > 8].sum() == pytest.approx(3, rel=0.1)
 
 
+def test_a_slope_too_large_for_an_artefact_is_a_far_level_and_counts_in_z():
+    iw = IW[:60]
+    fit = pes.fit_array(iw, noisy(2 + lopsided(iw) + pole_sum([-300, 300], [2e4, 2e4])(iw), 1e-4))
+    assert fit.quasiparticle_weight() == pytest.approx(1 / (2 + 4 / 9), rel=0.05)
+
+
 def test_a_damping_stays_beside_a_linear_tail():
     fit = pes.fit_array(IW, 2 + by_dyson(lopsided(IW) - 0.2j, green_noise(3e-6, 3), 0.995))
     assert fit.damping == pytest.approx(0.2, rel=0.1)

@@ -102,10 +102,11 @@ def _verdict(
     # Estimated errors swallow any misfit, but noise scatters from point to point and a misfit does not.
     points = residual[low].reshape(-1, axis.rows_per_point * residual.shape[1])
     scatter = float(np.linalg.norm(np.diff(points, 2, axis=0))) / np.sqrt(6)
+    inner = float(np.linalg.norm(points[1:-1]))  # a second difference hardly sees an outlier at either end
     if chi2 > POOR_CHI2 and relative > IMMATERIAL:
         remedy = "raise max_poles" if options.max_poles else "check kind, norm and error"
         notes += doubt(f"the fit does not describe the data: its chi2 is {chi2:.3g} per point; {remedy}")
-    elif not errors.known and relative > LARGE_MISFIT and scatter < SMOOTH_MISFIT * misfit:
+    elif not errors.known and relative > LARGE_MISFIT and scatter < SMOOTH_MISFIT * inner:
         notes += doubt(
             f"the fit does not describe the data: it misses them by {relative:.0%}, smoothly and so not "
             "by noise; they may not be causal, or not of this kind or statistic"

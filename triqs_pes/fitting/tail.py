@@ -9,6 +9,7 @@ from ..numerics.continuum.candidates import extent_of
 from ..numerics.linalg.hermitian import Array
 from ..numerics.noise.tail import Tail, fit_tail
 from ..numerics.problem.axes import Axis
+from ..numerics.problem.problem import Problem
 from ..numerics.problem.samples import Reduced
 from ..numerics.problem.terms import Terms
 from .kinds import is_green
@@ -17,6 +18,8 @@ from .notes import Notes, reason
 from .options import Options
 from .stages import WithNoise
 
+# A slope is the relative error in the weight of G. No usable run has more, or more of Im Σ(iω₀) / ω₀.
+MOST_ARTEFACT, MOST_SHARE = 0.05, 0.2
 MOST_TRIALS = 4  # each that leaves much quieter data has gained a digit or two
 MUCH_QUIETER = 10.0  # a smoothed tail's errors are a guess, so only a term that dwarfs them counts
 
@@ -55,7 +58,15 @@ def _find_tail(reduced: Reduced, noisy: WithNoise) -> Tail | None:
         and problem.row_sigma[-1] < MUCH_QUIETER * rest.problem.row_sigma[-1]
     ):
         return None
-    return fit_tail(whole, _support(rest), trial=False)
+    tail = fit_tail(whole, _support(rest), trial=False)
+    return None if tail is None or _is_physical(tail.slope, problem) else tail
+
+
+def _is_physical(slope: Array, problem: Problem) -> bool:
+    """Whether a falling slope is too large for an artefact, and so shows poles beyond the sampled range."""
+    fall = -np.linalg.eigvalsh(slope)[0]
+    lowest_value = np.linalg.norm(problem.matrices[1], 2) / problem.axis.points[0]
+    return bool(fall > min(MOST_ARTEFACT, MOST_SHARE * lowest_value))
 
 
 def _has_far_poles(axis: Axis, projection: Terms) -> bool:

@@ -50,4 +50,4 @@ def draw(
 
     with one_blas_thread():
         columns = [alternatives(*pair) for pair in zip(parts, record.posteriors, strict=True)]
-    return list(zip(*columns, strict=True)), replace(record, posteriors=None)
+    return list(zip(*columns, strict=True)), replace(record, posteriors=None, is_draw=True)

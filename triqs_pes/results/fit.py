@@ -160,9 +160,10 @@ class Fit:
         """``Z = (1 - dRe Σ/dω)⁻¹`` at ω = 0, for a self-energy. It is 0 where Σ has a pole there.
 
         A :class:`FitWarning` says if Σ is no Fermi liquid, so that Z is not a quasiparticle's weight.
+        A draw leaves that to its fit, and warns only if its own Z is no weight at all.
         """
         self._require_self_energy()
-        weight, doubt = weight_and_doubt(self._spectra, self._record.shape, self._record.diagonal.axis.lowest)
+        weight, doubt = weight_and_doubt(self._spectra, self._record)
         if doubt is not None:
             message = f"Z is no quasiparticle weight here, for the self-energy is no Fermi liquid: {doubt}"
             warnings.warn(message, FitWarning, stacklevel=2)

@@ -7,6 +7,7 @@ import numpy as np
 from ..numerics.linalg.hermitian import Array, dagger, eigh, from_eigen, hermitian_part
 from ..numerics.problem.pole_sum import PoleSum
 from .assembly import assemble
+from .record import Record
 
 # In lowest frequencies. The data resolve a continuum's slope on the scale of the temperature, and no finer.
 STEP_IN_CONTINUUM, STEP_AMONG_POLES = 0.25, 1e-4
@@ -20,10 +21,9 @@ STRONG_SCATTERING, OVERWHELMING_SCATTERING = 0.1, 0.5
 ONE_POLE, STEEP = 0.5, 4.0
 
 
-def weight_and_doubt(
-    parts: tuple[PoleSum, ...], shape: tuple[int, ...], lowest: float
-) -> tuple[Array, str | None]:
+def weight_and_doubt(parts: tuple[PoleSum, ...], record: Record) -> tuple[Array, str | None]:
     """Z, shaped like a value, and the reason if the function is no Fermi liquid."""
+    shape, lowest = record.shape, record.diagonal.axis.lowest
 
     def slope(part: PoleSum) -> Array:
         step = lowest * (STEP_IN_CONTINUUM if part.is_continuous else STEP_AMONG_POLES)
@@ -32,18 +32,23 @@ def weight_and_doubt(
 
     slopes = assemble(parts, slope, shape)
     if len(shape) < 2:
-        return _weight(slopes.real)[()], _doubt(parts, np.ravel(slopes.real), lowest)
+        return _weight(slopes.real)[()], _doubt(parts, np.ravel(slopes.real), record)
     values, vectors = eigh(slopes)
     rotated = tuple(replace(part, basis=dagger(vectors) @ part.basis) for part in parts)
-    return from_eigen(_weight(values), vectors), _doubt(rotated, values, lowest)
+    return from_eigen(_weight(values), vectors), _doubt(rotated, values, record)
 
 
 def _weight(slopes: Array) -> Array:
     return np.where(slopes < 1, 1 / np.maximum(1 - slopes, np.finfo(float).tiny), 0)
 
 
-def _doubt(parts: tuple[PoleSum, ...], slopes: Array, lowest: float) -> str | None:
+def _doubt(parts: tuple[PoleSum, ...], slopes: Array, record: Record) -> str | None:
     """From the diagonal entries, whose `slopes` are given."""
+    if slopes.max() > RISING:
+        return f"Re Σ rises at ω = 0, with a slope of {slopes.max():.3g}, as at a pole or a peak of Im Σ"
+    if record.is_draw:  # among a hundred, some would pass any finer limit by chance
+        return None
+    lowest = record.diagonal.axis.lowest
     at_zero, at_lowest = np.sum([part.diagonal_at(np.array([0, 1j * lowest])) for part in parts], axis=0)
     constant = np.sum([part.embed_diagonal(part.constant).real for part in parts], axis=0)
     distances = np.abs(np.concatenate([[0.0], *(part.poles for part in parts)]))
@@ -57,8 +62,6 @@ def _doubt(parts: tuple[PoleSum, ...], slopes: Array, lowest: float) -> str | No
     for slope, secant, rate, shift, total, energy in zip(
         slopes, secants, rates, shifts, totals, energies, strict=True
     ):
-        if slope > RISING:
-            return f"Re Σ rises at ω = 0, with a slope of {slope:.3g}, as at a pole or a peak of Im Σ"
         is_wide = rate / (1 - slope) > lowest
         if rate > max(energy, lowest) * (STRONG_SCATTERING if is_wide else OVERWHELMING_SCATTERING):
             return f"its scattering rate of {rate:.3g} is too large for a quasiparticle"

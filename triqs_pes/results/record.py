@@ -36,6 +36,7 @@ class Record:
     warnings: tuple[str, ...]
     has_slope: bool  # whether a linear term was fitted to the data, and left out
     posteriors: tuple[Posterior | None, ...] | None  # of each part; None if the fit cannot draw
+    is_draw: bool = False  # in memory only: it decides no number, but how readily Z is doubted
 
 
 def check_version(stored: dict[str, Any]) -> None:

@@ -17,7 +17,7 @@ SLOPE, DAMPING = BOTH = [0, 1]
 STEP = 1.5  # between the reaches that are tried
 LENIENCY = 2.0  # far masses beside a slope also fit correlated noise, and so gain more than chance
 WINGS = 3.0  # times the least reach: so far a band's own wings may go
-SIGNIFICANCE, DISTINCT = 4.0, 2.0  # standard deviations that a term must gain, and that a trial's second must
+SIGNIFICANCE, DISTINCT = 3.0, 2.0  # standard deviations that a term must gain, and that a trial's second must
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ def fit_tail(problem: Problem, support: Array, trial: bool) -> Tail | None:
     if reach > axis.highest:
         return None
 
-    cutoff = min(WINGS * reach, axis.highest)
+    cutoff = WINGS * reach
     price = scale * (problem.size - 1 + (DISTINCT if trial else SIGNIFICANCE) ** 2)
     choices = [[SLOPE], [DAMPING], BOTH] if trial else [[], [SLOPE], [DAMPING], BOTH]
     kept = min(choices, key=lambda kept: projections.within(cutoff, kept).chi2 + price * len(kept))
