@@ -54,6 +54,14 @@ def test_any_causal_input_gives_a_finite_causal_fit_that_fits_or_says_that_it_do
     assert fit.warnings or np.abs(fit(iw) - data).max() < 10 * level + 1e-3 * np.abs(data).max()
 
 
+@pytest.mark.filterwarnings("ignore::triqs_pes.FitWarning")
+@pytest.mark.parametrize("seed", [2, 3])
+def test_levels_far_beyond_a_few_exact_points_give_a_finite_continuum(seed):
+    iw = matsubara(1e4, 9)
+    data = pole_sum(*finite_system(2, 3, seed))(iw)
+    assert np.allclose(pes.fit_array(iw, data, spectrum="continuous")(iw), data, rtol=1e-3)
+
+
 @given(seeds)
 def test_the_same_input_gives_the_same_output_and_is_left_alone(seed):
     iw, data = IW.copy(), noisy(metal(IW), 1e-4, seed)

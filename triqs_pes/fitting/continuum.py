@@ -42,6 +42,8 @@ def with_refined_noise(
         )
         if extent
     ]
+    if any(entry.extent.moments.scale > projected.problem.axis.highest for entry in entries):
+        return None  # beyond the samples no shape is known, and a model's misfit would pass for noise
     entries = entries[:: -(-len(entries) // MOST_NOISE_ENTRIES)]
     refined = refine_errors(
         projected.problem, entries, noisy.errors, _priors(projected), _may_be_from_dyson(projected)

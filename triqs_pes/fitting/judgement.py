@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..errors import InputError
 from ..numerics.continuum.errors import FirstErrors
 from ..numerics.linalg.hermitian import Array, outer, to_coordinates, traces
 from ..numerics.noise.correlation import noisy_rows
@@ -44,6 +45,8 @@ def judge(
     found = _with_exact_sum_rule(problem, solved.pole_sum)
     residual, constant = problem.residual(found.poles, found.masses)
     chi2 = float((problem.whiten_values(residual) ** 2)[noisy_rows(problem)].mean())
+    if not np.isfinite(chi2):
+        raise InputError("the fit broke down on these data; state the other spectrum, or pass diagonal=True")
     found, slope = replace(found, constant=constant, basis=block.basis, sign=constrained.sign), None
     if tail is not None:
         notes += describe_tail(tail)

@@ -7,7 +7,7 @@ import numpy as np
 from ..linalg.hermitian import Array, outer
 from ..problem.compression import System
 from ..problem.pole_sum import PoleSum, grid_widths
-from .averaging import Ensemble, average, common_grid
+from .averaging import FLOOR, Ensemble, average, common_grid
 from .entropy import POOR_CHI2, maximise_entropy
 
 SHARED_PRIOR = 0.1  # of each entry's default model comes from the others, so that levels can mix them
@@ -44,6 +44,7 @@ def combine(
 def matrix_continuum(system: System, like: PoleSum, vectors: Array, diagonal: Array) -> PoleSum:
     """At the poles of `like`, for a default model with these masses along these orthonormal vectors."""
     shares = np.where(like.is_static, LEAST_STATIC, SHARED_PRIOR)
-    logs = np.log(diagonal + shares * diagonal.mean(axis=0))
+    # A mass that was bent to fit may have underflowed in every entry.
+    logs = np.log(np.maximum(diagonal + shares * diagonal.mean(axis=0), FLOOR**2 * diagonal.mean()))
     solution = maximise_entropy(system, like.poles, np.tensordot(logs.T, outer(vectors, vectors), 1))
     return PoleSum.plain(like.poles, solution.masses, like.widths, like.boson, solution.converged)
