@@ -232,7 +232,10 @@ def test_labelled_matrix_entries_keep_their_names_and_order(cli):
             columns += [function(iw)[:, i, j].real, function(iw)[:, i, j].imag]
     header = "# [Column] Data\n" + "".join(f"# [{k}] {name}\n" for k, name in enumerate(names, 1))
     Path("g.dat").write_text(as_text(*columns, header=header))
-    assert cli("continue", "g.dat", "-o", "out.h5", *WINDOW).status == 0
+    result = cli("continue", "g.dat", "-o", "out.h5", *WINDOW)
+    (warning,) = result.err.splitlines()
+    assert result.status == 0
+    assert "no Fermi liquid" in warning  # of a function that is two poles
     fit = pes.load_fit("out.h5", "G_w_fit")
     assert list(fit) == ["up", "down"]
     for spin, function in matrices.items():

@@ -30,6 +30,26 @@ def distance(found, exact):
     return np.abs(found + exact.imag).sum() / np.abs(exact.imag).sum()
 
 
+def band_edges(spectra, omega):
+    """The peaks next to the gap, for each k-point, refined by a parabola through 1 / A."""
+    edges = []
+    for spectrum in spectra:
+        inner = spectrum[1:-1]
+        peaks = 1 + np.flatnonzero(
+            (inner > spectrum[:-2]) & (inner > spectrum[2:]) & (inner > 0.1 * inner.max())
+        )
+        nearest = np.array([peaks[omega[peaks] < 0][-1], peaks[omega[peaks] > 0][0]])
+        left, centre, right = (1 / spectrum[nearest + shift] for shift in (-1, 0, 1))
+        edges.append(
+            omega[nearest] + (omega[1] - omega[0]) * (left - right) / (2 * (left + right) - 4 * centre)
+        )
+    return np.array(edges)
+
+
+def worst_edge(found, exact, z):
+    return np.abs(band_edges(found, z.real) - band_edges(-exact.imag, z.real)).max()
+
+
 def with_memory(call):
     """The result, its seconds, and the most MB that it had allocated at once."""
     tracemalloc.start()
@@ -39,21 +59,21 @@ def with_memory(call):
     return result, seconds, peak / MB
 
 
-def whole(band_edges, n_k=16):
+def whole(n_k=16):
     """An earlier release refuses the matrices, and so fits their diagonals."""
     iw, data, z, exact = problems.band_structure(n_k, full=True)
     fits, seconds = timed(lambda: pes.fit_many(iw, data, diagonal=RELEASED))
     found = traces(fits, z)
-    worst = np.abs(band_edges(found, z.real) - band_edges(-exact.imag, z.real)).max()
+    worst = worst_edge(found, exact, z)
     note = f"{'diagonals' if RELEASED else 'whole matrices'}; worst edge off by {worst:.5f}"
     record(f"{n_k} k-points of 70 orbitals", seconds, distance(found, exact), note)
 
 
-def memory(band_edges, n_k=200):
+def memory(n_k=200):
     iw, data, z, exact = problems.band_structure(n_k, full=True)
     fits, seconds, peak = with_memory(lambda: pes.fit_many(iw, data))
     found = traces(fits, z)
-    worst = np.abs(band_edges(found, z.real) - band_edges(-exact.imag, z.real)).max()
+    worst = worst_edge(found, exact, z)
     note = f"worst edge off by {worst:.5f}; {peak:.0f} MB beyond {data.nbytes / MB:.0f} MB of data"
     record(f"{n_k} k-points of 70 orbitals", seconds, distance(found, exact), note)
 

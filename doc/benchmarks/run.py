@@ -177,22 +177,6 @@ def shell(size, continuous):
     report(name, lambda: pes.fit_array(iw, data), lambda z: problems.shell(z, size, continuous))
 
 
-def band_edges(spectra, omega):
-    """The peaks next to the gap, for each k-point, refined by a parabola through 1 / A."""
-    edges = []
-    for spectrum in spectra:
-        inner = spectrum[1:-1]
-        peaks = 1 + np.flatnonzero(
-            (inner > spectrum[:-2]) & (inner > spectrum[2:]) & (inner > 0.1 * inner.max())
-        )
-        nearest = np.array([peaks[omega[peaks] < 0][-1], peaks[omega[peaks] > 0][0]])
-        left, centre, right = (1 / spectrum[nearest + shift] for shift in (-1, 0, 1))
-        edges.append(
-            omega[nearest] + (omega[1] - omega[0]) * (left - right) / (2 * (left + right) - 4 * centre)
-        )
-    return np.array(edges)
-
-
 def bands(name, n_k, workers=1, repeats=3):
     iw, data, z, exact = problems.band_structure(n_k)
     sharing = {"workers": workers}
@@ -203,9 +187,9 @@ def bands(name, n_k, workers=1, repeats=3):
     fits, seconds = timed(lambda: pes.fit_many(iw, data, diagonal=True, **sharing), repeats)
     if os.environ.get("OMPI_COMM_WORLD_RANK", "0") == "0":
         found = -np.array([fit(z).sum(axis=1) for fit in fits]).imag
-        ours, true = band_edges(found, z.real), band_edges(-exact.imag, z.real)
+        ours, true = matrices.band_edges(found, z.real), matrices.band_edges(-exact.imag, z.real)
         gap = max(abs(ours[:, 0].max() - true[:, 0].max()), abs(ours[:, 1].min() - true[:, 1].min()))
-        error = np.abs(found + exact.imag).sum() / np.abs(exact.imag).sum()
+        error = matrices.distance(found, exact)
         record(
             name, seconds, error, f"gap edges off by {gap:.4f}, any edge by {np.abs(ours - true).max():.4f}"
         )
@@ -234,8 +218,8 @@ SECTIONS = {
     "diagonal": diagonal,
     "diagonal-2-ranks": lambda: bands("16 k-points, two ranks", 16),
     "diagonal-200k": lambda: bands("200 k-points, two workers", 200, workers=2, repeats=1),
-    "whole": lambda: matrices.whole(band_edges),
-    "whole-200k": lambda: matrices.memory(band_edges),
+    "whole": matrices.whole,
+    "whole-200k": matrices.memory,
     "whole-growth": matrices.growth,
     "whole-satellites": matrices.satellites,
     "molecule": matrices.molecule,

@@ -16,7 +16,6 @@ POINTS_PER_E_FOLD = 6  # enough to span the kernel
 SLOPE, DAMPING = BOTH = [0, 1]
 STEP = 1.5  # between the reaches that are tried
 LENIENCY = 2.0  # far masses beside a slope also fit correlated noise, and so gain more than chance
-WINGS = 3.0  # times the least reach: so far a band's own wings may go
 SIGNIFICANCE, DISTINCT = 3.0, 2.0  # standard deviations that a term must gain, and that a trial's second must
 
 
@@ -53,10 +52,13 @@ def fit_tail(problem: Problem, support: Array, trial: bool) -> Tail | None:
     if reach > axis.highest:
         return None
 
-    cutoff = WINGS * reach
+    cutoff = CUTOFF_MARGIN * reach
     price = scale * (problem.size - 1 + (DISTINCT if trial else SIGNIFICANCE) ** 2)
     choices = [[SLOPE], [DAMPING], BOTH] if trial else [[], [SLOPE], [DAMPING], BOTH]
-    kept = min(choices, key=lambda kept: projections.within(cutoff, kept).chi2 + price * len(kept))
+    kept, chosen = min(
+        ((terms, projections.within(cutoff, terms)) for terms in choices),
+        key=lambda choice: choice[1].chi2 + price * len(choice[0]),
+    )
     if not kept:
         return None
     # Off-diagonal masses have no sign, so all are taken as Gaussian, and of the size of the largest.
@@ -65,7 +67,7 @@ def fit_tail(problem: Problem, support: Array, trial: bool) -> Tail | None:
     matrices[kept] = to_matrices(_regress(problem, spectrum, tail_rows(axis)[kept]), problem.components)
     # Only the projections' own terms are sure to leave causal entries.
     projectors = outer(projections.vectors, projections.vectors)
-    excess = np.einsum("tij,vji->tv", matrices, projectors).real - projections.within(cutoff, kept).terms.T
+    excess = np.einsum("tij,vji->tv", matrices, projectors).real - chosen.terms.T
     matrices = matrices - np.tensordot(excess, projectors, 1)
     tail = Tail(matrices[SLOPE], positive_part(matrices[DAMPING:])[0])
     return tail if tail.slope.any() or tail.damping.any() else None
@@ -85,7 +87,7 @@ class _Projections:
     def __init__(self, problem: Problem, support: Array) -> None:
         axis = problem.axis
         self._grid = np.union1d(search_grid(axis, CUTOFF_MARGIN * axis.highest), support)
-        rows = np.vstack([problem.axis.constant_rows, tail_rows(axis), axis.kernel(self._grid)])
+        rows = np.vstack([axis.constant_rows, tail_rows(axis), axis.kernel(self._grid)])
         self.vectors = entry_vectors(problem)
         entries = [problem.along(vector) for vector in self.vectors]
         self._rows = [entry.whiten(np.vstack([entry.values.T, rows])) for entry in entries]

@@ -52,7 +52,8 @@ class ConstraintTests:
                 self._compress(index)
         self._least = sum(self._free_chi2)
         self._chance = (CHANCE_ONCE + CHANCE_PER_ENTRY * len(self._entries)) * max(1.0, self.reduced_chi2)
-        self._grid_error = GRID_PRECISION**2 * sum(((t.amplitudes @ t.columns) ** 2).sum() for t in self.free)
+        self._signals = [((terms.amplitudes @ terms.columns) ** 2).sum() for terms in self.free]
+        self._grid_error = GRID_PRECISION**2 * sum(self._signals)
         self._answers: dict[tuple[bool, bytes | None, float], list[Terms]] = {}
 
     @cached_property
@@ -129,7 +130,7 @@ class ConstraintTests:
         coarse = self._coarse_within(cutoff)
         terms = refine(entry, *thinned(*coarse, free.poles), free)
         goal = free_chi2 + enough
-        hopeless = goal + MOST_GRID_MISFIT**2 * ((free.amplitudes @ free.columns) ** 2).sum()
+        hopeless = goal + MOST_GRID_MISFIT**2 * self._signals[index]
         return _converge(entry, *coarse, terms, goal) if goal < terms.chi2 < hopeless else terms
 
     def _coarse_within(self, cutoff: float) -> tuple[Array, Array]:
