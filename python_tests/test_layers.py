@@ -16,7 +16,7 @@ LAYERS = [
     {"numerics", "parallel"},
     {"sampled"},
     {"objects", "files"},
-    {"results"},
+    {"results", "inputs"},
     {"fitting"},
     {"methods"},
     {"workflows"},

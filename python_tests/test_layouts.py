@@ -212,7 +212,7 @@ def test_list_takes_the_flags_that_it_asks_for(cli):
 
 def test_text_keeps_the_limits_on_size(cli, monkeypatch):
     Path("g.dat").write_text(as_text(W, RE, IM))
-    monkeypatch.setattr("triqs_pes.fitting.validation.MAX_POINTS", len(W) - 1)
+    monkeypatch.setattr("triqs_pes.inputs.validation.MAX_POINTS", len(W) - 1)
     assert "60 points exceed the limit" in cli("continue", "g.dat").err
     with open("g.dat", "ab") as file:
         file.truncate(2**30 + 1)

@@ -7,8 +7,8 @@ from typing import Any, NoReturn
 
 from ..errors import InputError, suggestion
 from ..files.layouts import ROLES
-from ..fitting.options import CHOICES
-from ..fitting.validation import DOMAINS
+from ..inputs.options import CHOICES
+from ..inputs.validation import DOMAINS
 from ..version import __version__
 from ..workflows.spectra import DEFAULT_POINTS
 

@@ -7,7 +7,7 @@ from ..files.archive import read_real_function
 from ..files.text_output import TEXT_SUFFIXES, block_label, format_columns
 from ..files.writing import check_writable, write_bytes
 from ..fitting.batches import fit_blocks
-from ..fitting.options import parse_options
+from ..inputs.options import parse_options
 from ..workflows.comparison import compare_blocks
 from ..workflows.spectra import real_line, spectral_diagonal
 from .shared import (

@@ -13,7 +13,7 @@ from ..files.reading import source_key
 from ..files.text_output import TEXT_SUFFIXES, entry_columns, format_columns
 from ..files.writing import check_writable, write_archive, write_bytes
 from ..fitting.batches import fit_blocks
-from ..fitting.options import parse_options
+from ..inputs.options import parse_options
 from ..parallel.mpi import ALONE, Ranks
 from ..results.access import values_on
 from ..results.containers import FitBatch, by_block

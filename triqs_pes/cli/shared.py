@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..files.reading import read_errors, read_file
 from ..files.source import Source, Stated
 from ..files.writing import check_writable, write_bytes
-from ..fitting.validation import check_size, read_beta
+from ..inputs.validation import check_size, read_beta
 from ..numerics.linalg.hermitian import Array
 from ..results.containers import AnyFit
 from ..results.window import share_outside

@@ -11,7 +11,7 @@ from ..files.journal import Journal
 from ..files.solid_dmft import LAST, Impurity, read_impurities
 from ..files.writing import check_writable, write_archive
 from ..fitting.batches import fit_blocks
-from ..fitting.options import Options, check_count, parse_options
+from ..inputs.options import Options, check_count, parse_options
 from ..parallel.mpi import Ranks
 from ..results.containers import BlockFit, by_block
 from ..sampled import Blocks

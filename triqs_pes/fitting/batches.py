@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 
 from ..errors import FitWarning, InputError, suggestion
 from ..files.journal import Journal
+from ..inputs.options import Options, check_count, parse_options
+from ..inputs.validation import check_shape, make_axis, numeric
 from ..numerics.linalg.hermitian import Array
 from ..numerics.problem.axes import Axis
 from ..objects.reading import is_green_function, read_function
@@ -21,9 +23,7 @@ from ..results.fit import Fit
 from ..sampled import BlockName, Blocks, Product, Sampled, label, naming
 from ..version import __version__
 from .driver import Step, fit_data
-from .options import Options, check_count, parse_options
 from .spectra import resume
-from .validation import check_shape, make_axis, numeric
 
 MOST_MEMBERS_NAMED = 5  # more would bury the message
 

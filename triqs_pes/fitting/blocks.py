@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import InputError
+from ..inputs.options import Options
+from ..inputs.validation import finite
 from ..numerics.linalg.hermitian import Array, dagger, hermitian_part
 from ..numerics.problem.samples import Samples
 from ..numerics.problem.symmetry import Block, independent_blocks
 from ..results.fit import Fit
 from ..results.record import Record
 from .block_result import BlockResult, without_poles
-from .options import Options
-from .validation import finite
 
 MOST_BLOCKS_DESCRIBED = 4  # more would bury the summary of a fit with many orbitals
 ROUNDING = 1e-13  # what a few changes of basis leave of an exact zero

@@ -6,6 +6,8 @@ from dataclasses import replace
 from typing import TypeAlias
 
 from ..errors import FitWarning, InputError
+from ..inputs.options import Options
+from ..inputs.validation import read_norm
 from ..numerics.linalg.hermitian import Array
 from ..numerics.linalg.threads import one_blas_thread
 from ..numerics.problem.axes import Axis
@@ -20,7 +22,6 @@ from .judgement import judge
 from .kinds import constrain, unconstrained
 from .large_blocks import fit_large_block, is_large
 from .mirror import symmetrised
-from .options import Options
 from .overlap import inverse_overlap
 from .poles import estimate
 from .projection import project
@@ -29,7 +30,6 @@ from .sharp_matrices import fit_as_levels
 from .spectra import relax, resume
 from .stages import Constrained, Projected, Solved, Unresolved
 from .tail import find_noise_and_tail
-from .validation import read_norm
 from .warm_start import check_start, start_for
 
 # Another way on from the projection, given an earlier fit's parts. If it gives None, the method goes on.

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import InputError
+from ..inputs.options import Options
 from ..numerics.continuum.errors import FirstErrors
 from ..numerics.linalg.hermitian import Array, outer, to_coordinates, traces
 from ..numerics.noise.correlation import noisy_rows
@@ -16,7 +17,6 @@ from ..numerics.projection.sum_rule import enforce_sum_rule
 from ..numerics.uncertainty.posterior import Posterior
 from .block_result import BlockResult
 from .notes import Notes, doubt, reason
-from .options import Options
 from .stages import Constrained, Solved, WithNoise
 from .tail import describe_tail
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import InputError
+from ..inputs.options import Options
 from ..numerics.linalg.hermitian import Array
 from ..numerics.noise.weighting import with_estimated_errors
 from ..numerics.problem.axes import Axis
@@ -12,7 +13,6 @@ from ..numerics.problem.problem import Problem
 from ..numerics.problem.terms import Terms
 from ..numerics.projection.constraint_tests import CUTOFF_MARGIN, ConstraintTests
 from .notes import Notes, doubt, reason
-from .options import Options
 from .stages import Constrained, WithNoise
 
 CORE_REACH = 30.0  # how far a level may lie beyond the highest frequency and still be presumed

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..errors import InputError
+from ..inputs.options import Options
 from ..numerics.estimation.pencil import Realisation
 from ..numerics.linalg.hermitian import Array, dagger
 from ..numerics.noise.ensemble import Learned, learn
@@ -15,7 +16,6 @@ from ..numerics.relaxation.factored import Equations, SharpShares, Solver, pole_
 from .block_result import BlockResult
 from .large_kinds import SIGNIFICANT, Constraints, constrain
 from .notes import Notes, doubt, reason
-from .options import Options
 from .spectra import SHARP_SHARE
 
 UNEXPLAINED_ACAUSALITY = 8.0  # noise edges; beyond any pattern of white noise

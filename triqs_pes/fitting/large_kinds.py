@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..errors import InputError
+from ..inputs.options import Options
 from ..numerics.linalg.hermitian import Array, dagger
 from ..numerics.noise.ensemble import Learned
 from ..numerics.relaxation.factored import Equations
 from .kinds import NEARLY
 from .notes import Notes, doubt, reason
-from .options import Options
 
 SIGNIFICANT = 4.0  # noise edges; noise on the diagonal alone reaches 3
 NEGLIGIBLE_CONSTANT = 1e-3  # of the lowest frequency's value; a smaller one is a solver's bias

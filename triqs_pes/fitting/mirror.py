@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..inputs.options import Options
 from ..numerics.linalg.hermitian import traces
 from ..numerics.problem.pole_sum import PoleSum
 from .notes import reason
-from .options import Options
 from .stages import Solved
 
 INSIGNIFICANT_CHI2 = 16.0  # the few odd moments that data measure exceed it once in a hundred times

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from ..inputs.options import Options
 from ..numerics.linalg.hermitian import Array, dagger, hermitian_part
 from .block_result import BlockResult
 from .kinds import NEARLY
-from .options import Options
 
 
 def inverse_overlap(results: list[BlockResult], options: Options) -> Array | None:

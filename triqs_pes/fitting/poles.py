@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..inputs.options import Options
 from ..numerics.estimation.aaa import aaa_poles
 from ..numerics.linalg.hermitian import Array
 from ..numerics.problem.axes import log_grid
@@ -14,7 +15,6 @@ from ..numerics.projection import semidefinite
 from ..numerics.relaxation import reference, selection
 from ..numerics.relaxation.selection import Relaxed
 from .notes import Notes
-from .options import Options
 from .stages import Projected, Solved
 
 AAA_SAMPLES = 24  # with their mirror images, enough for as many poles: more than an entry ever shows

@@ -5,6 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import InputError
+from ..inputs.options import Options
+from ..inputs.validation import finite, make_samples
 from ..numerics.continuum.candidates import extent_of
 from ..numerics.linalg.hermitian import Array, dagger, to_coordinates
 from ..numerics.noise import correlation, runs
@@ -15,9 +17,7 @@ from ..numerics.problem.symmetry import Block
 from ..numerics.projection.constraint_tests import ConstraintTests
 from .noise import describe_errors
 from .notes import doubt, reason
-from .options import Options
 from .stages import WithNoise
-from .validation import finite, make_samples
 
 FEWEST_FOR_TREND = 3  # a line through fewer leaves no scatter
 TREND_BY_CHANCE = 1e-4  # so that a batch of converged runs stays quiet

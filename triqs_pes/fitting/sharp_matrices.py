@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..inputs.options import Options
 from ..numerics.linalg.hermitian import dagger
 from ..numerics.noise.ensemble import learn
 from ..numerics.noise.weighting import LARGE_BLOCK
@@ -13,7 +14,6 @@ from ..numerics.relaxation.levels import NARROWEST_BAND
 from .block_result import BlockResult, constant_result
 from .large_blocks import Pencil, describe_sharpness, finish, first_pencil, is_exact, is_large
 from .notes import Notes, reason
-from .options import Options
 from .spectra import SHARP_SHARE, SHARP_SHARE_OF_SELF_ENERGY
 
 # Measured on models: quasiparticles with satellites exceed both, and a Kondo peak stays far below.

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..inputs.options import Options
 from ..numerics.linalg.hermitian import Array
 from ..numerics.noise.weighting import LARGE_BLOCK
 from ..numerics.problem.compression import System
@@ -15,7 +16,6 @@ from ..numerics.relaxation.levels import level_share
 from ..numerics.relaxation.reduction import realise
 from ..numerics.relaxation.sharpness import Sharpness, sharpness
 from .notes import Notes, reason
-from .options import Options
 from .poles import relax_poles, relax_tuned
 from .stages import EntryPoles, Projected, Solved, Unresolved
 

@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
+from ..inputs.options import Options, check_count, parse_options
+from ..inputs.validation import finite, make_axis, make_samples, numeric
 from ..numerics.estimation.aaa import aaa_poles
 from ..numerics.linalg.hermitian import Array
 from ..numerics.problem.axes import log_grid
@@ -15,10 +17,8 @@ from ..numerics.problem.pole_sum import PoleSum
 from ..results.fit import Fit
 from .driver import Step, announce, fit_data
 from .notes import reason
-from .options import Options, check_count, parse_options
 from .poles import BEST_MASSES, reaching, relax_poles
 from .stages import Projected, Solved
-from .validation import finite, make_axis, make_samples, numeric
 
 MAX_GRID_ENTRIES = 20_000_000  # grid points times the numbers that the solver holds for each: 160 MB an array
 SCALAR_ROWS = 100  # those numbers for a scalar; a matrix has the fourth power of its size

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import InputError
+from ..inputs.options import Options
 from ..numerics.continuum.candidates import extent_of
 from ..numerics.linalg.hermitian import Array
 from ..numerics.noise.tail import Tail, fit_tail
@@ -15,7 +16,6 @@ from ..numerics.problem.terms import Terms
 from .kinds import is_green
 from .noise import find_noise
 from .notes import Notes, reason
-from .options import Options
 from .stages import WithNoise
 
 # A slope is the relative error in the weight of G. No usable run has more, or more of Im Σ(iω₀) / ω₀.

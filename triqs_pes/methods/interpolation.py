@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import FitWarning, InputError
-from ..fitting.options import Options, check_count
+from ..inputs.options import Options, check_count
 from ..numerics.linalg.hermitian import Array
 from ..numerics.problem.samples import Samples
 from ..objects.peers import matsubara_gf, on_real_meshes, real_gf

@@ -9,7 +9,7 @@ from types import ModuleType
 import numpy as np
 
 from ..errors import InputError
-from ..fitting.options import Options
+from ..inputs.options import Options
 from ..numerics.linalg.hermitian import Array, dagger
 from ..numerics.problem.axes import Axis
 from ..numerics.problem.pole_sum import PoleSum, grid_widths

@@ -10,9 +10,9 @@ import numpy as np
 
 from ..errors import InputError
 from ..fitting.driver import fit_data
-from ..fitting.options import Options, check_choice, parse_options
 from ..fitting.steps import projection
-from ..fitting.validation import make_samples, numeric
+from ..inputs.options import Options, check_choice, parse_options
+from ..inputs.validation import make_samples, numeric
 from ..numerics.linalg.hermitian import Array
 from ..numerics.problem.axes import Axis
 from ..numerics.problem.samples import Samples

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..fitting.driver import fit_data
-from ..fitting.options import Options
+from ..inputs.options import Options
 from ..numerics.linalg.hermitian import Array
 from ..numerics.problem.axes import Axis
 from ..numerics.problem.samples import Samples

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from ..errors import FitWarning, InputError
 from ..fitting.driver import fit_data
-from ..fitting.options import Options, check_count
 from ..fitting.steps import projection
-from ..fitting.validation import make_axis, make_samples, numeric
+from ..inputs.options import Options, check_count
+from ..inputs.validation import make_axis, make_samples, numeric
 from ..numerics.linalg.hermitian import Array, outer
 from ..numerics.linalg.threads import one_blas_thread
 from ..numerics.problem.compression import System

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..errors import FitWarning, InputError
 from ..fitting.batches import fit_blocks
-from ..fitting.options import Options, check_choice, parse_options
-from ..fitting.validation import make_samples
+from ..inputs.options import Options, check_choice, parse_options
+from ..inputs.validation import make_samples
 from ..methods.registry import OURS, SHARED_OPTIONS, method_names, our_options
 from ..numerics.linalg.hermitian import Array, traces
 from ..numerics.problem.axes import Axis

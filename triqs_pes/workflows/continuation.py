@@ -4,8 +4,8 @@ from typing import Any
 
 from ..errors import InputError
 from ..fitting.batches import errors_by_block, fit_blocks, for_block
-from ..fitting.options import check_choice, parse_options
 from ..fitting.steps import NOT_FOR_PROJECTION, projection
+from ..inputs.options import check_choice, parse_options
 from ..methods.registry import OURS, method_names, our_options, run_other
 from ..methods.support import Continued
 from ..numerics.problem.axes import Axis

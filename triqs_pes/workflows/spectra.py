@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..fitting.options import check_count
+from ..inputs.options import check_count
 from ..numerics.linalg.hermitian import Array, dagger
 from ..objects.building import broadened
 from ..results.containers import AnyFit, by_block

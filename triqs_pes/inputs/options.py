@@ -22,6 +22,9 @@ class Options:
     error: Any = None
     norm: Any = None
     constant: Any = None
+    static: Any = None
+    symmetric: bool = False
+    max_frequency: float | None = None
     samples: bool = False
     diagonal: bool = False
     project: bool = True
