@@ -4,14 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..linalg.hermitian import Array, outer
+from ..linalg.hermitian import Array
 from ..problem.compression import System
 from ..problem.pole_sum import PoleSum, grid_widths
-from .averaging import FLOOR, Ensemble, average, common_grid
-from .entropy import POOR_CHI2, maximise_entropy
-
-SHARED_PRIOR = 0.1  # of each entry's default model comes from the others, so that levels can mix them
-LEAST_STATIC = 1e-3  # of the block's static mass is allowed along every entry
+from .averaging import Ensemble, average, common_grid
+from .entropy import POOR_CHI2
+from .matrices import matrix_continuum
 
 
 def combine(
@@ -39,12 +37,3 @@ def combine(
         return matrix_continuum(system, result, vectors, means), members
     converged = system.chi2(system.kernel(poles), result.masses) < POOR_CHI2 * system.target.size
     return replace(result, converged=converged), members
-
-
-def matrix_continuum(system: System, like: PoleSum, vectors: Array, diagonal: Array) -> PoleSum:
-    """At the poles of `like`, for a default model with these masses along these orthonormal vectors."""
-    shares = np.where(like.is_static, LEAST_STATIC, SHARED_PRIOR)
-    # A mass that was bent to fit may have underflowed in every entry.
-    logs = np.log(np.maximum(diagonal + shares * diagonal.mean(axis=0), FLOOR**2 * diagonal.mean()))
-    solution = maximise_entropy(system, like.poles, np.tensordot(logs.T, outer(vectors, vectors), 1))
-    return PoleSum.plain(like.poles, solution.masses, like.widths, like.boson, solution.converged)
