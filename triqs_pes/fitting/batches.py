@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import FitWarning, InputError, suggestion
 from ..files.journal import Journal
-from ..inputs.options import Options, check_count, parse_options
+from ..inputs.options import MATRIX_OPTIONS, Options, check_count, parse_options
 from ..inputs.validation import check_shape, make_axis, numeric
 from ..numerics.linalg.hermitian import Array
 from ..numerics.problem.axes import Axis
@@ -70,9 +70,9 @@ def fit_many(
     """:func:`fit_array` for each entry along the first axis of ``data``.
 
     With ``samples=True`` the runs come second: ``(members, runs, points, ...)``. ``error``, ``start``,
-    ``norm`` and ``constant`` may have the axis of members too; a ``norm`` or ``constant`` of the
-    shape ``(d,)`` or ``(d, d)`` is one for all. A member that fails is named in a warning and is None
-    in the result. For ``workers`` and ``comm``, see :doc:`clusters`.
+    ``norm``, ``constant`` and ``static`` may have the axis of members too. If one of the last three has
+    the shape ``(d,)`` or ``(d, d)``, it holds for all members. A member that fails is named in a warning
+    and is None in the result. For ``workers`` and ``comm``, see :doc:`clusters`.
     """
     with together(comm) as ranks:
         stack, parsed = numeric("data", data), parse_options(options)
@@ -162,7 +162,7 @@ def for_block(option: str, value: Any, name: BlockName) -> Any:
 def _tasks(name: BlockName, sampled: Sampled, options: Options, step: Step) -> list[_Task]:
     if options.samples and sampled.runs is None:
         raise InputError("samples=True is for arrays; pass several Green's functions as a list, without it")
-    own = {key: for_block(key, getattr(options, key), name) for key in ("error", "norm", "constant", "start")}
+    own = {key: for_block(key, getattr(options, key), name) for key in ("error", "start", *MATRIX_OPTIONS)}
     if own["error"] is None:
         own["error"] = sampled.error
     options = replace(options, samples=sampled.runs is not None, **own)
@@ -179,13 +179,10 @@ def _options_by_member(options: Options, shape: tuple[int, ...]) -> list[Options
     """For data of the shape (members, points, ...)."""
     count, size = shape[0], (shape[2:3] or (1,))[0]
     moment_shapes = {(count,), (count, size), (count, size, size)} - {(size,), (size, size)}
-    batched = {
-        key: value
-        for key, shapes in (
-            ("error", {shape, shape[:2]}),
-            ("norm", moment_shapes),
-            ("constant", moment_shapes),
-        )
+    batched_shapes = {"error": {shape, shape[:2]}} | dict.fromkeys(MATRIX_OPTIONS, moment_shapes)
+    batched: dict[str, Any] = {
+        key: numeric(key, value)
+        for key, shapes in batched_shapes.items()
         if (value := getattr(options, key)) is not None and numeric(key, value).shape in shapes
     }
     if isinstance(options.start, FitBatch):

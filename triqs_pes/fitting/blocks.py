@@ -6,8 +6,9 @@ import numpy as np
 
 from ..errors import InputError
 from ..inputs.options import Options
-from ..inputs.validation import finite
+from ..inputs.validation import read_matrix
 from ..numerics.linalg.hermitian import Array, dagger, hermitian_part
+from ..numerics.problem.pole_sum import PoleSum
 from ..numerics.problem.samples import Samples
 from ..numerics.problem.symmetry import Block, independent_blocks
 from ..results.fit import Fit
@@ -22,9 +23,11 @@ LEAST_OVERLAP = 1e-9  # with an orbital that a block is named after; above the r
 
 def split(samples: Samples, norm: Array | None, options: Options) -> tuple[list[Block], Array]:
     """The blocks, and the constant that they leave over."""
-    in_frequency, known = samples.axis.domain == "frequency", _read_constant(options, samples.size)
+    in_frequency, known = samples.axis.domain == "frequency", _read_known("constant", options, samples.size)
     if in_frequency and options.constant is not None:
-        samples = replace(samples, data=samples.data - (known if samples.data.ndim == 3 else np.diag(known)))
+        samples = _without(samples, known[None])
+    if options.static is not None:
+        samples = _without(samples, _known_static(options, samples.size).on(samples.axis))
     if not options.diagonal:
         has_constant = (
             in_frequency and options.kind not in ("green", "susceptibility") and options.constant is None
@@ -37,20 +40,26 @@ def split(samples: Samples, norm: Array | None, options: Options) -> tuple[list[
     return blocks, known
 
 
-def _read_constant(options: Options, size: int) -> Array:
-    if options.constant is None:
+def _without(samples: Samples, matrices: Array) -> Samples:
+    values = matrices if samples.data.ndim == 3 else np.einsum("nii->ni", matrices)
+    return replace(samples, data=samples.data - values)
+
+
+def _read_known(name: str, options: Options, size: int) -> Array:
+    """The option `constant` or `static` as a Hermitian matrix."""
+    if getattr(options, name) is None:
         return np.zeros((1, 1))
-    given = finite("constant", options.constant)
-    if given.shape not in ((), (size,), (size, size)):
-        raise InputError(f"constant has the shape {given.shape}; pass a number or a {size}x{size} matrix")
-    constant = given * (1.0 if given.ndim == 2 else np.eye(size))
+    known = read_matrix(name, getattr(options, name), size)
     if options.diagonal:
-        constant = np.diag(np.diag(constant))
-    if np.abs(constant - dagger(constant)).max() > MEASURED_ROUNDING * np.abs(constant).max():
-        raise InputError(
-            "constant is not Hermitian; pass the limit at infinite frequency, without any damping"
-        )
-    return hermitian_part(constant)
+        known = np.diag(np.diag(known))
+    if np.abs(known - dagger(known)).max() > MEASURED_ROUNDING * np.abs(known).max():
+        raise InputError(f"{name} is not Hermitian; pass a real number or a Hermitian matrix")
+    return hermitian_part(known)
+
+
+def _known_static(options: Options, size: int) -> PoleSum:
+    """A bosonic pole at ω = 0 adds minus its mass to the value at ν = 0, and nothing elsewhere."""
+    return PoleSum.sharp(np.zeros(1), -_read_known("static", options, size)[None], boson=True)
 
 
 def prefix(basis: Array) -> str:
@@ -68,6 +77,14 @@ def join(
     parts = [result.pole_sum for result in results]
     if np.abs(leftover).max() > ROUNDING * np.abs(samples.data[-1]).max():
         parts.append(without_poles(leftover, np.eye(samples.size), samples.axis.boson))
+    doubts = _lines([(result.pole_sum.basis, result.notes.doubts) for result in results])
+    if options.static is not None:
+        static = _known_static(options, samples.size)
+        if any(part.sign * part.amplitudes.sum() * static.amplitudes[0] < 0 for part in parts):
+            doubts += (
+                "static has the opposite sign to the rest of χ(ν = 0), which is not physical; check it",
+            )
+        parts.append(static)
     diagonal = samples.data if samples.data.ndim == 2 else np.einsum("nii->ni", samples.data).copy()
     slopes = [result.slope for result in results if result.slope is not None]
     if slopes:
@@ -83,9 +100,10 @@ def join(
         all(result.has_sum_rule for result in results),
         float(np.average([result.chi2 for result in results], weights=sizes)),
         samples.notes + _lines([(result.pole_sum.basis, result.notes.reasons) for result in results]),
-        _lines([(result.pole_sum.basis, result.notes.doubts) for result in results]),
+        doubts,
         bool(slopes),
         tuple(result.posterior for result in results) + (None,) * (len(parts) - len(results)),
+        options.static is not None,
     )
     return Fit(tuple(parts), record)
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..inputs.options import Options, check_count, parse_options
+from ..inputs.options import Options, check_count, check_positive, parse_options
 from ..inputs.validation import finite, make_axis, make_samples, numeric
 from ..numerics.estimation.aaa import aaa_poles
 from ..numerics.linalg.hermitian import Array
@@ -44,7 +44,8 @@ def fit_array(
 
     With ``domain="time"`` the points are times from 0 to ``beta``, or τ/β from 0 to 1. With
     ``domain="legendre"`` they are the orders of coefficients in TRIQS's normalisation. Both need ``beta``,
-    and take either sign. ``statistic`` is ``"fermion"`` unless it is ``"boson"``. A fermionic grid at
+    and take either sign. At ``beta=np.inf`` the times are any τ ≥ 0, and the spectrum lies at ω > 0.
+    ``statistic`` is ``"fermion"`` unless it is ``"boson"``. A fermionic grid at
     T = 0 may hold ω = 0; if it is evenly spaced, and so looks bosonic, state the statistic.
     """
     return announce(
@@ -103,6 +104,8 @@ def projection(cutoff: float | None = None, grid: Any = None) -> Step:
                 )
             poles = grid if np.ndim(grid) else np.linspace(-reach, reach, grid)
         poles = np.union1d(poles, np.zeros(int(axis.boson)))
+        if options.static is not None:
+            poles = poles[poles != 0]
         problem = reaching(problem, poles)
         notes = reason(f"projection onto {len(poles)} points from {poles[0]:.3g} to {poles[-1]:.3g}")
         masses = BEST_MASSES[options.solver](System(problem), poles)
@@ -133,8 +136,8 @@ def estimate_poles(
     """
     check_count("lawson", lawson, least=0)
     for name, value in (("eps_p", eps_p), ("tolerance", tolerance)):
-        if value is not None and not (isinstance(value, Real) and value > 0):
-            raise InputError(f"{name} is {value!r}; pass a positive number")
+        if value is not None:
+            check_positive(name, value)
     options = parse_options({"diagonal": True, "max_poles": max_poles})
     samples = make_samples(make_axis(iw, statistic, domain, beta), numeric("data", data), options)
     if domain != "frequency":  # AAA needs frequencies, and the projection has a value at any

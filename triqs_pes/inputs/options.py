@@ -1,7 +1,7 @@
 """The options that every entry point shares."""
 
 from dataclasses import dataclass, fields
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ CHOICES = {
     "spectrum": ("auto", "discrete", "continuous"),
     "solver": ("tuned", "cvxpy"),
 }
+MATRIX_OPTIONS = ("norm", "constant", "static")  # each is a number, a diagonal or a matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,11 +50,13 @@ def parse_options(given: dict[str, Any], unused: tuple[str, ...] = ()) -> Option
     options = Options(**{name: value for name, value in given.items() if value is not None})
     for name, choices in CHOICES.items():
         check_choice(name, getattr(options, name), choices)
-    for name in ("diagonal", "project", "samples"):
+    for name in ("diagonal", "project", "samples", "symmetric"):
         if not isinstance(getattr(options, name), bool | np.bool_):
             raise InputError(f"{name} is {getattr(options, name)!r}; pass True or False")
     if options.max_poles is not None:
         check_count("max_poles", options.max_poles)
+    if options.max_frequency is not None:
+        check_positive("max_frequency", options.max_frequency)
     if options.spectrum == "continuous" and options.pole_option:
         raise InputError(f"{options.pole_option} fits poles, so it excludes spectrum='continuous'; drop one")
     if options.constant is not None and options.kind in ("green", "susceptibility"):
@@ -64,6 +67,11 @@ def parse_options(given: dict[str, Any], unused: tuple[str, ...] = ()) -> Option
 def check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
     if not (isinstance(value, str) and value in choices):
         raise InputError(f"{name} cannot be {value!r}; {suggestion(value, choices)}")
+
+
+def check_positive(name: str, value: Any) -> None:
+    if isinstance(value, bool) or not (isinstance(value, Real) and float(value) > 0):
+        raise InputError(f"{name} is {value!r}; pass a positive number")
 
 
 def check_count(name: str, value: Any, least: int = 1) -> None:

@@ -9,6 +9,7 @@ from ..errors import InputError
 from ..numerics.linalg.hermitian import Array, dagger, hermitian_part
 from ..numerics.problem.axes import Axis
 from ..numerics.problem.conventions import (
+    FEWEST_POINTS,
     FLIPPED,
     OFF_AXIS,
     SINGLE_PRECISION,
@@ -66,6 +67,8 @@ def make_axis(points: Any, statistic: Any, domain: Any = "frequency", beta: Any 
     if beta is None and domain != "frequency":
         raise InputError(f"domain={domain!r} needs the inverse temperature; pass beta")
     beta = 0.0 if beta is None else read_beta(beta)
+    if beta == np.inf and domain == "legendre":
+        raise InputError("Legendre coefficients need a finite beta; at T = 0, pass times or frequencies")
     name = {"frequency": "iw", "time": "tau", "legendre": "the list of orders"}[domain]
     points = numeric(name, points)
     if points.ndim != 1:
@@ -80,6 +83,10 @@ def make_axis(points: Any, statistic: Any, domain: Any = "frequency", beta: Any 
         points = points.imag.astype(float)
     elif np.any(points.imag):
         raise InputError(f"{name} is not real, as domain={domain!r} needs; for iω, leave domain out")
+    elif beta == np.inf:
+        if np.any(points.real < 0):
+            raise InputError("at beta = inf the times cannot be negative; pass those from τ = 0 on")
+        points = points.real.astype(float)
     elif domain == "time":
         points = absolute_times(points.real.astype(float), beta)
     elif np.any((points.real < 0) | (points.real % 1 != 0) | (points.real > MAX_POINTS)):
@@ -91,8 +98,8 @@ def make_axis(points: Any, statistic: Any, domain: Any = "frequency", beta: Any 
 
 def read_beta(given: Any) -> float:
     beta = np.asarray(given)
-    if beta.ndim or beta.dtype.kind not in "iuf" or not 0 < beta < np.inf:
-        raise InputError(f"beta is {given!r}; pass a positive number")
+    if beta.ndim or beta.dtype.kind not in "iuf" or not beta > 0:
+        raise InputError(f"beta is {given!r}; pass a positive number, or inf for T = 0")
     return float(beta)
 
 
@@ -132,40 +139,54 @@ def _check_target(shape: tuple[int, ...], diagonal: bool) -> None:
         )
 
 
+def kept_points(axis: Axis, options: Options) -> Array:
+    """Which points are left after the cut at `max_frequency`."""
+    if options.max_frequency is None:
+        return np.ones(len(axis.points), bool)
+    if axis.domain != "frequency":
+        given = "imaginary time" if axis.domain == "time" else "Legendre coefficients"
+        raise InputError(f"max_frequency cuts Matsubara frequencies, but the data are in {given}; drop it")
+    kept = np.abs(axis.points) <= options.max_frequency * (1 + ROUNDING)
+    if (count := len(np.unique(np.abs(axis.points[kept])))) < FEWEST_POINTS:
+        raise InputError(
+            f"max_frequency = {options.max_frequency:g} leaves {count} of the frequencies, and a fit needs "
+            f"{FEWEST_POINTS}; raise it, for it is an energy and not a number of points"
+        )
+    return kept
+
+
 def make_samples(axis: Axis, data: Array, options: Options) -> Samples:
+    """Check the data and their errors, and bring them onto one sorted half of the axis."""
     check_shape(axis, data.shape, options.diagonal)
-    error, covariance = _read_error(options.error, data.shape)
-    share = (
-        _real_share(options.error, data.shape) if axis.domain == "frequency" and error is not None else None
-    )
+    _check_static(axis, options.static)
+    kept, notes = kept_points(axis, options), []
+    if not kept.all():
+        notes.append(
+            f"the {np.sum(~kept)} points beyond max_frequency = {options.max_frequency:g} are left out"
+        )
 
     def arrange(array: Array) -> Array:
         if options.diagonal and array.ndim == 3:
             return np.einsum("nii->ni", array)
         return array.reshape(-1, 1, 1) if array.ndim == 1 else array
 
-    data = finite("data", arrange(data)).astype(complex)
-    for name, size in (
-        ("data", np.abs(data).max(initial=0)),
-        ("frequencies", np.abs(axis.points).max(initial=0)),
-    ):
-        if size and not MAGNITUDES[0] < size < MAGNITUDES[1]:
-            raise InputError(f"the {name} are of size {size:.1e}; use a unit that brings them nearer to 1")
-    if error is not None:
-        error = arrange(error)
-        if not np.all(error > 0):
-            raise InputError("error holds zero or negative values; pass standard deviations, or none at all")
-        if np.all(error == error.reshape(len(error), -1)[:, :1].reshape(-1, *[1] * (error.ndim - 1))):
-            error = error.reshape(len(error), -1)[:, 0].reshape(-1, *[1] * (data.ndim - 1))
-    notes = []
-    if axis.domain == "frequency" and not axis.boson and not np.all(kept := axis.points != 0):
-        _check_zero_temperature(axis, trace(data))
-        axis, data = replace(axis, points=axis.points[kept]), data[kept]
-        error, share = (None if array is None else array[kept] for array in (error, share))
-        if covariance is not None:
-            rows = np.tile(kept, len(covariance) // len(kept))
-            covariance = covariance[np.ix_(rows, rows)]
+    shape, data = data.shape, arrange(data)
+    data = finite("data", np.where(kept, data.T, 0).T).astype(complex)
+    if axis.domain == "frequency" and not axis.boson and np.any(axis.points == 0):
+        _check_zero_temperature(replace(axis, points=axis.points[kept]), trace(data[kept]))
+        kept &= axis.points != 0
         notes.append(WITHOUT_ZERO)
+    error, covariance = _read_error(options.error, shape, kept)
+    axis, data = replace(axis, points=axis.points[kept]), data[kept]
+    _check_magnitude("data", data)
+    _check_magnitude("frequencies", axis.points)
+    share = None
+    if error is not None:
+        share = _real_share(error) if axis.domain == "frequency" else None
+        error = _standard_deviations(axis, data, arrange(error))
+    elif covariance is not None and axis.domain == "time" and len(covariance) == len(data):
+        bars = _standard_deviations(axis, trace(data), np.sqrt(np.diag(covariance).real))
+        np.fill_diagonal(covariance, bars**2)
     if axis.domain != "frequency" and not axis.boson and len(data) and is_positive(axis, data):
         if not isinstance(axis, PlainAxis):
             raise InputError(
@@ -176,6 +197,27 @@ def make_samples(axis: Axis, data: Array, options: Options) -> Samples:
         notes.append(f"sign: {FLIPPED}")
     check_triangles(axis, data)
     return replace(fold(axis, data, error, covariance, share), notes=tuple(notes))
+
+
+def _check_static(axis: Axis, static: Any) -> None:
+    if static is not None and not axis.boson:
+        raise InputError("only a bosonic function has a static part; drop static, or pass statistic='boson'")
+    if (
+        static is not None
+        and axis.domain == "time"
+        and axis.beta == np.inf
+        and numeric("static", static).any()
+    ):
+        raise InputError(
+            "a static part adds static / beta to χ(τ), which is nothing at beta = inf; drop static, and "
+            "subtract the limit of χ(τ) at long times from the data"
+        )
+
+
+def _check_magnitude(name: str, values: Array) -> None:
+    size = np.abs(values).max(initial=0)
+    if size and not MAGNITUDES[0] < size < MAGNITUDES[1]:
+        raise InputError(f"the {name} are of size {size:.1e}; use a unit that brings them nearer to 1")
 
 
 def _check_zero_temperature(axis: Axis, values: Array) -> None:
@@ -193,42 +235,56 @@ def _check_zero_temperature(axis: Axis, values: Array) -> None:
         )
 
 
-def _read_error(given: Any, shape: tuple[int, ...]) -> tuple[Array | None, Array | None]:
-    """Standard deviations (n,) or shaped like the data; or else a covariance."""
+def _read_error(given: Any, shape: tuple[int, ...], kept: Array) -> tuple[Array | None, Array | None]:
+    """The error bars of the kept points, as (n,) or shaped like the data, or else their covariance."""
     if given is None:
         return None, None
     count, error = shape[0], numeric("error", given)
-    is_covariance = error.shape != shape and error.shape in ((count, count), (2 * count, 2 * count))
-    if is_covariance and count > MAX_COVARIANCE_POINTS:
-        raise InputError(
-            f"a covariance is limited to {MAX_COVARIANCE_POINTS} points; pass standard deviations"
-        )
-    error = finite("error", error)
-    if is_covariance:
-        if not _is_hermitian(error) or np.diag(error).real.min() < 0:
+    if error.shape != shape and error.shape in ((count, count), (2 * count, 2 * count)):
+        if kept.sum() > MAX_COVARIANCE_POINTS:
+            raise InputError(
+                f"a covariance is limited to {MAX_COVARIANCE_POINTS} points; pass standard deviations"
+            )
+        rows = np.tile(kept, len(error) // count)
+        covariance = finite("error", error[np.ix_(rows, rows)]) * 1.0
+        if not _is_hermitian(covariance) or np.diag(covariance).real.min() < 0:
             raise InputError(
                 "error has the shape of a covariance, but is not symmetric and positive; pass one that is"
             )
-        return None, error
-    if np.iscomplexobj(error):  # as a Gf holds the errors of the real and the imaginary part
-        error = np.where((error.real < 0) | (error.imag < 0), -1, np.abs(error))
-    if error.shape in ((), (count,)):
-        return np.broadcast_to(error.astype(float), (count,)), None
-    if error.shape not in (shape, shape[1:], (count,) + (1,) * (len(shape) - 1)):
+        return None, covariance
+    if error.shape not in ((), (count,), shape, shape[1:], (count,) + (1,) * (len(shape) - 1)):
         raise InputError(
             f"error has the shape {error.shape}; pass a number, one value for each of the {count} points, "
             f"an array shaped like the data, {shape}, or a covariance"
         )
-    return np.broadcast_to(error.astype(float), shape), None
+    return finite(
+        "error", np.broadcast_to(error, count if error.shape in ((), (count,)) else shape)[kept]
+    ), None
 
 
-def _real_share(given: Any, shape: tuple[int, ...]) -> Array | None:
-    """Of each point's variance, where a complex error holds those of Re and of Im, and both are set."""
-    error = np.asarray(given)
-    if not (np.iscomplexobj(error) and error.imag.any()):
+def _standard_deviations(axis: Axis, data: Array, given: Array) -> Array:
+    """Positive error bars that broadcast against the data, with one for each point if that is enough.
+
+    A complex error bar holds those of the real and of the imaginary part, as in a Gf.
+    """
+    error = np.abs(given).astype(float).reshape(given.shape + (1,) * (data.ndim - given.ndim))
+    # A value may be exact at τ = 0 and β, or in an entry that is empty. It counts as the most precise one.
+    at_end = np.isin(axis.points, (0, axis.beta)) & (axis.domain == "time")
+    exact = (at_end & (error <= ROUNDING * error.max(initial=0)).T).T
+    if error.shape == data.shape:
+        exact |= ~data.any(axis=0) & (error == 0)
+    if np.any(given.real < 0) or np.any(given.imag < 0) or not error[~exact].all() or not error.any():
+        raise InputError("error holds zero or negative values; pass standard deviations, or none at all")
+    error[exact] = error[~exact].min()
+    first = error[(slice(None),) + (slice(1),) * (error.ndim - 1)]
+    return first if np.all(error == first) else error
+
+
+def _real_share(error: Array) -> Array | None:
+    """The share of each point's variance that lies in the real part, if complex error bars tell it."""
+    if not error.imag.any():
         return None
-    error = error if error.shape == shape[:1] else np.broadcast_to(error, shape)
-    error = np.einsum("nii->ni", error) if error.ndim == 3 else error.reshape(shape[0], -1)
+    error = np.einsum("nii->ni", error) if error.ndim == 3 else error.reshape(len(error), -1)
     shares = np.where(error.real * error.imag > 0, np.cos(np.angle(error)) ** 2, 0.5)
     return shares.mean(axis=1).clip(LEAST_SHARE, 1 - LEAST_SHARE)
 
@@ -237,13 +293,18 @@ def _is_hermitian(matrix: Array) -> bool:
     return bool(np.abs(matrix - dagger(matrix)).max() <= SINGLE_PRECISION * np.abs(matrix).max())
 
 
+def read_matrix(name: str, given: Any, size: int) -> Array:
+    """A matrix, from a matrix, its diagonal, or a number that stands for that multiple of the identity."""
+    value = finite(name, given)
+    if value.shape not in ((), (size,), (size, size)):
+        raise InputError(f"{name} has the shape {value.shape}; pass a number or a {size}x{size} matrix")
+    return value * (1.0 if value.ndim == 2 else np.eye(size))
+
+
 def read_norm(given: Any, size: int, boson: bool) -> Array | None:
     if given is None:
         return None
-    norm = finite("norm", given)
-    if norm.shape not in ((), (size,), (size, size)):
-        raise InputError(f"norm has the shape {norm.shape}; pass a number or a {size}x{size} matrix")
-    norm = norm * (1.0 if norm.ndim == 2 else np.eye(size))
+    norm = read_matrix("norm", given, size)
     if not _is_hermitian(norm):
         raise InputError("norm is not Hermitian; pass what the spectral weights add up to")
     if not boson and (np.linalg.eigvalsh(norm)[0] < -ROUNDING * np.abs(norm).max() or not norm.any()):

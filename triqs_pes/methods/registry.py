@@ -30,7 +30,7 @@ OTHERS: dict[str, Method] = {
     "nevanlinna": nevanlinna,
     "caratheodory": caratheodory,
 }
-SHARED_OPTIONS = ("kind", "error", "norm", "constant", "diagonal", "project")
+SHARED_OPTIONS = ("kind", "error", "norm", "constant", "diagonal", "project", "max_frequency")
 PROJECTED_POINTS = 200
 
 
@@ -63,6 +63,8 @@ def run_other(name: str, sampled: Sampled, given: dict[str, Any]) -> Continued:
         raise InputError(f"{unusable[0]} applies to 'pes' and 'es' alone; drop it for method {name!r}")
     shared = {key: value for key, value in given.items() if key in SHARED_OPTIONS and value is not None}
     options = parse_options({"project": False, "error": sampled.error, **shared})
+    if sampled.axis.domain == "time" and sampled.axis.beta == np.inf:
+        raise InputError(f"method {name!r} cannot take imaginary times at beta = inf; use 'pes'")
     samples = make_samples(sampled.axis, sampled.data, options)
     if options.project:
         samples = _projected(sampled, samples, options)
@@ -105,7 +107,7 @@ def _constants(options: Options, size: int) -> list[Any]:
 def _projected(sampled: Sampled, samples: Samples, options: Options) -> Samples:
     """The projection on the same frequencies, or on uniform ones if the mesh is of another kind."""
     fit, axis = fit_data(sampled.axis, sampled.data, options, projection()), samples.axis
-    if axis.beta and not is_uniform(axis):
+    if 0 < axis.beta < np.inf and not is_uniform(axis):
         points = (2 * np.arange(PROJECTED_POINTS) + (not axis.boson)) * np.pi / axis.beta
         axis = Axis("frequency", points, axis.boson, axis.beta)
     # The projection fits the truth no better than the data do, so their errors still hold.

@@ -41,9 +41,9 @@ def is_uniform(axis: Axis) -> bool:
 
 def uniform_beta(method: str, axis: Axis) -> float:
     if not is_uniform(axis):
-        remedy = "pass project=True to get them" if axis.beta else "use 'pes'"
+        remedy = "pass project=True to get them" if 0 < axis.beta < np.inf else "use 'pes'"
         raise InputError(f"method {method!r} needs uniform Matsubara frequencies; {remedy}")
-    return axis.beta or float(np.pi * (2 * len(axis.points) - 1 - axis.boson) / axis.points[-1])
+    return float(np.pi * (2 * len(axis.points) - 1 - axis.boson) / axis.points[-1])
 
 
 def our_fit(samples: Samples, options: Options) -> Fit:

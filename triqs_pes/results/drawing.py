@@ -44,9 +44,9 @@ def draw(
             return [redraw(part, record.diagonal, *constraints, rng) for _ in range(count)]
         if posterior is not None:
             return draw_parts(part, posterior, count, rng)
-        if len(part.poles):
+        if not part.is_static.all():
             raise InputError("this fit lacks the errors that draws need; fit the data again")
-        return [part] * count  # a constant that is known exactly
+        return [part] * count  # a constant or a static part that is known exactly
 
     with one_blas_thread():
         columns = [alternatives(*pair) for pair in zip(parts, record.posteriors, strict=True)]

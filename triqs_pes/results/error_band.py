@@ -46,16 +46,17 @@ def _equations(problem: Problem, grid: Array, damping: float, has_slope: bool) -
 def entry_bounds(
     spectra: tuple[PoleSum, ...], record: Record, index: int, z: Array, confidence: float
 ) -> tuple[Array, Array]:
+    samples = record.diagonal.entry(index)
+    axis, data = samples.axis, samples.data
+    if record.static_known:
+        data, spectra = data - spectra[-1].on(axis)[:, index, index, None, None], spectra[:-1]
     shares = [(s, s.masses_in(s.basis[index : index + 1])[:, 0, 0].real) for s in spectra]
     sign = max(shares, key=lambda share: share[1].sum())[0].sign
     poles = np.concatenate([s.poles[masses > 0] for s, masses in shares])
-    samples = record.diagonal.entry(index)
-    axis = samples.axis
     if not np.any(samples.error):  # an exact zero or constant
         return np.zeros(len(z)), np.zeros(len(z))
     total = sum(sign * s.sign * axis.residue_factor(s.poles) @ masses for s, masses in shares)
     damping = sum(s.embed_diagonal(s.damping)[index].real for s in spectra if s.damping is not None)
-    data = samples.data
     if axis.domain == "frequency":  # the constant may have been stated, and is then not free
         data = data + 1j * damping - sum(s.embed_diagonal(s.constant)[index].real for s in spectra)
     reduced = reduce_samples(
@@ -77,7 +78,7 @@ def entry_bounds(
             [log_grid(axis.lowest, problem.cutoff, POINTS_PER_E_FOLD), sharp, beside, refined, window, z.real]
         )
     )
-    grid = grid[np.abs(grid) <= problem.cutoff]
+    grid = grid[(np.abs(grid) <= problem.cutoff) & ~(axis.is_static(grid) & record.static_known)]
     problem = replace(problem, norm=np.full((1, 1), total) if record.has_sum_rule else None)
     functionals = -sign * (axis.residue_factor(grid) / (z[:, None] - grid)).imag / np.pi
     if damping:

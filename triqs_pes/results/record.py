@@ -36,6 +36,7 @@ class Record:
     warnings: tuple[str, ...]
     has_slope: bool  # whether a linear term was fitted to the data, and left out
     posteriors: tuple[Posterior | None, ...] | None  # of each part; None if the fit cannot draw
+    static_known: bool = False  # if so, the last part of the fit is that static part
     is_draw: bool = False  # in memory only: it decides no number, but how readily Z is doubted
 
 
@@ -83,6 +84,7 @@ def pack(spectra: tuple[PoleSum, ...], record: Record) -> dict[str, Any]:
         "damped": np.flatnonzero([spectrum.damping is not None for spectrum in spectra]),
         "damping": joined([spectrum for spectrum in spectra if spectrum.damping is not None], "damping"),
         "has_slope": int(record.has_slope),
+        "static_known": int(record.static_known),
     }
     if record.posteriors is not None:
         stored |= pack_posteriors(record.posteriors)
@@ -142,5 +144,6 @@ def _unpack(stored: dict[str, Any]) -> tuple[tuple[PoleSum, ...], Record]:
         tuple(stored.get("warnings", "").splitlines()),
         bool(stored.get("has_slope", False)),
         unpack_posteriors(stored, spectra, axis),
+        bool(stored.get("static_known", False)),
     )
     return spectra, record

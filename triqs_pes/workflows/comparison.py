@@ -110,12 +110,16 @@ def compare_blocks(
     methods = [methods] if isinstance(methods, str) else methods
     for method in methods:
         check_choice("method", method.removeprefix(PROJECTED), method_names())
-    diagonal = parse_options(options).diagonal
+    parsed = parse_options(options)
     for name, sampled in blocks.items.items():  # faults of the input are no method's failure
         with naming(name):
             if sampled.product is not None:
                 raise InputError("methods are compared on one k-point; pick one")
-            make_samples(sampled.axis, sampled.data, Options(diagonal=diagonal))
+            make_samples(
+                sampled.axis,
+                sampled.data,
+                Options(diagonal=parsed.diagonal, max_frequency=parsed.max_frequency),
+            )
             if exact is not None and np.shape(exact.get(name, ())) != (len(z), *sampled.data.shape[1:]):
                 raise InputError(
                     "exact has other blocks, shapes or frequencies than the result; pass one that matches"
@@ -160,14 +164,14 @@ def _measure(
     boson = any(sampled.axis.boson for sampled in blocks.items.values())
     return values, {
         "seconds": seconds,
-        "misfit": _misfit(functions, blocks),
+        "misfit": _misfit(functions, blocks, options.get("max_frequency") or np.inf),
         # At finite eta, a bosonic spectrum need not have the sign of ω.
         "acausality": None if boson else float(max(0.0, -levels.min()) / max(np.abs(levels).max(), 1e-300)),
         "weight": float((total[1:] + total[:-1]) @ np.diff(z.real) / 2 / sum(s.shape[1] for s in spectra)),
     }
 
 
-def _misfit(functions: dict[BlockName, Any], blocks: Blocks[Sampled]) -> float | None:
+def _misfit(functions: dict[BlockName, Any], blocks: Blocks[Sampled], highest: float) -> float | None:
     """Relative to the data, on frequencies spread evenly in the logarithm; ours on any mesh."""
     misfit = size = 0.0
     for name, sampled in blocks.items.items():
@@ -175,6 +179,7 @@ def _misfit(functions: dict[BlockName, Any], blocks: Blocks[Sampled]) -> float |
         if axis.domain == "frequency":
             order = np.argsort(np.abs(axis.points))
             order = order[axis.points[order] * np.sign(axis.points.max() or -1) > 0]
+            order = order[np.abs(axis.points[order]) <= highest]
             chosen = order[np.unique(np.geomspace(1, min(len(order), 200), MISFIT_POINTS).astype(int)) - 1]
             data, values = sampled.data[chosen], function(1j * axis.points[chosen])
         elif hasattr(function, "_on"):
