@@ -149,12 +149,23 @@ def test_a_solver_that_writes_during_our_write_loses_nothing(archive, monkeypatc
     assert keys(path) - {"run", "notes"} == {"next"}
 
 
-@pytest.mark.parametrize("cause", ["HDF5_USE_FILE_LOCKING", "localflock", "no locks"])
-def test_where_an_open_file_cannot_be_seen_only_new_archives_are_written(archive, mount, monkeypatch, cause):
+@pytest.mark.parametrize(
+    ("kind", "options", "cause"),
+    [
+        ("lustre", "rw", "HDF5_USE_FILE_LOCKING"),
+        ("lustre", "rw,localflock", "localflock"),
+        ("nfs", "rw,local_lock=all", "local_lock=all"),
+        ("lustre", "rw", "no locks"),
+        *((kind, "rw,relatime", kind) for kind in ("gpfs", "beegfs", "fuse.sshfs", "not_invented_yet")),
+    ],
+)
+def test_where_an_open_file_cannot_be_seen_only_new_archives_are_written(
+    archive, mount, monkeypatch, kind, options, cause
+):
     def no_locks(*_):
         raise OSError(errno.ENOSYS, "not implemented")
 
-    mount("lustre", "rw,localflock" if cause == "localflock" else "rw")
+    mount(kind, options)
     if cause == "no locks":
         monkeypatch.setattr(fcntl, "flock", no_locks)
     monkeypatch.setenv("HDF5_USE_FILE_LOCKING", "FALSE" if cause.isupper() else "TRUE")
@@ -164,6 +175,22 @@ def test_where_an_open_file_cannot_be_seen_only_new_archives_are_written(archive
     assert archive.read_bytes() == before
     add(archive.with_name("b.h5"))
     assert keys(archive.with_name("b.h5")) == {"new"}
+
+
+def test_without_proc_the_disks_are_known_from_the_mount_command_of_macos(archive, tmp_path, monkeypatch):
+    share = tmp_path.resolve() / "our share"
+    share.mkdir()
+    listing = f"/dev/disk3s1 on / (apfs, local, journaled)\n//me@server/data on {share} (smbfs, nodev)"
+    (tmp_path / "mount").write_text(f"#!/bin/sh\necho '{listing}'\n")
+    (tmp_path / "mount").chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.delenv("HDF5_USE_FILE_LOCKING", raising=False)
+    monkeypatch.delattr(fcntl, "F_SETLEASE", raising=False)
+    monkeypatch.setattr(sharing, "MOUNTS", tmp_path / "absent")
+    add(archive)
+    assert "new" in keys(archive)
+    with pytest.raises(pes.InputError, match="smbfs"):
+        add(write_archive(share / "a.h5"))
 
 
 @pytest.mark.parametrize("setting", ["TRUE", "BEST_EFFORT"])
