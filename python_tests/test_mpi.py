@@ -1,18 +1,25 @@
 """Real MPI ranks. A hang is a timeout, and so a failure."""
 
 import os
+import pickle
+import pty
 import shutil
 import subprocess
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from importlib.util import find_spec
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from archives import read_data, write_archive, write_lattice
 
 import triqs_pes as pes
+from triqs_pes.parallel import launcher, mpi
 from triqs_pes.parallel.launcher import launch
+from triqs_pes.parallel.running import run_tasks
 
 needs_mpi = pytest.mark.skipif(
     not (shutil.which("mpirun") and find_spec("mpi4py")), reason="needs mpirun and mpi4py"
@@ -242,10 +249,9 @@ def test_ranks_without_mpi4py_do_not_each_write(cli, monkeypatch, variables):
     [
         {"SLURM_PROCID": "0", "SLURM_NTASKS": "8"},
         {"PMIX_RANK": "0", "SLURM_STEP_NUM_TASKS": "1"},
-        {"PMIX_RANK": "0", "SLURM_STEP_NUM_TASKS": "8", "SLURM_PTY_PORT": "1"},
         {"PMI_RANK": "1", "PMI_SIZE": "2", "TRIQS_PES_MPI": "0"},
     ],
-    ids=["batch script", "one task", "interactive shell", "opted out"],
+    ids=["batch script", "one task", "opted out"],
 )
 def test_a_lone_process_in_a_job_needs_no_mpi(cli, monkeypatch, variables):
     write_lattice("k.h5", [0.5])
@@ -254,3 +260,58 @@ def test_a_lone_process_in_a_job_needs_no_mpi(cli, monkeypatch, variables):
         monkeypatch.setenv(name, value)
     assert cli("continue", "k.h5", "G_k").status == 0
     assert Path("k_pes.h5").exists()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="Slurm runs on Linux")
+@pytest.mark.parametrize(
+    ("parent", "has_terminal", "redirection", "is_rank"),
+    [
+        ("shell", True, "", False),
+        ("shell", True, "< /dev/null", False),
+        ("script", False, "", True),
+        ("slurmstepd", False, "", True),
+        ("slurmstepd", True, "", True),
+    ],
+)
+def test_slurms_interactive_shell_is_no_rank_but_the_steps_that_it_starts_are(
+    tmp_path, parent, has_terminal, redirection, is_rank
+):
+    (tmp_path / parent).symlink_to(shutil.which("sh"))
+    code = f"import runpy; print(runpy.run_path({launcher.__file__!r})['launch']())"
+    step = {"PMIX_RANK": "0", "SLURM_STEP_NUM_TASKS": "8", "SLURM_PTY_PORT": "40123"}
+    ends = pty.openpty()
+    result = subprocess.run(
+        [tmp_path / parent, "-c", f'"$0" -c "$1" {redirection}; true', sys.executable, code],
+        env=os.environ | step,
+        stdin=ends[1] if has_terminal else subprocess.DEVNULL,
+        stderr=ends[1] if has_terminal else subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        text=True,
+    )
+    for end in ends:
+        os.close(end)
+    assert result.stdout.startswith("Launch(rank=0, size=8" if is_rank else "None")
+
+
+def test_no_message_outgrows_the_limit_on_many_ranks(monkeypatch):
+    size, limit = 70, 200_000
+    monkeypatch.setattr(mpi, "MAX_MESSAGE_BYTES", limit // 2)  # as 1 GiB is half of MPI's limit
+    barrier, messages, totals = threading.Barrier(size, timeout=60), [b""] * size, []
+
+    def run_rank(rank):
+        def allgather(message):
+            messages[rank] = pickle.dumps(message)
+            barrier.wait()
+            received = list(messages)
+            barrier.wait()
+            totals.append(sum(map(len, received)))
+            return list(map(pickle.loads, received))
+
+        ranks = mpi.Ranks(SimpleNamespace(rank=rank, size=size, allgather=allgather))
+        recall = {7: b"recalled"}.get
+        return run_tasks(lambda task: bytes([task]) * 5000, range(100), 1, ranks, recall, lambda *_: None)
+
+    expected = [b"recalled" if task == 7 else bytes([task]) * 5000 for task in range(100)]
+    with ThreadPoolExecutor(size) as pool:
+        assert all(results == expected for results in pool.map(run_rank, range(size)))
+    assert max(totals) < limit

@@ -15,7 +15,7 @@ T = TypeVar("T")
 
 
 def call_apart(function: Callable[..., T], *arguments: Any) -> T:
-    """For code that would otherwise wait for every rank of COMM_WORLD to call it too."""
+    """This is for code that would otherwise wait for every rank of COMM_WORLD to call it too."""
     environment = without_job(os.environ) | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
     with TemporaryDirectory() as folder:  # not the standard output, which other packages print to
         answer = Path(folder) / "answer"

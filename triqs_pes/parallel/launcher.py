@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-# The variable that holds the rank, and those that may hold the number of ranks.
+# For each launcher: the variable that holds the rank, and those that may hold the number of ranks.
 LAUNCHERS = {
     "OMPI_COMM_WORLD_RANK": ("OMPI_COMM_WORLD_SIZE",),
     "MV2_COMM_WORLD_RANK": ("MV2_COMM_WORLD_SIZE",),
@@ -14,7 +14,7 @@ LAUNCHERS = {
     "PALS_RANKID": (),  # HPE's mpiexec
     "ALPS_APP_PE": (),  # Cray's aprun
 }
-# By these, TRIQS and the MPI libraries decide to join a job.
+# TRIQS and the MPI libraries join a job if they find variables that start like these.
 JOB_PREFIXES = (*LAUNCHERS, "OMPI_", "PMI_", "PMIX_", "CRAY_MPICH_VERSION", "TRIQS_FORCE_MPI_INIT")
 OPT_OUT = "TRIQS_PES_MPI"
 
@@ -22,7 +22,7 @@ OPT_OUT = "TRIQS_PES_MPI"
 @dataclass(frozen=True)
 class Launch:
     rank: int
-    size: int | None  # not every launcher tells
+    size: int | None  # None if the launcher does not say
     variable: str
 
     @property
@@ -31,13 +31,11 @@ class Launch:
 
 
 def launch() -> Launch | None:
-    """This process's place in an MPI job. A program that a rank has started has none of its own."""
+    """This process's place in an MPI job. It is None for a program that a rank has started."""
     variable = next((name for name in LAUNCHERS if os.environ.get(name, "").isdecimal()), None)
     if variable is None or os.environ.get(OPT_OUT) == "0":
         return None
-    if "SLURM_PTY_PORT" in os.environ and variable == "PMIX_RANK":
-        return None  # the shell of `srun --pty`, whose peers run nothing
-    if any(_has_mpi(folder) for folder in _ancestors_with(variable)):
+    if _is_in_slurms_shell(variable) or any(map(_has_mpi, _ancestors_with(variable))):
         return None
     sizes = [os.environ.get(name, "") for name in LAUNCHERS[variable]]
     return Launch(int(os.environ[variable]), next((int(s) for s in sizes if s.isdecimal()), None), variable)
@@ -60,16 +58,32 @@ def without_job(environment: Mapping[str, str]) -> dict[str, str]:
 def _ancestors_with(variable: str) -> Iterator[Path]:
     """The folders in /proc of the processes through which we inherited this variable."""
     entry, process = f"{variable}={os.environ[variable]}".encode(), os.getppid()
-    try:
-        while entry in ((folder := Path(f"/proc/{process}")) / "environ").read_bytes().split(b"\0"):
-            yield folder
-            process = int((folder / "stat").read_bytes().rpartition(b")")[2].split()[1])
-    except OSError:  # another user's process, or no /proc
-        return
+    while entry in _content((folder := Path(f"/proc/{process}")) / "environ").split(b"\0"):
+        yield folder
+        process = int(_content(folder / "status").partition(b"\nPPid:")[2].partition(b"\n")[0] or 0)
+
+
+def _is_in_slurms_shell(variable: str) -> bool:
+    """Whether this was typed into the shell of `srun --pty`, whose other ranks run nothing.
+
+    Every later `srun` inherits SLURM_PTY_PORT from that shell. But its tasks are children of
+    slurmstepd, and neither they nor the scripts around them have a terminal.
+    """
+    if variable != "PMIX_RANK" or "SLURM_PTY_PORT" not in os.environ:
+        return False
+    if _content(Path(f"/proc/{os.getppid()}/comm")).startswith(b"slurmstepd"):
+        return False
+    streams = (folder / name for folder in _ancestors_with(variable) for name in ("fd/0", "fd/2"))
+    return os.isatty(0) or any(os.path.realpath(stream).startswith("/dev/pts/") for stream in streams)
 
 
 def _has_mpi(folder: Path) -> bool:
+    return b"/libmpi" in _content(folder / "maps")
+
+
+def _content(path: Path) -> bytes:
+    """It is empty for another user's process, and where there is no /proc."""
     try:
-        return b"/libmpi" in (folder / "maps").read_bytes()
+        return path.read_bytes()
     except OSError:
-        return False
+        return b""

@@ -1,10 +1,11 @@
 """The ranks of a communicator, as one team that finishes or fails together.
 
-Every exchange is the same collective, an allgather. So a rank that fails can always answer the
-one that the others wait in, with its fault in place of a value, and no rank is left waiting.
+Every exchange between ranks is an allgather. So a rank that fails always knows which call the others
+are waiting in. It joins that call with its fault in place of a value, and no rank is left waiting.
 """
 
 import logging
+import pickle
 import sys
 import warnings
 from collections.abc import Iterator
@@ -13,14 +14,15 @@ from functools import cache
 from typing import Any, TypeVar
 
 from ..errors import FitWarning, InputError
-from .launcher import OPT_OUT, launch
+from .launcher import OPT_OUT, Launch, launch
 
 T = TypeVar("T")
-LARGE_BATCH = 8  # tasks; fewer are the blocks of one impurity, which are not worth a remark
+LARGE_BATCH = 8  # tasks; fewer are the blocks of one impurity, and are not worth advice on sharing
+MAX_MESSAGE_BYTES = 2**30  # of all ranks together; MPI counts them in 31 bits
 
 
 class Ranks:
-    """Without a communicator, a team of one."""
+    """The ranks that share one call. Without a communicator, this process is the only one."""
 
     def __init__(self, comm: Any = None) -> None:
         self._comm = comm
@@ -33,22 +35,27 @@ class Ranks:
         return self.rank == 0
 
     def gather(self, value: T) -> list[T]:
-        """Every rank's value. Raises if one of them has failed."""
-        answers = self._exchange(None, value)
+        """Every rank's value, however large. Raises if one of the ranks has failed."""
+        if self._comm is None:
+            return [value]
+        mine, step = pickle.dumps(value), MAX_MESSAGE_BYTES // self.size
+        starts = range(0, max(self._exchange(len(mine))), step)
+        rounds = [self._exchange(mine[start : start + step]) for start in starts]
+        return [pickle.loads(b"".join(pieces)) for pieces in zip(*rounds, strict=True)]
+
+    def fail(self, fault: BaseException) -> None:
+        """Make the next `gather` of the other ranks raise."""
+        if not self._has_failed:
+            self._has_failed = True
+            self._comm.allgather((str(fault) if isinstance(fault, InputError) else repr(fault), None))
+
+    def _exchange(self, value: T) -> list[T]:
+        answers = self._comm.allgather((None, value))
         for rank, (fault, _) in enumerate(answers):
             if fault is not None:
                 self._has_failed = True
                 raise InputError(f"rank {rank}: {fault}")
         return [value for _, value in answers]
-
-    def fail(self, fault: BaseException) -> None:
-        """Let the other ranks' next `gather` raise."""
-        if not self._has_failed:
-            self._has_failed = True
-            self._exchange(str(fault) if isinstance(fault, InputError) else repr(fault), None)
-
-    def _exchange(self, fault: str | None, value: Any) -> list[tuple[str | None, Any]]:
-        return [(fault, value)] if self._comm is None else self._comm.allgather((fault, value))
 
 
 ALONE = Ranks()
@@ -56,7 +63,7 @@ ALONE = Ranks()
 
 @contextmanager
 def together(comm: Any) -> Iterator[Ranks]:
-    """Collective, on a duplicate of `comm`, so that no message meets one of the user's."""
+    """All ranks of `comm` must enter this. It works on a duplicate, to stay clear of the user's messages."""
     if comm is None:
         yield ALONE
         return
@@ -94,7 +101,7 @@ def join_world() -> Any:
     remedy = f"or start one task, or set {OPT_OUT}=0 if each has its own files"
     try:
         from mpi4py import MPI
-    except (ImportError, RuntimeError):  # its wheels raise the second where they find no MPI library
+    except (ImportError, RuntimeError):  # mpi4py raises RuntimeError if it finds no MPI library
         if not place.has_peers:
             return None
         raise InputError(
@@ -112,16 +119,13 @@ def is_one_of_many() -> bool:
 
 
 def note_unshared(tasks: int) -> None:
-    """For a call without `comm`. It sends nothing, and does not start MPI."""
+    """Tell an MPI program that passed no `comm` how to share a batch. This sends no message to any rank."""
     if (world := running_world()) is not None:
         _abort_on_uncaught_exception()
-    if tasks < LARGE_BATCH:
-        return
-    if world is not None:
-        if world.rank == 0:
+    if tasks >= LARGE_BATCH:
+        place = launch() if world is None else Launch(world.rank, world.size, "")
+        if place is not None and place.rank == 0 and place.has_peers:
             _advise_sharing()
-    elif (place := launch()) is not None and place.rank == 0 and place.has_peers:
-        _advise_sharing()
 
 
 @cache

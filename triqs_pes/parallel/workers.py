@@ -10,11 +10,8 @@ from typing import Any, TypeVar
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
-# Short tasks travel in parcels. So many to a worker keep the wait for the last one under 2%,
-PARCELS_PER_WORKER = 64
-LARGEST_PARCEL = 8  # and this many tasks repay its postage
 
-_inherited: list[Any] = []  # in a forked worker, the function and the tasks
+_inherited: list[Any] = []  # In a forked worker, this holds the function and the tasks.
 
 
 def in_workers(
@@ -26,8 +23,10 @@ def in_workers(
 
 
 def _can_fork() -> bool:
-    """A fork starts at once, where a new Python spends a second on imports. But it copies no
-    threads, and neither MPI's network drivers nor macOS's libraries survive it."""
+    """A fork starts at once, whereas a new Python spends a second on imports.
+
+    But a fork copies no threads, and neither MPI's network drivers nor macOS's libraries survive it.
+    """
     mpi = sys.modules.get("mpi4py.MPI")
     return (
         sys.platform == "linux"
@@ -40,12 +39,10 @@ def _can_fork() -> bool:
 def _in_forks(
     function: Callable[[Task], Result], tasks: Sequence[Task], indices: list[int], workers: int
 ) -> Iterator[tuple[int, Result]]:
-    size = max(1, min(len(indices) // (workers * PARCELS_PER_WORKER), LARGEST_PARCEL))
     pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _settle_in, (function, tasks))
     try:
-        parcels = [pool.submit(_run_parcel, indices[i : i + size]) for i in range(0, len(indices), size)]
-        for parcel in as_completed(parcels):
-            yield from parcel.result()
+        for future in as_completed([pool.submit(_run_inherited, index) for index in indices]):
+            yield future.result()
     finally:
         pool.shutdown(cancel_futures=True)
 
@@ -62,9 +59,9 @@ def _end_with_parent() -> None:
         os._exit(1)
 
 
-def _run_parcel(indices: list[int]) -> list[tuple[int, Any]]:
+def _run_inherited(index: int) -> tuple[int, Any]:
     function, tasks = _inherited
-    return [(index, function(tasks[index])) for index in indices]
+    return index, function(tasks[index])
 
 
 def _in_fresh_processes(
