@@ -1,6 +1,5 @@
-"""Batches, workers, progress and resuming."""
+"""Batches, workers and resuming."""
 
-import io
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -81,16 +80,6 @@ def test_an_interrupted_command_resumes_unless_its_options_changed(cli, monkeypa
     cli("continue", "k.h5", "G_k", "-o", "other.h5")
     cli("continue", "k.h5", "G_k", "-o", "other.h5", "--kind", "green")
     assert len(calls) == 5 + 6
-
-
-@pytest.mark.parametrize("is_terminal", [True, False])
-def test_progress_shows_on_a_terminal_alone(is_terminal, monkeypatch):
-    stream = io.StringIO()
-    stream.isatty = lambda: is_terminal
-    monkeypatch.setattr("sys.stderr", stream)
-    monkeypatch.setattr("triqs_pes.parallel.running.SECONDS_BEFORE_PROGRESS", 0)
-    pes.fit_many(IW, DATA)
-    assert ("/4" in stream.getvalue()) == is_terminal
 
 
 def test_a_batch_in_imaginary_time():

@@ -12,7 +12,7 @@ import triqs_pes as pes
 ROOT = Path(pes.__file__).parent
 # Each layer may import those on earlier lines, and none on its own or a later one.
 LAYERS = [
-    {"errors", "version"},
+    {"errors", "progress", "version"},
     {"numerics", "parallel"},
     {"sampled"},
     {"objects", "files"},

@@ -1,14 +1,13 @@
 """Run tasks in this process, in workers or across MPI ranks, with the same results."""
 
-import sys
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, TypeVar
+from typing import TypeVar
 
+from ..progress import progress
 from .mpi import Ranks
 from .workers import Result, Task, in_workers
 
 T = TypeVar("T")
-SECONDS_BEFORE_PROGRESS = 1.0
 
 
 def run_tasks(
@@ -30,8 +29,8 @@ def run_tasks(
         stream = in_workers(function, tasks, mine, workers)
     else:
         stream = ((index, function(tasks[index])) for index in mine)
-    if len(mine) > 1 and ranks.is_master and sys.stderr.isatty():
-        stream = _with_progress(stream, len(mine))
+    if len(mine) > 1 and ranks.is_master:
+        stream = progress(stream, "fit", len(mine))
     for index, result in stream:
         remember(tasks[index], result)
         results[index] = result
@@ -43,10 +42,3 @@ def _pooled(mine: list[T], count: int, ranks: Ranks) -> list[T]:
     """Put `count` items that were dealt out to the ranks in turn back into their order."""
     shares = ranks.gather(mine)
     return [shares[index % ranks.size][index // ranks.size] for index in range(count)]
-
-
-def _with_progress(stream: Iterable[Any], total: int) -> Iterable[Any]:
-    from tqdm import tqdm
-
-    bar: Any = type("Bar", (tqdm,), {"monitor_interval": 0})  # tqdm's thread would forbid a later fork
-    return bar(stream, total=total, unit="fit", leave=False, delay=SECONDS_BEFORE_PROGRESS)

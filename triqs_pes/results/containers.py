@@ -9,6 +9,7 @@ import numpy as np
 from ..errors import FitWarning, InputError, suggestion
 from ..numerics.linalg.hermitian import Array
 from ..objects.building import Target, build_blocks, build_gf, read_target
+from ..progress import progress
 from ..sampled import BlockName, Blocks, Product
 from .drawing import Seed, generator
 from .fit import Fit
@@ -45,7 +46,7 @@ class FitBatch(Sequence[Any]):
         rng = generator(n, seed)
         columns: list[Sequence[Fit | str]] = [
             [self.failures[index]] * n if fit is None else fit.draw(n, seed=rng)
-            for index, fit in enumerate(self._fits)
+            for index, fit in enumerate(progress(self._fits, "fit"))
         ]
         return [FitBatch([column[i] for column in columns], self._product) for i in range(n)]
 
@@ -122,7 +123,7 @@ class BlockFit(Mapping[Any, Any]):
     def draw(self, n: int, *, seed: Seed = None) -> list["BlockFit"]:
         """``n`` mappings of independent draws; see :meth:`Fit.draw`."""
         rng = generator(n, seed)
-        columns = {name: fit.draw(n, seed=rng) for name, fit in self.items()}
+        columns = {name: fit.draw(n, seed=rng) for name, fit in progress(self.items(), "fit")}
         return [
             BlockFit(Blocks({name: column[i] for name, column in columns.items()}, self._blocks.name))
             for i in range(n)

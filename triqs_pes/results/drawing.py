@@ -12,6 +12,7 @@ from ..numerics.problem.pole_sum import PoleSum
 from ..numerics.uncertainty.draws import draw_parts
 from ..numerics.uncertainty.posterior import Posterior
 from ..numerics.uncertainty.resampling import redraw
+from ..progress import progress
 from .record import Record
 
 Seed: TypeAlias = int | np.random.Generator | None
@@ -41,7 +42,7 @@ def draw(
     def alternatives(part: PoleSum, posterior: Posterior | None) -> list[PoleSum]:
         if part.is_factored:
             constraints = record.has_constant, record.has_sum_rule
-            return [redraw(part, record.diagonal, *constraints, rng) for _ in range(count)]
+            return [redraw(part, record.diagonal, *constraints, rng) for _ in progress(range(count), "draw")]
         if posterior is not None:
             return draw_parts(part, posterior, count, rng)
         if not part.is_static.all():
@@ -49,5 +50,6 @@ def draw(
         return [part] * count  # a constant or a static part that is known exactly
 
     with one_blas_thread():
-        columns = [alternatives(*pair) for pair in zip(parts, record.posteriors, strict=True)]
+        pairs = zip(parts, record.posteriors, strict=True)
+        columns = [alternatives(*pair) for pair in progress(pairs, "block", len(parts))]
     return list(zip(*columns, strict=True)), replace(record, posteriors=None, is_draw=True)
