@@ -1,7 +1,7 @@
 """Functions that are known in the whole complex plane, and the measures that tests share."""
 
 import numpy as np
-from scipy.special import wofz
+from scipy.special import eval_legendre, wofz
 
 LINE = np.linspace(-7, 7, 701) + 0.05j
 
@@ -52,6 +52,13 @@ def coupled_bands(z):
     h = np.array([[-0.5, 0.3 + 0.2j], [0.3 - 0.2j, 0.4]])
     sigma = np.stack([0.8 * gaussian(z, -0.3, 1.0), 1.2 * gaussian(z, 0.4, 1.3)], axis=1)
     return np.linalg.inv((z[:, None] - sigma)[:, :, None] * np.eye(2) - h)
+
+
+def legendre_coefficients(function, beta, count):
+    """Of a function of τ, in TRIQS's normalisation."""
+    (nodes, weights), orders = np.polynomial.legendre.leggauss(60), np.arange(count)[:, None]
+    rule = np.sqrt(2 * orders + 1) * beta / 2 * eval_legendre(orders, nodes) * weights
+    return np.tensordot(rule, function(beta / 2 * (1 + nodes)), 1)
 
 
 def unitary(size, seed=0):

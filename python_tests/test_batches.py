@@ -57,15 +57,15 @@ def test_a_bad_k_point_on_the_command_line(cli):
 
 def test_an_interrupted_command_resumes_unless_its_options_changed(cli, monkeypatch):
     write_lattice("k.h5", np.linspace(-1, 1, 6))
-    calls, fit_data = [], batches.fit_data
+    calls, fit_function = [], batches.fit_function
 
     def interrupted_at_the_fifth(*arguments):
         calls.append(1)
         if len(calls) == 5:
             raise KeyboardInterrupt
-        return fit_data(*arguments)
+        return fit_function(*arguments)
 
-    monkeypatch.setattr(batches, "fit_data", interrupted_at_the_fifth)
+    monkeypatch.setattr(batches, "fit_function", interrupted_at_the_fifth)
     assert cli("continue", "k.h5", "G_k").status == 130
     assert not Path("k_pes.h5").exists()
     next(Path(".k_pes.h5.resume").iterdir()).write_bytes(b"PK cut short")

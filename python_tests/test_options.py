@@ -2,8 +2,7 @@
 
 import numpy as np
 import pytest
-from models import matsubara, metal, noisy, pole_sum
-from scipy.special import eval_legendre
+from models import legendre_coefficients, matsubara, metal, noisy, pole_sum
 
 import triqs_pes as pes
 from triqs_pes.inputs.options import Options
@@ -20,12 +19,6 @@ def mode(z):
 
 def mode_in_time(tau):
     return np.cosh(BETA / 2 - tau) / np.sinh(BETA / 2)
-
-
-def in_legendre(function, orders):
-    nodes, weights = np.polynomial.legendre.leggauss(60)
-    integrals = eval_legendre(orders[:, None], nodes) @ (weights * function(BETA / 2 * (1 + nodes)))
-    return np.sqrt(2 * orders + 1) * BETA / 2 * integrals
 
 
 @pytest.mark.parametrize(
@@ -66,7 +59,11 @@ def test_other_methods_take_max_frequency(triqs):
     [
         ("frequency", INU, mode(INU) + 5 * (INU == 0)),
         ("time", TAU, mode_in_time(TAU) + 5 / BETA),
-        ("legendre", np.arange(20), in_legendre(lambda tau: mode_in_time(tau) + 5 / BETA, np.arange(20))),
+        (
+            "legendre",
+            np.arange(20),
+            legendre_coefficients(lambda tau: mode_in_time(tau) + 5 / BETA, BETA, 20),
+        ),
     ],
 )
 def test_a_known_static_part_is_in_everything_that_comes_back(domain, points, data, sign, tmp_path):

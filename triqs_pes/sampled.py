@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from math import isqrt
 from typing import Any, Generic, TypeAlias, TypeVar
 
 import numpy as np
@@ -12,7 +13,9 @@ from .numerics.linalg.hermitian import Array
 from .numerics.problem.axes import Axis
 
 BlockName: TypeAlias = str | tuple[str, str] | None  # of a BlockGf, a Block2Gf or a lone Gf
+IndexOrder: TypeAlias = tuple[int, ...]  # of four indices: the two that make a row, then those of a column
 T = TypeVar("T")
+GRID_ROUNDING = 1e-4  # relative; frequencies are seldom typed with fewer than five digits
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +51,20 @@ class Blocks(Generic[T]):
 
     items: dict[BlockName, T]
     name: str = "G"
+
+
+def to_pairs(values: Array, order: IndexOrder) -> Array:
+    """From (..., d, d, d, d) to matrices (..., d², d²) between pairs of orbitals."""
+    size = values.shape[-1] ** 2
+    return np.moveaxis(values, [i - 4 for i in order], range(-4, 0)).reshape(*values.shape[:-4], size, size)
+
+
+def from_pairs(matrices: Array, order: IndexOrder | None) -> Array:
+    """The inverse of `to_pairs`. Without an order, the values never had four indices."""
+    if order is None:
+        return matrices
+    values = matrices.reshape(matrices.shape[:-2] + (isqrt(matrices.shape[-1]),) * 4)
+    return np.moveaxis(values, range(-4, 0), [i - 4 for i in order])
 
 
 def pair_names(names: Iterable[BlockName]) -> tuple[list[str], list[str]]:

@@ -22,8 +22,9 @@ from ..results.containers import AnyFit, BlockFit, FitBatch
 from ..results.fit import Fit
 from ..sampled import BlockName, Blocks, Product, Sampled, label, naming
 from ..version import __version__
-from .driver import Step, fit_data
+from .driver import Step
 from .spectra import resume
+from .steps import fit_function
 
 MOST_MEMBERS_NAMED = 5  # more would bury the message
 
@@ -51,7 +52,7 @@ class _Task:
 
 def _run(task: _Task) -> Fit | Exception:
     try:
-        return fit_data(task.axis, task.data, task.options, task.step)
+        return fit_function(task.axis, task.data, task.options, task.step)
     except Exception as failure:  # travels back as a result, so that no worker or rank is left waiting
         return failure
 
@@ -179,6 +180,8 @@ def _options_by_member(options: Options, shape: tuple[int, ...]) -> list[Options
     """For data of the shape (members, points, ...)."""
     count, size = shape[0], (shape[2:3] or (1,))[0]
     moment_shapes = {(count,), (count, size), (count, size, size)} - {(size,), (size, size)}
+    if len(shape[2:]) == 4:
+        moment_shapes = {(count,), (count, *shape[2:])}
     batched_shapes = {"error": {shape, shape[:2]}} | dict.fromkeys(MATRIX_OPTIONS, moment_shapes)
     batched: dict[str, Any] = {
         key: numeric(key, value)

@@ -1,5 +1,6 @@
 """The public functions on arrays: the whole method, and each of its three steps alone."""
 
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -8,16 +9,19 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..inputs.options import Options, check_count, check_positive, parse_options
+from ..inputs.pairs import pair_indices
 from ..inputs.validation import finite, make_axis, make_samples, numeric
 from ..numerics.estimation.aaa import aaa_poles
 from ..numerics.linalg.hermitian import Array
-from ..numerics.problem.axes import log_grid
+from ..numerics.problem.axes import Axis, log_grid
 from ..numerics.problem.compression import System
 from ..numerics.problem.pole_sum import PoleSum
+from ..results.access import parts_of, record_of
 from ..results.fit import Fit
 from .driver import Step, announce, fit_data
 from .notes import reason
 from .poles import BEST_MASSES, reaching, relax_poles
+from .spectra import resume
 from .stages import Projected, Solved
 
 MAX_GRID_ENTRIES = 20_000_000  # grid points times the numbers that the solver holds for each: 160 MB an array
@@ -26,6 +30,16 @@ POINTS_PER_E_FOLD = 12  # of the default grid: fine enough to plot, while the su
 ROUNDING = 1e-12  # relative; the grid's last point must not fall to it
 AAA_FREQUENCIES = 100  # at which a projection is sampled, and their least range: more than AAA has terms
 NOT_FOR_PROJECTION = ("spectrum", "project", "max_poles", "start")
+
+
+def fit_function(axis: Axis, data: Array, options: Options, step: Step = resume) -> Fit:
+    """`fit_data`, for data that may have four indices."""
+    paired = pair_indices(axis, data, options)
+    if paired is None:
+        return fit_data(axis, data, options, step)
+    fit = fit_data(axis, paired.data, paired.options, step)
+    record = replace(record_of(fit), index_order=paired.order, reasons=paired.notes + fit.reasons)
+    return Fit(parts_of(fit), record)
 
 
 def fit_array(
@@ -40,7 +54,8 @@ def fit_array(
     """Fit a causal function to ``data`` at the purely imaginary points ``iw``.
 
     The points may be uniform or sparse, on one half-axis or both, in any order. ``data`` is
-    ``(n,)`` or ``(n, d, d)``, or ``(n, d)`` with ``diagonal=True``. See :ref:`options`.
+    ``(n,)`` or ``(n, d, d)``, or ``(n, d)`` with ``diagonal=True``. A bosonic response may be
+    ``(n, d, d, d, d)``; see :doc:`bosons`. For the options, see :ref:`options`.
 
     With ``domain="time"`` the points are times from 0 to ``beta``, or τ/β from 0 to 1. With
     ``domain="legendre"`` they are the orders of coefficients in TRIQS's normalisation. Both need ``beta``,
@@ -49,7 +64,7 @@ def fit_array(
     T = 0 may hold ω = 0; if it is evenly spaced, and so looks bosonic, state the statistic.
     """
     return announce(
-        fit_data(make_axis(iw, statistic, domain, beta), numeric("data", data), parse_options(options))
+        fit_function(make_axis(iw, statistic, domain, beta), numeric("data", data), parse_options(options))
     )
 
 
@@ -71,7 +86,7 @@ def project_array(
     """
     parsed = parse_options(options, NOT_FOR_PROJECTION)
     return announce(
-        fit_data(
+        fit_function(
             make_axis(iw, statistic, domain, beta), numeric("data", data), parsed, projection(cutoff, grid)
         )
     )
@@ -184,7 +199,7 @@ def relax(
         return relax_poles(reaching(projected.problem, first), first, options)
 
     parsed = parse_options(options, ("spectrum", "project", "start"))
-    return announce(fit_data(make_axis(iw, statistic, domain, beta), numeric("data", data), parsed, step))
+    return announce(fit_function(make_axis(iw, statistic, domain, beta), numeric("data", data), parsed, step))
 
 
 def _real_points(name: str, given: ArrayLike) -> Array:

@@ -1,5 +1,6 @@
 """Turn what the user passed into `Samples`, or say what is wrong with it."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -23,6 +24,7 @@ from ..numerics.problem.conventions import (
     trace,
 )
 from ..numerics.problem.samples import Samples
+from ..sampled import GRID_ROUNDING
 from .folding import fold
 from .options import Options, check_choice
 from .triangles import check_triangles
@@ -34,7 +36,6 @@ MAX_COVARIANCE_POINTS = 5_000  # its matrix then takes 0.8 GB
 ROUNDING = 1e-12  # relative; what a few operations leave of an exact zero
 MAGNITUDES = (1e-60, 1e60)  # their fourth powers, over the precision, must stay finite
 LEAST_SHARE = 1e-8  # of the variance in Re or Im; a smaller error bar is the rounding of a symmetry
-GRID_ROUNDING = 1e-4  # relative; frequencies are seldom typed with fewer than five digits
 
 
 def numeric(name: str, value: Any) -> Array:
@@ -130,11 +131,13 @@ def _check_target(shape: tuple[int, ...], diagonal: bool) -> None:
         raise InputError(
             f"each point has the shape {shape}; pass numbers or matrices, or diagonal=True for (n, d)"
         )
-    if len(shape) > 2 or 0 in shape or len(set(shape)) > 1:
-        raise InputError(f"each point has the shape {shape}; pass numbers or square matrices")
-    if len(shape) == 2 and shape[0] > MAX_ORBITALS and not diagonal:
+    if len(shape) not in (0, 1, 2, 4) or 0 in shape or len(set(shape)) > 1:
         raise InputError(
-            f"a {shape[0]}x{shape[0]} block exceeds the limit of {MAX_ORBITALS}x{MAX_ORBITALS} for full "
+            f"each point has the shape {shape}; pass numbers, square matrices, or four indices of one length"
+        )
+    if (size := math.prod(shape[: len(shape) // 2])) > MAX_ORBITALS and not diagonal:
+        raise InputError(
+            f"a {size}x{size} block exceeds the limit of {MAX_ORBITALS}x{MAX_ORBITALS} for full "
             "matrices; pass diagonal=True (--diagonal)"
         )
 
@@ -158,6 +161,8 @@ def kept_points(axis: Axis, options: Options) -> Array:
 def make_samples(axis: Axis, data: Array, options: Options) -> Samples:
     """Check the data and their errors, and bring them onto one sorted half of the axis."""
     check_shape(axis, data.shape, options.diagonal)
+    if data.ndim > 3:
+        raise InputError("this call cannot take four indices; contract them with two operators first")
     _check_static(axis, options.static)
     kept, notes = kept_points(axis, options), []
     if not kept.all():

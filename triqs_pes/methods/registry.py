@@ -12,11 +12,12 @@ from ..errors import InputError
 from ..fitting.driver import fit_data
 from ..fitting.steps import projection
 from ..inputs.options import Options, check_choice, parse_options
+from ..inputs.pairs import pair_indices
 from ..inputs.validation import make_samples, numeric
 from ..numerics.linalg.hermitian import Array
 from ..numerics.problem.axes import Axis
 from ..numerics.problem.samples import Samples
-from ..sampled import Sampled
+from ..sampled import Sampled, from_pairs
 from .interpolation import caratheodory, nevanlinna, pade
 from .maxent import maxent
 from .support import Continued, is_uniform
@@ -65,6 +66,13 @@ def run_other(name: str, sampled: Sampled, given: dict[str, Any]) -> Continued:
     options = parse_options({"project": False, "error": sampled.error, **shared})
     if sampled.axis.domain == "time" and sampled.axis.beta == np.inf:
         raise InputError(f"method {name!r} cannot take imaginary times at beta = inf; use 'pes'")
+    if paired := pair_indices(sampled.axis, sampled.data, options):
+        between_pairs = _run(name, method, replace(sampled, data=paired.data), paired.options, own)
+        return lambda z: from_pairs(between_pairs(z), paired.order)
+    return _run(name, method, sampled, options, own)
+
+
+def _run(name: str, method: Method, sampled: Sampled, options: Options, own: dict[str, Any]) -> Continued:
     samples = make_samples(sampled.axis, sampled.data, options)
     if options.project:
         samples = _projected(sampled, samples, options)

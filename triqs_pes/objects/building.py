@@ -49,9 +49,7 @@ def build_gf(mesh: Any, values: Array, product: Product | None = None) -> Any:
             statistic=getattr(mesh, "statistic", "Fermion"),
         )
     if name == "MeshDLR":
-        if product is not None:
-            raise InputError("a product mesh cannot be filled with DLR coefficients; use MeshDLRImFreq")
-        return library.make_gf_dlr(library.Gf(mesh=dlr_frequency_mesh(mesh), data=values))
+        values = _dlr_coefficients(mesh, values, position=int(product is not None))
     if product is not None:
         if any(isinstance(other, dict) for other in product.meshes):
             raise InputError("this fit was loaded without TRIQS's meshes; read it with HDFArchive instead")
@@ -59,6 +57,14 @@ def build_gf(mesh: Any, values: Array, product: Product | None = None) -> Any:
         meshes.insert(product.position, mesh)
         mesh, values = library.MeshProduct(*meshes), np.ascontiguousarray(product.unflatten(values))
     return library.Gf(mesh=mesh, data=values)
+
+
+def _dlr_coefficients(mesh: Any, values: Array, position: int) -> Array:
+    """From values at the Matsubara nodes, which run along this axis. All others go into one matrix."""
+    library, values = library_of(mesh), np.moveaxis(values, position, 0)
+    columns = np.ascontiguousarray(values.reshape(len(values), -1, 1))
+    coefficients = library.make_gf_dlr(library.Gf(mesh=dlr_frequency_mesh(mesh), data=columns))
+    return np.moveaxis(np.array(coefficients.data).reshape(-1, *values.shape[1:]), 0, position)
 
 
 def build_blocks(blocks: Blocks[Any]) -> Any:

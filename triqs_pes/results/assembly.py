@@ -34,7 +34,7 @@ def in_chunks(values: Callable[[Array], Array], points: Array, shape: tuple[int,
     first = values(points[:step])
     if len(points) <= step:
         return first
-    result = np.empty((len(points), *shape), first.dtype)
+    result = np.empty((len(points), *first.shape[1:]), first.dtype)
     result[:step] = first
     for start in range(step, len(points), step):
         result[start : start + step] = values(points[start : start + step])

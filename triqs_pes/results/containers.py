@@ -1,10 +1,11 @@
 """Fits of several blocks, and of a batch such as the k-points of G(k, iω)."""
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..errors import FitWarning, InputError, suggestion
 from ..numerics.linalg.hermitian import Array
@@ -39,7 +40,17 @@ class FitBatch(Sequence[Any]):
         """A Gf on the original product mesh, with ``mesh`` in place of its imaginary axis."""
         if self._product is None:
             raise InputError("this batch came from arrays and has no k-mesh; call to_gf on its members")
-        return build_gf(mesh, self._on(read_target(mesh, eta)), self._product)
+        return build_gf(
+            mesh, self._on(read_target(mesh, eta), type(mesh).__name__ == "MeshDLR"), self._product
+        )
+
+    def conductivity(self, omega: ArrayLike, *, eta: float | None = None) -> Array:
+        """:meth:`Fit.conductivity` of each member, along a first axis."""
+        return self._stacked(lambda fit: fit.conductivity(omega, eta=eta))
+
+    def structure_factor(self, omega: ArrayLike, *, eta: float | None = None) -> Array:
+        """:meth:`Fit.structure_factor` of each member, along a first axis: S(q, ω) for a batch over q."""
+        return self._stacked(lambda fit: fit.structure_factor(omega, eta=eta))
 
     def draw(self, n: int, *, seed: Seed = None) -> list["FitBatch"]:
         """``n`` batches of independent draws; see :meth:`Fit.draw`. A failed member stays so."""
@@ -84,15 +95,20 @@ class FitBatch(Sequence[Any]):
             )
         return cls(list(stored["members"]), product)
 
-    def _on(self, target: Target) -> Array:
-        first = next(fit for fit in self._fits if fit is not None)._on(target)
-        values = np.zeros((len(self), *first.shape), complex)
+    def _on(self, target: Target, as_dlr: bool = False) -> Array:
+        return self._stacked(lambda fit: fit._on(target, as_dlr))
+
+    def _stacked(self, values_of: Callable[[Fit], Array]) -> Array:
+        values = np.empty(0)
         for index, fit in enumerate(self._fits):
             if fit is not None:
-                values[index] = fit._on(target)
+                own = values_of(fit)
+                values = values if values.size else np.zeros((len(self), *own.shape))
+                values = values.astype(np.result_type(values, own), copy=False)
+                values[index] = own
         if self.failures:
             message = f"members {sorted(self.failures)} could not be fitted, and are zero in the result"
-            warnings.warn(message, FitWarning, stacklevel=3)
+            warnings.warn(message, FitWarning, stacklevel=4)
         return values
 
 

@@ -13,6 +13,8 @@ from ..numerics.linalg.hermitian import Array, hermitian_part
 from ..numerics.problem.axes import Axis
 from ..numerics.problem.pole_sum import PoleSum
 from ..objects.building import Target, build_gf, read_target
+from ..sampled import from_pairs
+from . import responses
 from .assembly import assemble, in_chunks, residues
 from .drawing import Seed, draw, generator
 from .quasiparticles import weight_and_doubt
@@ -40,7 +42,8 @@ class Fit:
         points = np.asarray(z, complex)
         if not np.isfinite(points).all():
             raise InputError("z holds NaN or infinity; pass finite points")
-        return self._at(points.ravel(), static=True).reshape(points.shape + self._record.shape)
+        values = self._at(points.ravel(), static=True)
+        return values.reshape(points.shape + values.shape[1:])
 
     @property
     def poles(self) -> Array:
@@ -53,7 +56,8 @@ class Fit:
 
         For bosons, ``weights * sign(poles)`` is semidefinite with the sign opposite to χ(0).
         """
-        return self._hermitian(residues(self._spectra, self._record.diagonal.axis, self._record.shape))
+        weights = residues(self._spectra, self._record.diagonal.axis, self._record.shape)
+        return self._hermitian(from_pairs(weights, self._record.index_order))
 
     @property
     def constant(self) -> Array:
@@ -122,9 +126,23 @@ class Fit:
 
         Real frequencies are broadened by ``eta``, by default one step of the mesh.
         """
-        if type(mesh).__name__ == "MeshDLR":
-            self._require_no_damping("DLR coefficients")
-        return build_gf(mesh, self._on(read_target(mesh, eta)))
+        return build_gf(mesh, self._on(read_target(mesh, eta), type(mesh).__name__ == "MeshDLR"))
+
+    def conductivity(self, omega: ArrayLike, *, eta: float | None = None) -> Array:
+        """``|Im χ(ω) / ω|`` of a bosonic function at real frequencies, with its limit at ω = 0.
+
+        The static part is left out, and a matrix gives a positive semidefinite matrix. The broadening
+        ``eta`` is 0 for a continuum by default, and one step of ``omega`` for sharp poles.
+        """
+        return self._response(responses.conductivity, omega, eta)
+
+    def structure_factor(self, omega: ArrayLike, *, eta: float | None = None) -> Array:
+        """``S(ω) = |Im χ(ω)| / (π |1 - exp(-βω)|)``, so that ``|χ(τ)| = ∫ S(ω) exp(-τω) dω``.
+
+        See :meth:`conductivity` for the static part, matrices and ``eta``. If the fit came from an array
+        of frequencies without ``beta``, the lowest of them that is not zero is taken for 2π/β.
+        """
+        return self._response(responses.structure_factor, omega, eta)
 
     def bounds(self, omega: ArrayLike, *, eta: float, confidence: float = 0.95) -> tuple[Array, Array]:
         """The least and the greatest ``-Im G_ii(omega + i eta) / π`` that the data allow.
@@ -134,9 +152,7 @@ class Fit:
         """
         from .error_band import entry_bounds  # scipy.stats is slow to import
 
-        points = np.asarray(omega)
-        if np.iscomplexobj(points) or points.size == 0 or not np.isfinite(points).all():
-            raise InputError("omega must hold finite real frequencies; the broadening goes in eta")
+        points = _real_frequencies(omega)
         if not 0 < eta < np.inf:
             raise InputError(f"eta is {eta}; it must be positive, for no data bound an unbroadened spectrum")
         if not 0 < confidence < 1:
@@ -177,7 +193,7 @@ class Fit:
 
     def __repr__(self) -> str:
         content = "continuous" if self.spectrum == "continuous" else f"discrete, {len(self.poles)} poles"
-        shape = "x".join(map(str, self._record.shape)) or "scalar"
+        shape = "x".join(map(str, np.shape(self.constant))) or "scalar"
         return f"<Fit: {shape} {self.statistic}ic {self.kind}, {content}, chi2 = {self.chi2:.3g}>"
 
     def __str__(self) -> str:
@@ -191,27 +207,31 @@ class Fit:
     def __factory_from_dict__(cls, name: str, stored: dict[str, Any]) -> "Fit":
         return cls(*unpack(stored))
 
-    def _on(self, target: Target) -> Array:
+    def _response(self, quantity: Callable[..., Array], omega: ArrayLike, eta: float | None) -> Array:
+        points = _real_frequencies(omega)
+        values = from_pairs(
+            quantity(self._spectra, self._record, points.ravel(), eta), self._record.index_order
+        )
+        return self._hermitian(values).reshape(points.shape + values.shape[1:])[()]
+
+    def _on(self, target: Target, as_dlr: bool = False) -> Array:
         if not isinstance(target, Axis):
             return self._at(target, static=False)
         if target.boson != self._record.diagonal.axis.boson:
             raise InputError(
                 f"the fit is {self.statistic}ic, but the mesh is not; pass a mesh of that statistic"
             )
-        if target.domain != "frequency":
-            self._require_no_damping("imaginary time or Legendre coefficients")
+        if (as_dlr or target.domain != "frequency") and any(p.damping is not None for p in self._spectra):
+            representation = "DLR coefficients" if as_dlr else "imaginary time or Legendre coefficients"
+            raise InputError(
+                f"the fit has a constant damping, which has no image in {representation}; "
+                "pass a mesh of real or Matsubara frequencies"
+            )
 
         def values(points: Array) -> Array:
             return self._sum(lambda spectrum: spectrum.on(replace(target, points=points)))
 
         return in_chunks(values, target.points, self._record.shape)
-
-    def _require_no_damping(self, representation: str) -> None:
-        if any(part.damping is not None for part in self._spectra):
-            raise InputError(
-                f"the fit has a constant damping, which has no image in {representation}; "
-                "pass a mesh of real or Matsubara frequencies"
-            )
 
     def _require_self_energy(self) -> None:
         if self.statistic == "boson":
@@ -225,4 +245,11 @@ class Fit:
         return in_chunks(lambda some: self._sum(lambda part: part.at(some, static)), z, self._record.shape)
 
     def _sum(self, matrices: Callable[[PoleSum], Array]) -> Array:
-        return assemble(self._spectra, matrices, self._record.shape)
+        return from_pairs(assemble(self._spectra, matrices, self._record.shape), self._record.index_order)
+
+
+def _real_frequencies(omega: ArrayLike) -> Array:
+    points = np.asarray(omega)
+    if points.dtype.kind not in "iuf" or points.size == 0 or not np.isfinite(points).all():
+        raise InputError("omega must hold finite real frequencies; the broadening goes in eta")
+    return points.astype(float)

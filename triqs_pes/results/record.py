@@ -13,12 +13,10 @@ from ..numerics.problem.axes import Axis
 from ..numerics.problem.pole_sum import MatrixNoise, PoleSum
 from ..numerics.problem.samples import Samples
 from ..numerics.uncertainty.posterior import Posterior
+from ..sampled import IndexOrder
 from .stored_posteriors import pack_posteriors, unpack_posteriors
 
-# Version 2 adds keys, each of which a reader does without where it is absent: "factored", and the
-# "noise_" ones of factored parts, whose "masses" are their factors; "damped" and "damping"; "has_slope"; and
-# the "posterior_" ones, without which a fit cannot draw.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3  # each version only adds keys; doc/files.rst lists them
 PART_FIELDS = ("poles", "widths", "masses", "constant", "basis")
 NOISE_FIELDS = ("sigma", "mixing", "pattern")
 
@@ -37,6 +35,7 @@ class Record:
     has_slope: bool  # whether a linear term was fitted to the data, and left out
     posteriors: tuple[Posterior | None, ...] | None  # of each part; None if the fit cannot draw
     static_known: bool = False  # if so, the last part of the fit is that static part
+    index_order: IndexOrder | None = None  # for data with four indices, whose `shape` is (d², d²)
     is_draw: bool = False  # in memory only: it decides no number, but how readily Z is doubted
 
 
@@ -85,6 +84,7 @@ def pack(spectra: tuple[PoleSum, ...], record: Record) -> dict[str, Any]:
         "damping": joined([spectrum for spectrum in spectra if spectrum.damping is not None], "damping"),
         "has_slope": int(record.has_slope),
         "static_known": int(record.static_known),
+        "index_order": np.array(record.index_order or (), np.int64),
     }
     if record.posteriors is not None:
         stored |= pack_posteriors(record.posteriors)
@@ -145,5 +145,6 @@ def _unpack(stored: dict[str, Any]) -> tuple[tuple[PoleSum, ...], Record]:
         bool(stored.get("has_slope", False)),
         unpack_posteriors(stored, spectra, axis),
         bool(stored.get("static_known", False)),
+        tuple(map(int, stored.get("index_order", ()))) or None,
     )
     return spectra, record

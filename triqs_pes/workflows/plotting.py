@@ -1,19 +1,25 @@
 """Figures. They are built without pyplot, so they need no display and leave no global state."""
 
+from math import isqrt
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
 from ..numerics.linalg.hermitian import Array
+from ..numerics.problem.conventions import trace
 from ..results.access import diagonal_at, parts_of, record_of
 from ..results.containers import STORED_CLASSES, FitBatch, by_block
 from ..results.fit import Fit
+from ..results.responses import inverse_temperature, structure_factor
 from .draws import central_band, draws_of
 from .spectra import DEFAULT_POINTS, all_fits, common_window, real_line, spectral_diagonal
 
 MOST_ORBITALS_DRAWN = 7
 BAND_POINTS = 61
+UNSATURATED = (
+    0.998  # the share of a map within its colour scale, so that one sharp peak does not darken the rest
+)
 AXIS_LABELS = {"frequency": "Matsubara frequency", "time": "τ", "legendre": "Legendre order"}
 
 
@@ -38,7 +44,7 @@ def plot(
 
     The central 90% of :meth:`Fit.draw` is shaded, except for a large matrix, whose every draw costs
     a fit. ``bounds=True`` adds :meth:`Fit.bounds` more faintly; it wants an ``eta`` of the size of
-    the features in question. A batch is drawn as a map of A(k, ω).
+    the features in question. A batch is drawn as a map of the trace of A(k, ω), or of S(q, ω) for bosons.
     """
     if not isinstance(fit, STORED_CLASSES):
         raise InputError(f"expected a fit, but got a {type(fit).__name__}; pass the result of `fit`")
@@ -62,7 +68,9 @@ def _draw_spectrum(axis: Any, fit: Fit, z: Array, bounds: bool) -> None:
     if count > MOST_ORBITALS_DRAWN:
         axis.plot(z.real, spectra.sum(axis=1), "k", label="trace")
     else:
-        axis.plot(z.real, spectra, label=[f"orbital {i}" for i in range(count)] if count > 1 else None)
+        paired = record_of(fit).index_order is not None
+        names = [f"pair {divmod(i, isqrt(count))}" if paired else f"orbital {i}" for i in range(count)]
+        axis.plot(z.real, spectra, label=names if count > 1 else None)
     if draws := draws_of(fit):
         low, high = sign * central_band(draws, z, trace=count > MOST_ORBITALS_DRAWN)
         _shade(axis, z.real, low, high, opacity=0.3)
@@ -103,14 +111,21 @@ def _draw_residual(axis: Any, fit: Fit) -> None:
 
 
 def _draw_batch(left: Any, right: Any, batch: FitBatch, z: Array) -> None:
-    traces = np.ma.masked_all((len(z), len(batch)))
-    for index, fit in enumerate(batch):
-        if fit is not None:
-            traces[:, index] = spectral_diagonal(diagonal_at(fit, z)).sum(axis=1)
+    fits = {index: fit for index, fit in enumerate(batch) if fit is not None}
+    axis = record_of(fits[min(fits)]).diagonal.axis
+    has_structure_factor = axis.boson and inverse_temperature(axis) is not None
+    totals = np.ma.masked_all((len(z), len(batch)))
+    for index, fit in fits.items():
+        if has_structure_factor:
+            totals[:, index] = trace(structure_factor(parts_of(fit), record_of(fit), z.real, z[0].imag)).real
+        else:
+            totals[:, index] = parts_of(fit)[0].sign * spectral_diagonal(diagonal_at(fit, z)).sum(axis=1)
+    quantity = "S(q, ω)" if has_structure_factor else "Im χ(q, ω) / π" if axis.boson else "A(k, ω)"
     extent = (-0.5, len(batch) - 0.5, z[0].real, z[-1].real)
-    top = np.quantile(traces.compressed(), 0.998)
-    image = left.imshow(traces, origin="lower", aspect="auto", extent=extent, cmap="magma", vmax=top)
-    left.figure.colorbar(image, ax=left, label="A(k, ω)")
-    left.set(xlabel="k-point", ylabel="ω")
+    top = np.quantile(totals.compressed(), UNSATURATED)
+    image = left.imshow(totals, origin="lower", aspect="auto", extent=extent, cmap="magma", vmax=top)
+    left.figure.colorbar(image, ax=left, label=quantity)
+    member = "q-point" if axis.boson else "k-point"
+    left.set(xlabel=member, ylabel="ω")
     right.plot([np.nan if fit is None else fit.chi2 for fit in batch], ".")
-    right.set(xlabel="k-point", ylabel="χ² per point")
+    right.set(xlabel=member, ylabel="χ² per point")
