@@ -5,6 +5,8 @@ import pytest
 from models import coupled_bands, matsubara, metal, noisy, normal
 
 import triqs_pes as pes
+from triqs_pes.inputs.options import Options
+from triqs_pes.inputs.validation import make_axis, make_samples
 
 IW = matsubara(10, 30)
 G, MATRIX = noisy(metal(IW), 1e-5), noisy(coupled_bands(IW), 1e-5)
@@ -46,6 +48,7 @@ def spoilt(array, value):
         (np.r_[IW, -IW], np.r_[G, G], {}, "two halves"),
         (np.r_[IW, -IW], np.r_[MATRIX, MATRIX.conj()], {}, "two halves"),
         (np.r_[IW, -IW], 100 + np.r_[G, G], {}, "two halves"),
+        (np.r_[IW, -IW], np.r_[G, G.conj() + 0.1 / IW**2], {"error": 1e-5}, "two halves"),
         (IW, G, {"spectrun": "discrete"}, "did you mean 'spectrum'"),
         (IW, G, {"kind": "selfenergy"}, "did you mean 'self_energy'"),
         (IW, G, {"statistic": "fermi"}, "did you mean 'fermion'"),
@@ -133,3 +136,13 @@ def test_entries_that_symmetry_makes_conjugate_are_accepted(h):
     data = np.linalg.inv(IW[:, None, None] * np.eye(len(h)) - h)
     assert np.allclose(data[:, 0, -2], data[:, -2, 0].conj())
     assert np.allclose(pes.fit_array(IW, data)(IW), data, atol=1e-6)
+
+
+@pytest.mark.parametrize("growth", [0, 2])
+@pytest.mark.parametrize("count", [5, 30])
+def test_halves_that_differ_by_noise_alone_are_accepted(count, growth):
+    both = np.r_[IW[:count], -IW[:count]]
+    for seed in range(50):
+        data = noisy(1 / (both - 1), 0.3 * np.abs(both) ** growth, seed)
+        samples = make_samples(make_axis(both, None), data, Options())
+        assert np.allclose(samples.data.ravel(), (data[:count] + data[count:].conj()) / 2)

@@ -81,6 +81,15 @@ def test_the_command_prints_z_with_its_error_for_a_self_energy_alone(cli):
     assert "Z = " not in continued(cli, 1 / (IW - 1)).out
 
 
+@pytest.mark.parametrize("noise", [1e-3, 1e-6])
+def test_delta_is_the_standard_deviation_of_the_draws_and_never_rounds_to_zero(noise):
+    fit = pes.fit_array(IW, noisy(1 + 1 / (IW - 2) + 1 / (IW + 2), noise), spectrum="discrete")
+    weight, spread = map(float, describe_quasiparticle_weights(fit)[0].removeprefix("Z = ").split(" ± "))
+    deviation = np.std([draw.quasiparticle_weight() for draw in draws_of(fit)])
+    assert spread == pytest.approx(deviation, rel=0.5)
+    assert weight == pytest.approx(fit.quasiparticle_weight(), abs=max(deviation, 1e-6))
+
+
 def test_a_doubt_about_z_is_shown_once_and_not_for_each_draw(cli, monkeypatch):
     def doubtful(fit):
         warnings.warn("no Fermi liquid", pes.FitWarning, stacklevel=1)

@@ -1,4 +1,4 @@
-"""What both edges, TRIQS objects and files, hand to the rest: plain arrays and their layout."""
+"""Plain arrays and their layout: what is read from TRIQS objects and from files alike."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -22,7 +22,7 @@ GRID_ROUNDING = 1e-4  # relative; frequencies are seldom typed with fewer than f
 class Product:
     """The components of a product mesh other than the imaginary axis."""
 
-    meshes: tuple[Any, ...]  # in whichever form their edge writes them back
+    meshes: tuple[Any, ...]  # TRIQS meshes, or their groups in an archive
     shape: tuple[int, ...]
     position: int  # of the imaginary axis among all components
 
@@ -35,7 +35,7 @@ class Product:
 class Sampled:
     """One block of a Green's function. On a product mesh, `data` is (members, points, ...).
 
-    Of several runs, `data` is the mean, and `runs` has them along an axis before the points.
+    If there are several runs, `data` is their mean, and `runs` holds them on an axis before the points.
     """
 
     axis: Axis
@@ -80,7 +80,7 @@ def label(block: BlockName) -> str:
 
 @contextmanager
 def naming(block: BlockName) -> Iterator[None]:
-    """Name this block in any fault of the input."""
+    """Put the name of this block in front of any `InputError`."""
     try:
         yield
     except InputError as fault:
@@ -88,7 +88,7 @@ def naming(block: BlockName) -> Iterator[None]:
 
 
 def as_runs(runs: Sequence[Blocks[Sampled]], names: Sequence[str]) -> Blocks[Sampled]:
-    """Independent measurements of one function, which messages call by these names."""
+    """Join independent measurements of one function. Messages refer to them by these names."""
     first = runs[0]
     if len(runs) == 1:
         return first
@@ -101,7 +101,7 @@ def as_runs(runs: Sequence[Blocks[Sampled]], names: Sequence[str]) -> Blocks[Sam
         for block, sampled in run.items.items():
             if difference := _difference(sampled, first.items[block]):
                 raise InputError(
-                    f"{label(block)}{name} has another {difference} than {names[0]}; pass like runs"
+                    f"{label(block)}{name} has another {difference} than {names[0]}; pass runs that match"
                 )
     items = {}
     for block, sampled in first.items.items():

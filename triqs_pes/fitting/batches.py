@@ -22,11 +22,10 @@ from ..results.containers import AnyFit, BlockFit, FitBatch
 from ..results.fit import Fit
 from ..sampled import BlockName, Blocks, Product, Sampled, label, naming
 from ..version import __version__
+from .blocks import MOST_DESCRIBED
 from .driver import Step
 from .spectra import resume
 from .steps import fit_function
-
-MOST_MEMBERS_NAMED = 5  # more would bury the message
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +36,7 @@ class _Task:
     step: Step
 
     def fingerprint(self) -> str:
+        """A hash of all that decides the result, by which a saved result is found again."""
         digest = hashlib.sha256(
             repr(
                 (__version__, self.axis.domain, self.axis.boson, self.axis.beta, self.step.__qualname__)
@@ -53,7 +53,7 @@ class _Task:
 def _run(task: _Task) -> Fit | Exception:
     try:
         return fit_function(task.axis, task.data, task.options, task.step)
-    except Exception as failure:  # travels back as a result, so that no worker or rank is left waiting
+    except Exception as failure:  # it is returned like a result, so that no worker or rank is left waiting
         return failure
 
 
@@ -177,12 +177,12 @@ def _tasks(name: BlockName, sampled: Sampled, options: Options, step: Step) -> l
 
 
 def _options_by_member(options: Options, shape: tuple[int, ...]) -> list[Options]:
-    """For data of the shape (members, points, ...)."""
+    """Each member's share of the options that have an axis of members. `shape` is (members, points, ...)."""
     count, size = shape[0], (shape[2:3] or (1,))[0]
-    moment_shapes = {(count,), (count, size), (count, size, size)} - {(size,), (size, size)}
+    matrix_shapes = {(count,), (count, size), (count, size, size)} - {(size,), (size, size)}
     if len(shape[2:]) == 4:
-        moment_shapes = {(count,), (count, *shape[2:])}
-    batched_shapes = {"error": {shape, shape[:2]}} | dict.fromkeys(MATRIX_OPTIONS, moment_shapes)
+        matrix_shapes = {(count,), (count, *shape[2:])}
+    batched_shapes = {"error": {shape, shape[:2]}} | dict.fromkeys(MATRIX_OPTIONS, matrix_shapes)
     batched: dict[str, Any] = {
         key: numeric(key, value)
         for key, shapes in batched_shapes.items()
@@ -215,7 +215,7 @@ def _collect(
     members = [r if isinstance(r, Fit) else str(r) if isinstance(r, InputError) else repr(r) for r in results]
     failed = [f"{word} {i} failed: {m}" for i, m in enumerate(members) if isinstance(m, str)]
     doubtful = [(i, m) for i, m in enumerate(members) if isinstance(m, Fit) and m.warnings]
-    doubts = [f"{word} {i}: {'; '.join(fit.warnings)}" for i, fit in doubtful[:MOST_MEMBERS_NAMED]]
-    if rest := [i for i, _ in doubtful[MOST_MEMBERS_NAMED:]]:
+    doubts = [f"{word} {i}: {'; '.join(fit.warnings)}" for i, fit in doubtful[:MOST_DESCRIBED]]
+    if rest := [i for i, _ in doubtful[MOST_DESCRIBED:]]:
         doubts.append(f"{word}s {rest} have warnings too; see each fit's `warnings`")
     return FitBatch(members, product if product.meshes else None), failed + doubts

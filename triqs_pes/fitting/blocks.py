@@ -15,7 +15,7 @@ from ..results.fit import Fit
 from ..results.record import Record
 from .block_result import BlockResult, without_poles
 
-MOST_BLOCKS_DESCRIBED = 4  # more would bury the summary of a fit with many orbitals
+MOST_DESCRIBED = 5  # blocks of a fit or members of a batch whose notes are shown; more would bury the rest
 ROUNDING = 1e-13  # what a few changes of basis leave of an exact zero
 MEASURED_ROUNDING = 1e-3  # a solver's moments come from a measured density matrix, Hermitian within its noise
 LEAST_OVERLAP = 1e-9  # with an orbital that a block is named after; above the rounding of its basis
@@ -117,7 +117,7 @@ def _common_kind(results: list[BlockResult], boson: bool) -> str:
 
 def _lines(by_block: list[tuple[Array, tuple[str, ...]]]) -> tuple[str, ...]:
     noted = [(basis, lines) for basis, lines in by_block if lines]
-    shown = [prefix(basis) + line for basis, lines in noted[:MOST_BLOCKS_DESCRIBED] for line in lines]
-    if len(noted) > MOST_BLOCKS_DESCRIBED:
-        shown.append(f"{len(noted) - MOST_BLOCKS_DESCRIBED} more orbitals or groups of them have such notes")
+    shown = [prefix(basis) + line for basis, lines in noted[:MOST_DESCRIBED] for line in lines]
+    if len(noted) > MOST_DESCRIBED:
+        shown.append(f"{len(noted) - MOST_DESCRIBED} more orbitals or groups of them have such notes")
     return tuple(shown)

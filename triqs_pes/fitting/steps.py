@@ -25,10 +25,9 @@ from .spectra import resume
 from .stages import Projected, Solved
 
 MAX_GRID_ENTRIES = 20_000_000  # grid points times the numbers that the solver holds for each: 160 MB an array
-SCALAR_ROWS = 100  # those numbers for a scalar; a matrix has the fourth power of its size
 POINTS_PER_E_FOLD = 12  # of the default grid: fine enough to plot, while the support gives the precision
 ROUNDING = 1e-12  # relative; the grid's last point must not fall to it
-AAA_FREQUENCIES = 100  # at which a projection is sampled, and their least range: more than AAA has terms
+RESAMPLED_POINTS = 200  # at which a projection is evaluated for a method that needs other points than ours
 NOT_FOR_PROJECTION = ("spectrum", "project", "max_poles", "start")
 
 
@@ -113,7 +112,7 @@ def projection(cutoff: float | None = None, grid: Any = None) -> Step:
             poles = poles[np.abs(poles) <= reach * (1 + ROUNDING)]
         else:
             count = len(grid) if np.ndim(grid) else grid
-            if count * max(problem.size**4, SCALAR_ROWS) > MAX_GRID_ENTRIES:
+            if count * max(problem.size**4, len(problem.values)) > MAX_GRID_ENTRIES:
                 raise InputError(
                     f"a grid of {count} points is too large for this block; pass fewer, or diagonal=True"
                 )
@@ -158,8 +157,8 @@ def estimate_poles(
     if domain != "frequency":  # AAA needs frequencies, and the projection has a value at any
         axis = samples.axis
         projected = fit_data(axis, samples.data, options, projection())
-        last = max(axis.highest / axis.lowest, AAA_FREQUENCIES)
-        orders = np.unique(np.geomspace(1, last, AAA_FREQUENCIES).astype(int))
+        last = max(axis.highest / axis.lowest, RESAMPLED_POINTS)
+        orders = np.unique(np.geomspace(1, last, RESAMPLED_POINTS).astype(int))
         iw = 1j * axis.lowest * (2 * orders - (0 if axis.boson else 1))
         samples = make_samples(make_axis(iw, statistic), projected(iw), options)
     positive = samples.axis.points > 0

@@ -1,21 +1,20 @@
 """Bring points in any order, on either half-axis, onto one sorted half."""
 
+from typing import Any
+
 import numpy as np
 
 from ..errors import InputError
 from ..numerics.linalg.hermitian import Array, dagger
 from ..numerics.problem.axes import Axis
-from ..numerics.problem.conventions import FEWEST_POINTS, SINGLE_PRECISION
+from ..numerics.problem.conventions import FEWEST_POINTS, SIGNIFICANT, SINGLE_PRECISION
 from ..numerics.problem.samples import Samples
+from .triangles import LOWEST_POINTS
 
-SAME_POINT = 1e-7  # relative; what single precision leaves between ω and its mirror image
-COPIED = 1e-12  # relative; two measured halves never agree as well
-LOW_POINTS = 10  # where the halves are compared: higher up, noise hides any difference
-BROKEN_HALVES, PLAINLY_BROKEN = 0.1, 0.3  # of the signal: more than a solver's bias; more than its noise
-BEYOND_ERRORS = 4.0  # times the given errors, which are often too small by a factor of two
-LEAST_WEIGHT = 1e-100  # of a point, against the most precise one: its square is still a number
-SMOOTH_STEPS = 0.7  # half of the √2 by which differences magnify white noise
-FAR_FROM_HERMITIAN = 0.2  # of the signal; less is taken for noise, which the Hermitian part averages
+SAME_POINT = 1e-7  # relative; in single precision, ω and its mirror image differ by this much
+COPIED = 1e-12  # relative; two halves that were measured separately never agree this well
+LEAST_PRECISION = 1e-100  # of a point, relative to the best one, so that its square does not underflow
+BROKEN_SYMMETRY = 0.1  # of the signal; a solver's bias is smaller, and is averaged away
 
 
 def fold(
@@ -37,17 +36,21 @@ def fold(
         error = error[order]
         if error.ndim == 3:
             error[mirrored] = error[mirrored].swapaxes(1, 2)
-        precision = np.maximum(error.min() / error, LEAST_WEIGHT) ** 2
+        precision = np.maximum(error.min() / error, LEAST_PRECISION) ** 2
     shares = precision / np.repeat(np.add.reduceat(precision, starts), counts, axis=0)
     mean = np.add.reduceat(shares * data, starts)
-    scatter = data - np.repeat(mean, counts, axis=0)
+    deviation = data - np.repeat(mean, counts, axis=0)
     paired = counts > 1
     if paired.any():
-        _check_halves(mean[paired], scatter[starts[paired]], None if error is None else error[starts[paired]])
-    if axis.domain == "time" and data.ndim == 3:
-        _check_hermitian(mean)
+        _check_halves(
+            mean[paired], deviation[starts[paired]], None if error is None else error[starts[paired]]
+        )
+    if axis.domain == "time" and data.ndim == 3 and _is_broken(mean - dagger(mean), 2 * np.linalg.norm(mean)):
+        raise InputError(
+            "the values are far from Hermitian, which G(τ) must be; check the indices and the mesh"
+        )
     # A half that was copied from the other adds no information.
-    copies = np.abs(scatter).max() <= COPIED * np.abs(data).max()
+    copies = np.abs(deviation).max() <= COPIED * np.abs(data).max()
     folded = Axis(axis.domain, points[starts], axis.boson, axis.beta)
     if error is not None:
         error = np.sqrt(np.add.reduceat(shares ** (1 if copies else 2) * error**2, starts))
@@ -63,7 +66,7 @@ def fold(
 
 
 def _fold_covariance(rows: Array, order: Array, mirrored: Array, counts: Array) -> Array:
-    """The same sorting, mirroring and merging, on both sides of the rows' covariance."""
+    """Sort, mirror and merge the rows and the columns of a covariance as `fold` does the points."""
     per_point, starts = len(rows) // len(order), np.cumsum(counts) - counts
     factors = np.where(mirrored[:, None], [1, -1][:per_point], 1) / np.repeat(counts, counts)[:, None]
     for _ in range(2):
@@ -73,6 +76,7 @@ def _fold_covariance(rows: Array, order: Array, mirrored: Array, counts: Array) 
 
 
 def _row_covariance(covariance: Array, axis: Axis) -> Array:
+    """The covariance between real numbers: one for each time, or Re and Im in turn for each frequency."""
     count = len(axis.points)
     if axis.domain != "frequency":
         if len(covariance) != count:
@@ -80,39 +84,29 @@ def _row_covariance(covariance: Array, axis: Axis) -> Array:
                 f"the covariance has {len(covariance)} rows for {count} points; pass one row for each"
             )
         return covariance.real
-    if len(covariance) == count:  # <δ δ*> of noise without a preferred phase
+    if len(covariance) == count:  # only <δ δ*> is given, so the noise has no preferred phase
         covariance = np.block([[covariance.real, -covariance.imag], [covariance.imag, covariance.real]]) / 2
     interleave = np.arange(2 * count).reshape(2, count).T.ravel()
     return covariance.real[np.ix_(interleave, interleave)]
 
 
-def _check_halves(mean: Array, scatter: Array, error: Array | None) -> None:
-    low = slice(0, LOW_POINTS)
-    # Measured against the part that varies, or a large constant would hide anything.
+def _check_halves(mean: Array, deviation: Array, error: Array | None) -> None:
+    """Compare G(iω) with G(-iω)^†, of which `deviation` is half the difference."""
+    low = slice(LOWEST_POINTS)
+    # A large constant would hide any difference, so we compare with the part that varies.
     size = min(np.linalg.norm(mean[low] - mean[-1].real), np.linalg.norm(mean[low]))
-    mismatch = np.linalg.norm(scatter[low])
-    noise = (
-        0.0 if error is None else BEYOND_ERRORS * np.linalg.norm(np.broadcast_to(error[low], mean[low].shape))
-    )
-    # Noise differs from one frequency to the next; a broken symmetry does not.
-    systematic = (
-        len(mean) < FEWEST_POINTS or np.linalg.norm(np.diff(scatter[low], axis=0)) < SMOOTH_STEPS * mismatch
-    )
-    if mismatch > max(BROKEN_HALVES * size, noise, SINGLE_PRECISION * np.abs(mean).max()) and (
-        systematic or mismatch > PLAINLY_BROKEN * np.linalg.norm(mean[low])
-    ):
+    errors = 0.0 if error is None else np.linalg.norm(np.broadcast_to(error[low], mean[low].shape))
+    mismatch = np.linalg.norm(deviation[low])
+    beyond_errors = mismatch > max(SIGNIFICANT * errors, SINGLE_PRECISION * np.abs(mean).max())
+    if beyond_errors and _is_broken(deviation[low], size):
         raise InputError(
             f"the two halves break G(-iω) = G(iω)^† by {mismatch / max(size, mismatch):.0%}; check the "
             "order of the frequencies and the indices, or pass the positive half alone"
         )
 
 
-def _check_hermitian(data: Array) -> None:
-    """In time every value is Hermitian, and only that part is fitted."""
-    rest = data - dagger(data)
-    if np.linalg.norm(rest) > max(
-        FAR_FROM_HERMITIAN * np.linalg.norm(data), 2 * np.linalg.norm(np.diff(rest, axis=0))
-    ):
-        raise InputError(
-            "the values are far from Hermitian, which G(τ) must be; check the indices and the mesh"
-        )
+def _is_broken(deviation: Array, signal: Any) -> bool:
+    """Whether a deviation from a symmetry is large, and too smooth along the axis to be noise."""
+    # The first step is left out, because a signal such as 1 / ω² falls there as steeply as noise does.
+    noise = np.linalg.norm(np.diff(deviation[1:], axis=0)) / np.sqrt(2)
+    return bool(np.linalg.norm(deviation) > max(BROKEN_SYMMETRY * signal, SIGNIFICANT * noise))

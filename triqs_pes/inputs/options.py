@@ -35,7 +35,7 @@ class Options:
 
     @property
     def pole_option(self) -> str | None:
-        """An option that only a discrete spectrum can honour."""
+        """The name of a given option that makes sense only for a discrete spectrum, if there is one."""
         if self.max_poles is not None:
             return "max_poles"
         return "project=False" if not self.project else "solver='cvxpy'" if self.solver == "cvxpy" else None

@@ -1,4 +1,4 @@
-"""Refuse a matrix of which only one triangle was measured, and the other left or wrongly filled."""
+"""Refuse a matrix of which only one triangle was measured, while the other is empty or wrongly filled."""
 
 import numpy as np
 
@@ -7,9 +7,9 @@ from ..numerics.linalg.hermitian import Array
 from ..numerics.problem.axes import Axis
 from ..numerics.problem.conventions import SIGNIFICANT, SINGLE_PRECISION, scatter, trace
 
-LOWEST_POINTS = 30  # where the signal is; Dyson's equation buries the high frequencies in noise
-EMPTY = 0.05  # an entry this much smaller than its partner, and mere noise, was never filled
-STRONG = 0.02  # relative to the diagonal: a coupling that matters even if it is too rough to judge
+LOWEST_POINTS = 30  # symmetries are checked on these, since Dyson's equation buries higher ones in noise
+EMPTY = 0.05  # an entry of mere noise that is this much smaller than its partner was never filled
+STRONG = 0.02  # relative to the diagonal; an entry this large counts even if it looks like noise
 REMEDY = (
     "for a real Hamiltonian set G[j, i] = G[i, j]; else pass both triangles, or diagonal=True (--diagonal)"
 )
@@ -27,7 +27,7 @@ def check_triangles(axis: Axis, data: Array) -> None:
         return
     size = _rms(values)
     diagonal = np.sqrt(np.outer(size.diagonal(), size.diagonal()))
-    rough = _rms(np.diff(values, axis=0)) >= size  # white noise has √2 here, and a signal far less
+    rough = _rms(np.diff(values, axis=0)) >= size  # noise changes by more than its size at each step
     matters = np.where(rough, size > STRONG * diagonal, size > SINGLE_PRECISION * diagonal)
     if (unfilled := matters & ((size < EMPTY * size.T) & rough).T).any():
         i, j = np.argwhere(unfilled)[0]
@@ -39,9 +39,10 @@ def check_triangles(axis: Axis, data: Array) -> None:
 
 
 def _check_conjugated(values: Array, coupled: Array) -> None:
-    """G[j, i] = G[i, j]* at one frequency makes that entry even in iω.
+    """Refuse a lower triangle that was filled with the complex conjugate of the upper one.
 
-    That happens with a fixed phase, or under a particle-hole symmetry, which keeps Re Tr G constant.
+    Correct data have G[j, i] = G[i, j]* in two cases only: under a particle-hole symmetry, which keeps
+    Re Tr G constant, and if the entry has the same phase at all frequencies.
     """
     total = trace(values)
     if np.ptp(total.real) <= 2 * SIGNIFICANT * scatter(total.real) + SINGLE_PRECISION * np.abs(total).max():

@@ -30,16 +30,16 @@ from .options import Options, check_choice
 from .triangles import check_triangles
 
 DOMAINS = ("frequency", "time", "legendre")
-MAX_ORBITALS = 200  # the pencil of a full matrix takes the cube of its size in time
-MAX_POINTS = 2_000_000  # more than any solver writes, and a few seconds to sort and bin
-MAX_COVARIANCE_POINTS = 5_000  # its matrix then takes 0.8 GB
+MAX_ORBITALS = 200  # the time to fit a full matrix grows with the cube of its size
+MAX_POINTS = 2_000_000  # more than any solver writes; sorting and binning them takes a few seconds
+MAX_COVARIANCE_POINTS = 5_000  # the covariance then takes 0.8 GB
 ROUNDING = 1e-12  # relative; what a few operations leave of an exact zero
-MAGNITUDES = (1e-60, 1e60)  # their fourth powers, over the precision, must stay finite
-LEAST_SHARE = 1e-8  # of the variance in Re or Im; a smaller error bar is the rounding of a symmetry
+MAGNITUDES = (1e-60, 1e60)  # the fit takes fourth powers of the data, which must not overflow or underflow
+LEAST_SHARE = 1e-8  # of the variance in Re or in Im; a smaller one is rounding, and not an error bar
 
 
 def numeric(name: str, value: Any) -> Array:
-    """As an array, without copying."""
+    """The value as an array of numbers, without a copy."""
     if np.ma.is_masked(value):
         raise InputError(f"{name} has masked entries; remove those points")
     try:
@@ -106,27 +106,22 @@ def read_beta(given: Any) -> float:
 
 def _check_length(count: int) -> None:
     if count > MAX_POINTS:
-        raise InputError(f"{count} points exceed the limit of {MAX_POINTS}; pass fewer of the high ones")
+        raise InputError(f"{count} points exceed the limit of {MAX_POINTS}; leave out the highest ones")
 
 
 def check_shape(axis: Axis, shape: tuple[int, ...], diagonal: bool) -> None:
-    """Before anything is allocated."""
-    _check_length(len(axis.points))
+    """Refuse data of the wrong shape or of too large a size, before any memory is taken for them."""
     if not shape or shape[0] != len(axis.points):
         raise InputError(
             f"there are {len(axis.points)} points, but the data have the shape {shape}; the points go first"
         )
-    _check_target(shape[1:], diagonal)
+    check_size(shape, diagonal)
 
 
 def check_size(shape: tuple[int, ...], diagonal: bool) -> None:
-    """Of (points, ...), before they are read from a file."""
+    """The part of `check_shape` that needs no axis, so that a file can be refused before it is read."""
     _check_length(shape[0])
-    _check_target(shape[1:], diagonal)
-
-
-def _check_target(shape: tuple[int, ...], diagonal: bool) -> None:
-    """The shape of one value."""
+    shape = shape[1:]
     if len(shape) == 1 and not diagonal:
         raise InputError(
             f"each point has the shape {shape}; pass numbers or matrices, or diagonal=True for (n, d)"

@@ -9,13 +9,14 @@ import numpy as np
 from ..errors import FitWarning, InputError
 from ..inputs.options import Options, check_count
 from ..numerics.linalg.hermitian import Array
+from ..numerics.problem.conventions import SINGLE_PRECISION
 from ..numerics.problem.samples import Samples
 from ..objects.peers import matsubara_gf, on_real_meshes, real_gf
 from ..parallel.apart import call_apart
 from ..parallel.mpi import is_one_of_many
 from .support import Continued, our_fit, require, require_fermion, uniform_beta
 
-GREEN_AC_BITS = 256
+GREEN_AC_BITS = 256  # the precision of its arithmetic
 
 
 def pade(samples: Samples, options: Options, n_points: int = 100) -> Continued:
@@ -39,7 +40,7 @@ def nevanlinna(samples: Samples, options: Options, n_points: int = 30) -> Contin
     if not has_triqs_solver and find_spec("green_ac") is None:
         raise InputError("method 'nevanlinna' needs the package triqs_Nevanlinna or green-ac; install one")
     off_diagonal = samples.data * (1 - np.eye(samples.size))
-    if np.abs(off_diagonal).max() > 1e-3 * np.abs(samples.data).max():
+    if np.abs(off_diagonal).max() > SINGLE_PRECISION * np.abs(samples.data).max():
         message = "method 'nevanlinna' continues the diagonal alone; 'caratheodory' keeps the other entries"
         warnings.warn(message, FitWarning, stacklevel=2)
     if has_triqs_solver:
@@ -73,7 +74,7 @@ def _triqs_solver(method: str, samples: Samples, options: Options, n_points: int
         raise InputError(f"method {method!r} needs the package triqs_Nevanlinna; install it")
     beta = uniform_beta(method, samples.axis)
     constant, data = _without_constant(samples, options, n_points)
-    if is_one_of_many():  # these solvers are collective on COMM_WORLD, and we cannot know who else calls
+    if is_one_of_many():  # the solver would wait for all MPI ranks, which may never call it
         return lambda z: constant + call_apart(_solve_at, method, beta, data, z)
     solver = _solved(method, beta, data)
     return lambda z: constant + on_real_meshes(solver.evaluate, z)

@@ -9,6 +9,7 @@ from types import ModuleType
 import numpy as np
 
 from ..errors import InputError
+from ..fitting.steps import RESAMPLED_POINTS
 from ..inputs.options import Options
 from ..numerics.linalg.hermitian import Array, dagger
 from ..numerics.problem.axes import Axis
@@ -20,8 +21,7 @@ from ..results.fit import Fit
 from ..results.window import window_of
 from .support import Continued, our_fit, require, require_fermion, uniform_beta
 
-MOST_TIMES = 401
-LEAST_ERROR = 1e-6  # below it, the package's minimiser stalls
+LEAST_ERROR = 1e-6  # with smaller errors, the minimiser of triqs_maxent stalls
 
 
 def maxent(
@@ -47,7 +47,7 @@ def maxent(
 
 
 def _in_time(samples: Samples, fit: Fit) -> tuple[Array, Array, float]:
-    """Times, G(τ) and its error. Our fit stands in for the tail that the Fourier sum lacks."""
+    """Times, G(τ) and its error. In the Fourier sum, our fit supplies the frequencies beyond the data."""
     axis, error = samples.axis, fit.residuals()[2]
 
     def fit_in_time(tau: Array) -> Array:
@@ -55,11 +55,11 @@ def _in_time(samples: Samples, fit: Fit) -> tuple[Array, Array, float]:
 
     if axis.domain == "time":
         tau, values = axis.points, samples.data
-        if tau[-1] < axis.beta:  # as on a DLR mesh, but the package takes the last time for β
+        if tau[-1] < axis.beta:  # a DLR mesh ends before β, but triqs_maxent takes the last time for β
             tau = np.append(tau, axis.beta)
             values = np.concatenate([values, fit_in_time(tau[-1:])])
         return tau, values, float(np.sqrt((error**2).mean()))
-    tau = np.linspace(0, axis.beta, min(2 * len(axis.points) + 1, MOST_TIMES))
+    tau = np.linspace(0, axis.beta, 2 * min(len(axis.points), RESAMPLED_POINTS) + 1)
     half = np.tensordot(np.exp(-1j * np.outer(tau, axis.points)), samples.data - fit(1j * axis.points), 1)
     values = fit_in_time(tau) + (half + dagger(half)) / axis.beta
     return tau, values, float(np.sqrt(2 * (error**2).mean(axis=1).sum()) / axis.beta)

@@ -10,10 +10,10 @@ import numpy as np
 
 from ..errors import InputError
 from ..fitting.driver import fit_data
-from ..fitting.steps import projection
+from ..fitting.steps import RESAMPLED_POINTS, projection
 from ..inputs.options import Options, check_choice, parse_options
 from ..inputs.pairs import pair_indices
-from ..inputs.validation import make_samples, numeric
+from ..inputs.validation import make_samples, read_matrix
 from ..numerics.linalg.hermitian import Array
 from ..numerics.problem.axes import Axis
 from ..numerics.problem.samples import Samples
@@ -32,7 +32,6 @@ OTHERS: dict[str, Method] = {
     "caratheodory": caratheodory,
 }
 SHARED_OPTIONS = ("kind", "error", "norm", "constant", "diagonal", "project", "max_frequency")
-PROJECTED_POINTS = 200
 
 
 def method_names() -> tuple[str, ...]:
@@ -41,12 +40,9 @@ def method_names() -> tuple[str, ...]:
 
 
 def our_options(method: str, given: dict[str, Any]) -> Options:
-    options = parse_options(given)
-    return (
-        parse_options({**given, "project": False})
-        if method == "es" and given.get("project") is None
-        else options
-    )
+    """The method "es" is ours without the projection."""
+    unprojected = method == "es" and given.get("project") is None
+    return parse_options({**given, "project": False} if unprojected else given)
 
 
 def run_other(name: str, sampled: Sampled, given: dict[str, Any]) -> Continued:
@@ -101,24 +97,19 @@ def _run(name: str, method: Method, sampled: Sampled, options: Options, own: dic
 
 
 def _constants(options: Options, size: int) -> list[Any]:
-    """One for the block, or one for each diagonal entry."""
-    if not options.diagonal:
-        return [options.constant]
-    if np.ndim(options.constant) == 0:
-        return [options.constant] * size
-    constant = numeric("constant", options.constant)
-    if constant.shape not in ((size,), (size, size)):
-        raise InputError(f"constant has the shape {constant.shape}; pass a number or a {size}x{size} matrix")
-    return list(constant if constant.ndim == 1 else np.diagonal(constant))
+    """The stated constant of the block, or that of each diagonal entry if those are continued one by one."""
+    if options.diagonal and options.constant is not None:
+        return list(np.diagonal(read_matrix("constant", options.constant, size)))
+    return [options.constant] * (size if options.diagonal else 1)
 
 
 def _projected(sampled: Sampled, samples: Samples, options: Options) -> Samples:
     """The projection on the same frequencies, or on uniform ones if the mesh is of another kind."""
     fit, axis = fit_data(sampled.axis, sampled.data, options, projection()), samples.axis
     if 0 < axis.beta < np.inf and not is_uniform(axis):
-        points = (2 * np.arange(PROJECTED_POINTS) + (not axis.boson)) * np.pi / axis.beta
+        points = (2 * np.arange(RESAMPLED_POINTS) + (not axis.boson)) * np.pi / axis.beta
         axis = Axis("frequency", points, axis.boson, axis.beta)
-    # The projection fits the truth no better than the data do, so their errors still hold.
+    # The projection is smooth, but it is no closer to the truth than the data, so it keeps their errors.
     error = fit.residuals()[2].max(axis=1) if axis is samples.axis else None
     return make_samples(
         axis,

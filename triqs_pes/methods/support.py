@@ -15,6 +15,7 @@ from ..numerics.linalg.hermitian import Array
 from ..numerics.problem.axes import Axis
 from ..numerics.problem.samples import Samples
 from ..results.fit import Fit
+from ..sampled import GRID_ROUNDING
 
 Continued: TypeAlias = Callable[[Array], Array]  # from points in the upper half plane to (n, d, d)
 
@@ -32,10 +33,10 @@ def require_fermion(method: str, axis: Axis) -> None:
 
 
 def is_uniform(axis: Axis) -> bool:
-    """Whether the points are all the lowest Matsubara frequencies."""
+    """Whether the points are the lowest Matsubara frequencies, with none left out."""
     odd = 2 * np.arange(len(axis.points)) + (not axis.boson)
     return axis.domain == "frequency" and np.allclose(
-        axis.points, odd * axis.points[1] / odd[1], rtol=1e-5, atol=0
+        axis.points, odd * axis.points[1] / odd[1], rtol=GRID_ROUNDING, atol=0
     )
 
 
@@ -47,6 +48,6 @@ def uniform_beta(method: str, axis: Axis) -> float:
 
 
 def our_fit(samples: Samples, options: Options) -> Fit:
-    """The source of what other methods must be told: the constant, the noise and the bandwidth."""
+    """Our fit, which tells another method what the user did not: the constant, the noise, the bandwidth."""
     error = None if samples.error is None else np.broadcast_to(samples.error, samples.data.shape)
     return fit_data(samples.axis, samples.data, replace(options, error=error, project=True, norm=None))

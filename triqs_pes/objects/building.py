@@ -16,7 +16,7 @@ Target: TypeAlias = Axis | Array  # an imaginary axis, or the points ω + iη
 
 
 def broadened(omega: Array, eta: float | None) -> Array:
-    """By default η is one step, the least at which no sharp peak slips between two points."""
+    """The points ω + iη. By default η is one step, so that no sharp peak slips between two points."""
     if eta is None:
         eta = float(np.median(np.diff(omega))) if len(omega) > 1 else 0.0
     if not (isinstance(eta, Real) and 0 <= eta < np.inf):
@@ -36,7 +36,7 @@ def read_target(mesh: Any, eta: float | None) -> Target:
 
 
 def build_gf(mesh: Any, values: Array, product: Product | None = None) -> Any:
-    """`values` are those at `read_target(mesh)`, with a leading axis of members on a product."""
+    """A Gf of the values at `read_target(mesh)`. For a product mesh, their first axis counts the members."""
     library, name = library_of(mesh), type(mesh).__name__
     values = np.ascontiguousarray(values, complex)
     if is_dcorelib(mesh):

@@ -1,4 +1,4 @@
-"""TRIQS objects for the continuators that take nothing else."""
+"""TRIQS objects for other packages' methods, which take no arrays."""
 
 from collections.abc import Callable
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..numerics.linalg.hermitian import Array, dagger
+from ..numerics.problem.conventions import SINGLE_PRECISION
 from .library import triqs_module
 
 
@@ -21,9 +22,9 @@ def real_gf(mesh: Any, size: int) -> Any:
 
 
 def on_real_meshes(evaluate: Callable[[Any, float], Any], z: Array) -> Array:
-    """Values at any points, from a function of a MeshReFreq and a broadening that returns a Gf."""
+    """Values at any complex points, where `evaluate(mesh, eta)` can only fill a uniform MeshReFreq."""
     mesh_type, step = triqs_module().MeshReFreq, np.diff(z)
-    if len(z) > 1 and step[0].real > 0 and np.allclose(step, step[0].real, rtol=1e-8, atol=0):
+    if len(z) > 1 and step[0].real > 0 and np.allclose(step, step[0].real, rtol=SINGLE_PRECISION, atol=0):
         return np.array(evaluate(mesh_type(w_min=z[0].real, w_max=z[-1].real, n_w=len(z)), z[0].imag).data)
     return np.array(
         [

@@ -1,4 +1,4 @@
-"""Where on the real axis a fit has its weight."""
+"""The range of real frequencies in which a fit visibly has its weight."""
 
 import numpy as np
 
@@ -6,27 +6,27 @@ from ..numerics.linalg.hermitian import Array
 from .access import parts_of, record_of
 from .fit import Fit
 
-FAINT_SHARE = 0.003  # of the weight, on either side: too little to see in a plot
+VISIBLE_SHARE = 0.005  # of the weight: what a window must gain to be worth widening by a factor of e
 MARGIN = 0.2  # of the range, so that the outermost peaks show their flanks
-# Beyond the highest frequency and this many times the distance of the pole that shapes the data most,
-# weight stands in for a constant or an error of the tail, and may be millions.
-LOCATED = 50.0
-EMPTY_WINDOW = 10.0  # in lowest frequencies; any range shows a spectrum of zero
+# Beyond the highest frequency, the data cannot tell a pole from a constant. Such a pole is shown only
+# within this many times the distance of the pole that shapes the data most.
+FARTHEST_LOCATED = 50.0
 
 
 def window_of(fit: Fit) -> tuple[float, float]:
-    """A range around 0 that shows all but the faintest weight, and that which the data cannot locate."""
+    """A range around 0 that leaves out faint tails, and weight that the data cannot locate."""
     poles, weights = _weight_by_pole(fit)
     axis = record_of(fit).diagonal.axis
-    lowest = axis.lowest
     if not weights.any():
-        return -EMPTY_WINDOW * lowest, EMPTY_WINDOW * lowest
-    distances = np.hypot(poles, lowest)
-    reach = max(axis.highest, LOCATED * distances[(weights / distances**2).argmax()])
-    weights = np.where(distances <= reach, weights, 0)
-    ends = poles[np.searchsorted(np.cumsum(weights) / weights.sum(), [FAINT_SHARE, 1 - FAINT_SHARE])]
-    low, high = min(ends[0], 0.0), max(ends[1], 0.0)
-    margin = max(MARGIN * (high - low), lowest)
+        return -axis.highest, axis.highest
+    distances = np.hypot(poles, axis.lowest)
+    reach = max(axis.highest, FARTHEST_LOCATED * distances[(weights / distances**2).argmax()])
+    shares = np.where(distances <= reach, weights, 0) / weights[distances <= reach].sum()
+    cost = VISIBLE_SHARE * np.log(distances)
+    high = poles[np.argmax(np.cumsum(shares) - np.where(poles > 0, cost, cost.min()))]
+    low = poles[np.argmax(np.cumsum(shares[::-1])[::-1] - np.where(poles < 0, cost, cost.min()))]
+    low, high = min(low, 0.0), max(high, 0.0)
+    margin = max(MARGIN * (high - low), axis.lowest)
     return float(low - margin), float(high + margin)
 
 
@@ -36,6 +36,7 @@ def share_outside(fit: Fit, low: float, high: float) -> float:
 
 
 def _weight_by_pole(fit: Fit) -> tuple[Array, Array]:
+    """All poles in ascending order, and the trace of the weight at each."""
     poles = np.concatenate([part.poles for part in parts_of(fit)])
     masses = np.concatenate([part.amplitudes for part in parts_of(fit)])
     order = np.argsort(poles)

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..errors import FitWarning, InputError
 from ..fitting.batches import fit_blocks
+from ..fitting.steps import RESAMPLED_POINTS
 from ..inputs.options import Options, check_choice, parse_options
 from ..inputs.validation import make_samples
 from ..methods.registry import OURS, SHARED_OPTIONS, method_names, our_options
@@ -19,13 +20,14 @@ from ..objects.building import read_target
 from ..objects.reading import blocks_of, read_function
 from ..results.access import values_on
 from ..results.containers import by_block
+from ..results.fit import Fit
 from ..sampled import BlockName, Blocks, Sampled, naming
 from .continuation import continue_by_other
 from .plotting import new_figure, plain
 from .spectra import spectral_diagonal, spectral_distance, spectral_matrix
 
 PROJECTED = "project+"
-MISFIT_POINTS = 24
+MISFIT_POINTS = 24  # few, because other packages evaluate one point at a time
 COLUMNS = {"misfit": ".1e", "acausality": ".1e", "weight": ".4f", "seconds": ".2f", "error": ".4f"}
 
 
@@ -65,7 +67,7 @@ class Comparison:
                 method: spectral_diagonal(blocks[name]).sum(axis=1) for method, blocks in self.values.items()
             }
             for method, curve in curves.items():
-                style = {"color": "k", "linestyle": ":"} if method == "exact" else {"linewidth": 1.1}
+                style = {"color": "k", "linestyle": ":"} if method == "exact" else {}
                 axis.plot(self.omega, curve, label=method, **style)
             # One method's wild result must not flatten all the others.
             if curves and (top := 2 * np.median([np.abs(curve).max() for curve in curves.values()])):
@@ -111,7 +113,7 @@ def compare_blocks(
     for method in methods:
         check_choice("method", method.removeprefix(PROJECTED), method_names())
     parsed = parse_options(options)
-    for name, sampled in blocks.items.items():  # faults of the input are no method's failure
+    for name, sampled in blocks.items.items():  # bad input is refused at once, and not listed as a failure
         with naming(name):
             if sampled.product is not None:
                 raise InputError("methods are compared on one k-point; pick one")
@@ -166,13 +168,18 @@ def _measure(
         "seconds": seconds,
         "misfit": _misfit(functions, blocks, options.get("max_frequency") or np.inf),
         # At finite eta, a bosonic spectrum need not have the sign of ω.
-        "acausality": None if boson else float(max(0.0, -levels.min()) / max(np.abs(levels).max(), 1e-300)),
+        "acausality": None
+        if boson
+        else float(max(0.0, -levels.min()) / max(np.abs(levels).max(), np.finfo(float).tiny)),
         "weight": float((total[1:] + total[:-1]) @ np.diff(z.real) / 2 / sum(s.shape[1] for s in spectra)),
     }
 
 
 def _misfit(functions: dict[BlockName, Any], blocks: Blocks[Sampled], highest: float) -> float | None:
-    """Relative to the data, on frequencies spread evenly in the logarithm; ours on any mesh."""
+    """The distance from the data relative to their size, at frequencies spread evenly in the logarithm.
+
+    On any other mesh, only our own fits can be evaluated.
+    """
     misfit = size = 0.0
     for name, sampled in blocks.items.items():
         function, axis = functions[name], sampled.axis
@@ -180,9 +187,11 @@ def _misfit(functions: dict[BlockName, Any], blocks: Blocks[Sampled], highest: f
             order = np.argsort(np.abs(axis.points))
             order = order[axis.points[order] * np.sign(axis.points.max() or -1) > 0]
             order = order[np.abs(axis.points[order]) <= highest]
-            chosen = order[np.unique(np.geomspace(1, min(len(order), 200), MISFIT_POINTS).astype(int)) - 1]
+            chosen = order[
+                np.unique(np.geomspace(1, min(len(order), RESAMPLED_POINTS), MISFIT_POINTS).astype(int)) - 1
+            ]
             data, values = sampled.data[chosen], function(1j * axis.points[chosen])
-        elif hasattr(function, "_on"):
+        elif isinstance(function, Fit):
             data, values = sampled.data, values_on(function, axis)
         else:
             return None

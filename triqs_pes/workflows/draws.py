@@ -7,19 +7,22 @@ import numpy as np
 
 from ..errors import FitWarning, InputError
 from ..numerics.linalg.hermitian import Array, traces
+from ..numerics.problem.conventions import SINGLE_PRECISION
 from ..numerics.problem.pole_sum import PoleSum
 from ..results.access import parts_of
 from ..results.containers import AnyFit, by_block
 from ..results.fit import Fit
 from ..sampled import label
 
-DRAWS = 100  # leaves five beyond each end of the band, and knows an error bar to a tenth
-CENTRAL_SHARE = 0.9
-ONE_SIGMA = 0.68  # of the draws lie within Z ± δ; one wild Z would ruin their standard deviation
+DRAWS = 100  # enough to know an error bar to a tenth of its size
+CENTRAL_SHARE = 0.9  # of the draws lie within a shaded band
 
 
 def draws_of(fit: Fit) -> list[Fit]:
-    """Always the same ones. None if each would cost a whole fit, or if the fit was stored without them."""
+    """The same draws at every call.
+
+    The list is empty if each draw would cost a whole fit, or if the stored fit is too old to draw.
+    """
     if any(part.is_factored for part in parts_of(fit)):
         return []
     try:
@@ -29,13 +32,13 @@ def draws_of(fit: Fit) -> list[Fit]:
 
 
 def central_band(draws: list[Fit], z: Array, trace: bool) -> Array:
-    """The lower and upper end of the diagonal spectra, or of their sum, as (2, points, curves)."""
+    """The band in which most draws of each diagonal spectrum, or of the trace, lie: (2, points, curves)."""
     spectra = sum(_spectra(versions, z, trace) for versions in zip(*map(parts_of, draws), strict=True))
     return np.quantile(spectra, [(1 - CENTRAL_SHARE) / 2, (1 + CENTRAL_SHARE) / 2], axis=1)
 
 
 def _spectra(versions: tuple[PoleSum, ...], z: Array, trace: bool) -> Array:
-    """Of the draws of one part, as (points, draws, curves)."""
+    """The spectra of all draws of one part of a fit, as (points, draws, curves)."""
     first = versions[0]
     if not all(np.array_equal(version.poles, first.poles) for version in versions):
         return np.concatenate([_spectra((version,), z, trace) for version in versions], axis=1)
@@ -43,7 +46,8 @@ def _spectra(versions: tuple[PoleSum, ...], z: Array, trace: bool) -> Array:
     def curves(matrices: Array) -> Array:
         return first.sign * traces(matrices)[..., None] if trace else first.embed_diagonal(matrices).real
 
-    # A continuum's kernel is the whole cost, and its draws share it. So their curves go where a matrix would.
+    # The draws of a continuum share their grid, whose kernel takes all the time. To compute it once, we
+    # evaluate one sum of poles whose "matrix" has a row for each draw and a column for each curve.
     masses = np.stack([curves(version.masses) for version in versions], axis=1)
     dampings = np.array([np.zeros_like(v.constant) if v.damping is None else v.damping for v in versions])
     side_by_side = replace(first, masses=masses, constant=-1j * curves(dampings), damping=None)
@@ -51,7 +55,7 @@ def _spectra(versions: tuple[PoleSum, ...], z: Array, trace: bool) -> Array:
 
 
 def describe_quasiparticle_weights(fit: AnyFit) -> list[str]:
-    """A line for each block that is one self-energy. A doubt about its Z is one warning."""
+    """A line with Z ± δ for each block that is a self-energy, where δ is the standard deviation of draws."""
     lines = []
     for name, block in by_block(fit).items.items():
         if isinstance(block, Fit) and (block.kind, block.statistic) == ("self_energy", "fermion"):
@@ -74,6 +78,11 @@ def _with_spreads(weights: Array, draws: list[Fit]) -> str:
         return ", ".join(f"{weight:.3f}" for weight in weights) + " (Fit.draw gives their error bars)"
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FitWarning)
-        distances = np.abs([_diagonal_weights(draw) - weights for draw in draws])
-    spreads = np.quantile(distances, ONE_SIGMA, axis=0)
-    return ", ".join(f"{weight:.3f} ± {spread:.3f}" for weight, spread in zip(weights, spreads, strict=True))
+        spreads = np.std([_diagonal_weights(draw) for draw in draws], axis=0)
+    return ", ".join(map(_with_error_bar, weights, spreads))
+
+
+def _with_error_bar(value: float, error: float) -> str:
+    """With three decimals, or with as many as it takes to show the error."""
+    decimals = int(np.ceil(-np.log10(max(error, SINGLE_PRECISION))))
+    return f"{value:.3f} ± {error:.3f}" if decimals <= 3 else f"{value:.{decimals}f} ± {error:.0e}"

@@ -15,8 +15,9 @@ from ..results.responses import inverse_temperature, structure_factor
 from .draws import central_band, draws_of
 from .spectra import DEFAULT_POINTS, all_fits, common_window, real_line, spectral_diagonal
 
-MOST_ORBITALS_DRAWN = 7
-BAND_POINTS = 61
+MOST_ORBITALS_DRAWN = 7  # an f shell; of more orbitals, the trace is drawn
+BOUND_POINTS = 61  # each costs two optimisations
+OPACITY = 0.3
 UNSATURATED = (
     0.998  # the share of a map within its colour scale, so that one sharp peak does not darken the rest
 )
@@ -28,7 +29,7 @@ def new_figure(rows: int, columns: int) -> tuple[Any, Any]:
         from matplotlib.figure import Figure
     except ModuleNotFoundError:
         raise InputError("plots need matplotlib; install it, or triqs_pes[plot]") from None
-    figure = Figure(figsize=(5.5 * columns, 0.4 + 2.9 * rows), layout="constrained")
+    figure = Figure(figsize=(5.5 * columns, 3 * rows), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False)
 
 
@@ -40,11 +41,13 @@ def plain(name: Any) -> str:
 def plot(
     fit: Any, *, window: tuple[float, float] | None = None, eta: float | None = None, bounds: bool = False
 ) -> Any:
-    """A matplotlib Figure of each block's spectrum, and of its residual against the noise.
+    """A matplotlib Figure with the spectrum of each block, and its residual beside the noise.
 
-    The central 90% of :meth:`Fit.draw` is shaded, except for a large matrix, whose every draw costs
-    a fit. ``bounds=True`` adds :meth:`Fit.bounds` more faintly; it wants an ``eta`` of the size of
-    the features in question. A batch is drawn as a map of the trace of A(k, ω), or of S(q, ω) for bosons.
+    The shaded band holds 90% of the draws (:meth:`Fit.draw`). A large matrix has none, because each of
+    its draws costs a whole fit. ``bounds=True`` also shades :meth:`Fit.bounds`, more faintly; choose an
+    ``eta`` as wide as the features that you ask about.
+
+    A batch is drawn as a map of the trace of A(k, ω), or of S(q, ω) for bosons.
     """
     if not isinstance(fit, STORED_CLASSES):
         raise InputError(f"expected a fit, but got a {type(fit).__name__}; pass the result of `fit`")
@@ -73,13 +76,13 @@ def _draw_spectrum(axis: Any, fit: Fit, z: Array, bounds: bool) -> None:
         axis.plot(z.real, spectra, label=names if count > 1 else None)
     if draws := draws_of(fit):
         low, high = sign * central_band(draws, z, trace=count > MOST_ORBITALS_DRAWN)
-        _shade(axis, z.real, low, high, opacity=0.3)
+        _shade(axis, z.real, low, high, opacity=OPACITY)
     if bounds:
-        omega = np.linspace(z[0].real, z[-1].real, BAND_POINTS)
+        omega = np.linspace(z[0].real, z[-1].real, BOUND_POINTS)
         low, high = (sign * limit.reshape(len(omega), -1) for limit in fit.bounds(omega, eta=z[0].imag))
         if count > MOST_ORBITALS_DRAWN:
             low, high = low.sum(axis=1, keepdims=True), high.sum(axis=1, keepdims=True)
-        _shade(axis, omega, low, high, opacity=0.12)
+        _shade(axis, omega, low, high, opacity=OPACITY / 2)
     symbol = {"self_energy": "Σ", "hybridization": "Δ", "susceptibility": "χ"}.get(fit.kind, "G")
     quantity = f"−Im {symbol} / π" if sign > 0 else f"Im {symbol} / π"
     axis.set(xlabel="ω", ylabel=quantity, xlim=(z[0].real, z[-1].real))

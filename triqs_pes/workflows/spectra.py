@@ -9,11 +9,12 @@ from ..errors import InputError
 from ..inputs.options import check_count
 from ..numerics.linalg.hermitian import Array, dagger
 from ..objects.building import broadened
+from ..results.access import record_of
 from ..results.containers import AnyFit, by_block
 from ..results.fit import Fit
 from ..results.window import window_of
 
-DEFAULT_POINTS, MAX_POINTS = 2001, 1_000_000
+DEFAULT_POINTS, MAX_REAL_POINTS = 2001, 1_000_000
 
 
 def all_fits(fit: AnyFit) -> list[Fit]:
@@ -22,22 +23,34 @@ def all_fits(fit: AnyFit) -> list[Fit]:
 
 
 def common_window(fits: Iterable[Fit]) -> tuple[float, float]:
+    """A range that shows all sound fits. A doubtful one may double it, but cannot spoil it for the others.
+
+    A fit is doubtful if it has warnings, or lies beyond the frequencies of its data. If all are, the
+    one of median width counts as sound.
+    """
+    fits = list(fits)
+    fits = [fit for fit in fits if len(fit.poles)] or fits  # a zero or a constant fits into any window
     windows = np.array([window_of(fit) for fit in fits])
-    return float(windows[:, 0].min()), float(windows[:, 1].max())
+    reaches = np.abs(windows).max(axis=1)
+    sound = np.array([not fit.warnings for fit in fits])
+    sound &= reaches < [2 * record_of(fit).diagonal.axis.highest for fit in fits]
+    limit = 2 * (reaches[sound].max() if sound.any() else np.quantile(reaches, 0.5, method="lower"))
+    return float(max(windows.min(), -limit)), float(min(windows.max(), limit))
 
 
 def real_line(window: Any, points: int, eta: float | None) -> Array:
+    """Evenly spaced points ω + iη across the window."""
     low, high = window
     if not -np.inf < low < high < np.inf:
-        raise InputError(f"the window is {low} to {high}; pass a finite lower and a higher upper end")
+        raise InputError(f"the window is {low} to {high}; pass two finite ends, the lower one first")
     check_count("the number of real frequencies", points, least=2)
-    if points > MAX_POINTS:
-        raise InputError(f"{points} real frequencies exceed the limit of {MAX_POINTS}; pass fewer")
+    if points > MAX_REAL_POINTS:
+        raise InputError(f"{points} real frequencies exceed the limit of {MAX_REAL_POINTS}; pass fewer")
     return broadened(np.linspace(low, high, points), eta)
 
 
 def spectral_matrix(values: Array) -> Array:
-    """i (G - G^†) / 2π, as (n, d, d), from values of any shape that a fit has."""
+    """i (G - G^†) / 2π as (n, d, d), from numbers (n,), diagonals (n, d) or matrices (n, d, d)."""
     matrices = values.reshape(-1, 1, 1) if values.ndim == 1 else values
     if matrices.ndim == 2:
         matrices = matrices[..., None] * np.eye(matrices.shape[1])
@@ -45,7 +58,7 @@ def spectral_matrix(values: Array) -> Array:
 
 
 def spectral_diagonal(values: Array) -> Array:
-    """As (n, d)."""
+    """The diagonal of `spectral_matrix`, as (n, d)."""
     diagonal = np.einsum("nii->ni", values) if values.ndim == 3 else values.reshape(len(values), -1)
     return -diagonal.imag / np.pi
 
