@@ -57,3 +57,10 @@ def test_one_bad_block_does_not_spoil_the_window_of_the_others(doubt):
         assert common_window([good, bad]) == pytest.approx((-2.8, 2.8))
     assert common_window([good, wider])[0] == window_of(wider)[0]
     assert common_window([good, pes.fit_array(IW, 0 * IW)]) == window_of(good)
+
+
+def test_a_block_far_wider_than_a_continuum_cannot_spoil_its_window_in_silence():
+    iw = matsubara(10, 1000)
+    good = pes.fit_array(iw, noisy(metal(iw), 1e-4))
+    bad = pes.Fit(parts_of(with_poles([-400], [1e4])), record_of(good))
+    assert common_window([good, bad]) == pytest.approx((-2 * window_of(good)[1], window_of(good)[1]))

@@ -1,6 +1,7 @@
 """Spectral functions, and the window in which to look at them."""
 
 from collections.abc import Iterable
+from statistics import median_low
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from ..results.fit import Fit
 from ..results.window import window_of
 
 DEFAULT_POINTS, MAX_REAL_POINTS = 2001, 1_000_000
+FAR_WIDER = 10  # a mesh so much wider than a continuum leaves it only 200 of the default points
 
 
 def all_fits(fit: AnyFit) -> list[Fit]:
@@ -25,16 +27,20 @@ def all_fits(fit: AnyFit) -> list[Fit]:
 def common_window(fits: Iterable[Fit]) -> tuple[float, float]:
     """A range that shows all sound fits. A doubtful one may double it, but cannot spoil it for the others.
 
-    A fit is doubtful if it has warnings, or lies beyond the frequencies of its data. If all are, the
-    one of median width counts as sound.
+    A fit is doubtful if it has warnings, lies beyond the frequencies of its data, or is far wider than
+    the typical continuum. The fit of median width always counts as sound.
     """
     fits = list(fits)
     fits = [fit for fit in fits if len(fit.poles)] or fits  # a zero or a constant fits into any window
     windows = np.array([window_of(fit) for fit in fits])
     reaches = np.abs(windows).max(axis=1)
-    sound = np.array([not fit.warnings for fit in fits])
-    sound &= reaches < [2 * record_of(fit).diagonal.axis.highest for fit in fits]
-    limit = 2 * (reaches[sound].max() if sound.any() else np.quantile(reaches, 0.5, method="lower"))
+    typical = median_low(reaches[[fit.spectrum == "continuous" for fit in fits]].tolist() or [np.inf])
+    sound = [
+        reach
+        for fit, reach in zip(fits, reaches, strict=True)
+        if not fit.warnings and reach < min(2 * record_of(fit).diagonal.axis.highest, FAR_WIDER * typical)
+    ]
+    limit = 2 * max([*sound, median_low(reaches)])
     return float(max(windows.min(), -limit)), float(min(windows.max(), limit))
 
 
