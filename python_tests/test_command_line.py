@@ -176,3 +176,31 @@ def test_old_block_names_are_never_evaluated(cli):
     assert cli("continue", "a.h5").status == 0
     assert list(pes.load_fit("a_pes.h5", "G_iw_w_fit")) == ["up", "down"]
     assert not Path("evaluated").exists()
+
+
+def test_a_chebyshev_mesh_is_imaginary_time(cli):
+    tau = BETA * (1 - np.cos((np.arange(30) + 0.5) * np.pi / 30)) / 2
+    with h5py.File("a.h5", "w") as archive:
+        archive["G/data"] = -np.exp(-0.5 * tau) / (1 + np.exp(-0.5 * BETA))
+        archive["G/mesh/beta"], archive["G/mesh/statistic"], archive["G/mesh/n_chebyshev"] = BETA, "F", 30
+        archive["G"].attrs["Format"], archive["G/mesh"].attrs["Format"] = "Gf", "MeshChebyshev"
+    assert "Chebyshev(30), fermion, beta = 10" in cli("list", "a.h5").out
+    assert cli("continue", "a.h5", *WINDOW).status == 0
+    assert np.allclose(read_data("a_pes.h5", "G_w"), 1 / (Z - 0.5), atol=1e-5)
+
+
+def test_a_chebyshev_mesh_of_triqs_is_imaginary_time(triqs):
+    if not hasattr(triqs, "MeshChebyshev"):
+        pytest.skip("MeshChebyshev needs TRIQS 4.0")
+    mesh = triqs.MeshChebyshev(BETA, "Fermion", 30)
+    tau = np.array([point.value for point in mesh])
+    g = triqs.Gf(mesh=mesh, data=-np.exp(-0.5 * tau + 0j) / (1 + np.exp(-0.5 * BETA)))
+    assert np.allclose(pes.fit(g)(Z), 1 / (Z - 0.5), atol=1e-5)
+
+
+def test_an_npz_output_holds_the_frequencies_and_each_block(cli):
+    write_archive("a.h5", names=["up", "down"])
+    assert cli("continue", "a.h5", "-o", "out.npz", *WINDOW).status == 0
+    with np.load("out.npz") as result:
+        assert list(result) == ["omega", "up:values", "down:values"]
+        assert np.allclose(result["down:values"], G(result["omega"] + 0.2j - 0.1), atol=1e-5)

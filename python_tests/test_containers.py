@@ -10,6 +10,7 @@ import pytest
 from archives import read_data
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from models import noisy
 from scipy.linalg import eigh, sqrtm
 from tables import BETA, IW, ORDERS, TAU, WINDOW, G, Z, in_legendre, in_time
 
@@ -112,11 +113,13 @@ def test_what_numpy_files_leave_open_is_asked_for(cli):
     np.save("b.npy", in_time(TAU))
     np.savez("c.npz", iw=IW, giw=G(IW), siw=G(IW))
     np.savez("d.npz", omega=Z.real, G=G(Z))
+    np.savez("e.npz", iw=IW, G=G(IW).real)
     for name, message in {
         "a.npy": "--beta",
         "b.npy": "--domain time",
         "c.npz": "'giw', 'siw'",
         "d.npz": "real axis",
+        "e.npz": "a real part alone",
     }.items():
         assert message in refusal(cli, name)
 
@@ -200,6 +203,20 @@ def test_green_refuses_what_does_not_belong(cli):
     assert "same run" in refusal(cli, "sim.h5", "--overlap", "input.h5")
 
 
+@pytest.mark.parametrize(("momenta", "pairs"), [(3, False), (2, False), (2, True)])
+def test_the_band_path_of_green(cli, momenta, pairs):
+    bands = np.linspace(0, 0.2, momenta)[:, None] + np.array([-0.5, 0.3])
+    energies = np.array([bands, bands + 0.1])
+    data = -np.exp(-TAU[::4, None, None, None] * energies) / (1 + np.exp(-BETA * energies)) + 0j
+    with h5py.File("output_hs.h5", "w") as archive:
+        archive["G_tau_hs/mesh"] = TAU[::4]
+        archive["G_tau_hs/data"] = data[..., None].view(float) if pairs else data
+    assert f"2 spins x {momenta} k-points, 2 orbitals" in cli("list", "output_hs.h5").out
+    continued(cli, "output_hs.h5")
+    assert np.allclose(read_data("out.h5", "w/down"), 1 / (Z[:, None] - energies[1][:, None]), atol=1e-4)
+    assert "Löwdin orbitals already" in refusal(cli, "output_hs.h5", "--overlap", "input.h5")
+
+
 def write_w2dynamics(error=1e-9, mixing=0.0):
     """Band b and spin s hold G(z - 0.2 b - 0.1 s)."""
     bins = (np.arange(100) + 0.5) * BETA / 100
@@ -210,6 +227,7 @@ def write_w2dynamics(error=1e-9, mixing=0.0):
         archive[".axes/iw"], archive[".axes/taubin"] = BOTH.imag, bins
         atom = archive.create_group("dmft-001/ineq-001")
         atom["giw/value"], atom["gtau/value"] = diagonal, np.broadcast_to(-in_time(bins), (2, 2, 100))
+        atom["siw/value"], atom["gtau-full/value"] = diagonal, np.zeros((2, 2, 2, 2, 100))
         atom["siw-full/value"], atom["siw-full/error"] = full, np.where(full == 0, 0, error)
         archive["dmft-last"] = h5py.SoftLink("/dmft-001")
 
@@ -217,7 +235,7 @@ def write_w2dynamics(error=1e-9, mixing=0.0):
 @pytest.mark.parametrize("error", [1e-9, np.nan])
 def test_w2dynamics(cli, error):
     write_w2dynamics(error)
-    assert cli("list", "run.hdf5").out.startswith("dmft-last/ineq-001/siw-full")
+    assert cli("list", "run.hdf5").out.startswith("dmft-last/ineq-001/siw ")
     assert "dmft-last/ineq-001/giw" in refusal(cli, "run.hdf5")
     for name in ("giw", "siw-full/value"):
         fit = continued(cli, "run.hdf5", f"dmft-last/ineq-001/{name}")
@@ -270,3 +288,51 @@ def test_w2dynamics_with_mixed_spins(cli):
     fit = continued(cli, "run.hdf5", "dmft-last/ineq-001/siw-full")
     assert np.allclose(fit(Z)[:, 1, 1], G(Z - 0.1), atol=1e-4)
     assert fit.constant[0, 3] == pytest.approx(0.5, abs=1e-6)
+
+
+def test_w2dynamics_diagonal_takes_the_errors_of_the_full_form_and_points_to_it(cli):
+    write_w2dynamics(error=1e-7)
+    key = "dmft-last/ineq-001/siw"
+    source = read_file(Path("run.hdf5"), key, Stated(), None, lambda shape: None)
+    assert all(np.all(block.error == 1e-7) for block in source.blocks.items.values())
+    assert "off-diagonal" not in str(source)
+    write_w2dynamics(mixing=0.5)
+    source = read_file(Path("run.hdf5"), key, Stated(), None, lambda shape: None)
+    assert f"{key}-full has the off-diagonal entries" in str(source)
+
+
+@pytest.mark.parametrize(
+    ("constant", "flags", "is_imposed"), [(3, (), True), (3, ("--no-moments",), False), (4, (), False)]
+)
+def test_w2dynamics_moments_are_imposed_if_the_data_agree(cli, constant, flags, is_imposed):
+    sigma = noisy(3 + 2 * G(IW), 1e-5, 0)
+    with h5py.File("run.hdf5", "w") as archive:
+        archive[".axes/iw"] = BOTH.imag
+        archive["dmft-001/ineq-001/siw/value"] = [[np.r_[sigma[::-1].conj(), sigma]]]
+        archive["dmft-001/ineq-001/smom/value"] = [[[constant, -2.0]]]
+    fit = continued(cli, "run.hdf5", *flags)
+    distances = np.abs([fit.constant.item() - 3, fit.weights.sum() - 2])
+    assert distances.max() < 0.01
+    assert list(distances < 1e-10) == [is_imposed] * 2
+
+
+@pytest.mark.parametrize("filler", [0.0, np.nan])
+def test_what_w2dynamics_did_not_measure_is_refused_with_a_pointer(cli, filler):
+    write_w2dynamics()
+    with h5py.File("run.hdf5", "a") as archive:
+        archive["dmft-001/ineq-001/gtau-full/value"][...] = filler
+    cause, choices = refusal(cli, "run.hdf5", "dmft-last/ineq-001/gtau-full").split(";")
+    assert "not measured" in cause
+    assert "'dmft-last/ineq-001/gtau'" in choices
+    assert "gtau-full" not in choices
+
+
+def test_a_real_run_of_w2dynamics(cli, shared):
+    path, atom = shared / "data/archives/w2dynamics_PrNiO2_beta60.hdf5", "dmft-last/ineq-001"
+    assert f"'{atom}/giw'" in refusal(cli, path, f"{atom}/gtau")
+    source = read_file(path, f"{atom}/siw", Stated(), None, lambda shape: None)
+    up = source.blocks.items["up"]
+    last = up.data[-1].item()
+    assert source.moments["constant"]["up"].item() == pytest.approx(last.real, abs=0.01)
+    assert source.moments["norm"]["up"].item() == pytest.approx(-up.axis.points[-1] * last.imag, rel=0.03)
+    assert up.error[-1].item() == pytest.approx(0.0017, rel=0.05)

@@ -100,6 +100,24 @@ def test_a_stated_constant_and_weight_are_kept_and_checked(cli):
     assert "contradict the constant" in cli("continue", "g.dat", "--constant", 0).err
 
 
+def test_the_flags_for_a_cut_a_static_part_and_symmetry_reach_the_fit(cli):
+    g = G(IW) + 5 * (W > 20)
+    fit, _ = continued(cli, as_text(W, g.real, g.imag), "--max-frequency", 20)
+    assert np.abs(fit(Z) - G(Z)).max() < 1e-4
+    chi = noisy(2 / (1 + NU**2) + 0.5 * (NU == 0), 1e-5, 0).real
+    assert continued(cli, as_text(NU, chi), "--static", 0.5)[0].static == pytest.approx(0.5, abs=1e-10)
+    half = as_text(TAU[:51], CHI_TAU[:51], header="tau chi\n")
+    fit, _ = continued(cli, half, "--beta", BETA, "--symmetric")
+    assert np.abs(fit(Z) - 2 / (1 - Z**2)).max() < 1e-3
+
+
+def test_frequencies_at_zero_temperature_are_not_taken_for_times(tmp_path):
+    nu = np.linspace(0, 5, 40) ** 2
+    (tmp_path / "g.dat").write_text(as_text(nu, 2 / (1 + nu**2)))
+    axis = read(tmp_path / "g.dat", beta=np.inf, statistic="boson").blocks.items[None].axis
+    assert axis.domain == "frequency"
+
+
 def test_the_imaginary_part_alone(cli):
     g = pole_sum([-1, 1], [0.5, 0.5])
     fit, out = continued(cli, as_text(W, g(IW).imag, 1e-9))
@@ -145,6 +163,12 @@ def test_a_refusal_names_flags_that_work(cli, text, cause, choice, exact):
         (as_text(W, RE - 25, -IM), (), "wrong sign"),
         (as_text(W, G(IW - 1).real, 1e-5), (), "a real part alone"),
         (as_text(W, G(IW - 1).real), (), "a real part alone"),
+        (as_text(W, RE, header="omega ReSigma\n"), (), "a real part alone"),
+        (as_text(W, RE, 1e-5, header="omega ReG11 err\n"), (), "a real part alone"),
+        (as_text(W, RE, IM), ("--columns", "x,re,skip"), "a real part alone"),
+        (as_text(ORDERS, in_legendre(ORDERS)), ("--domain", "legendre", "--beta", "inf"), "beta = inf"),
+        (as_text(W, RE, IM), ("--max-frequency", -1), "max_frequency"),
+        (as_text(W, RE, IM), ("--static", 0), "static"),
         (as_text(W, 1e-5 * normal(60).real, 1e-5), (), "a real part alone"),
         (as_text(W, RE, IM), ("--beta", 20), "those of beta = 10"),
         (as_text(W, RE, IM), ("--beta", -1), "positive"),

@@ -13,11 +13,12 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from archives import write_archive
-from models import LINE, distance, fermi_liquid, finite_system, metal, pole_sum
+from archives import BETA, write_archive, write_blocks
+from models import LINE, distance, fermi_liquid, finite_system, matsubara, metal, pole_sum
 
 import triqs_pes as pes
 from triqs_pes.files import sharing, writing
+from triqs_pes.files.writing import replacing
 
 IN_PLACE = ["continue", "a.h5", "run/G_iw", "-o", "a.h5"]
 STORED = Path(__file__).parent / "stored"
@@ -79,7 +80,7 @@ def test_no_room_on_the_disk(cli, room):
     assert "is unchanged" in result.stderr
     assert "Traceback" not in result.stderr
     assert Path("a.h5").read_bytes() == before
-    assert not list(Path().glob("*.partial"))
+    assert not [name for name in os.listdir() if name.endswith(".partial")]
 
 
 @pytest.mark.parametrize("mode", ["r", "a"])
@@ -136,14 +137,14 @@ def test_a_solver_that_takes_no_locks_loses_nothing(archive, monkeypatch):
 
 @pytest.mark.parametrize("exists", [True, False])
 def test_a_solver_that_writes_during_our_write_loses_nothing(archive, monkeypatch, exists):
-    path, write_value = archive if exists else archive.with_name("b.h5"), writing.write_value
+    path, write_value = archive if exists else archive.with_name("b.h5"), replacing.write_value
 
     def overtaken(*arguments):
         with h5py.File(path, "a", locking=False) as solver:
             solver["next"] = np.arange(1000)
         write_value(*arguments)
 
-    monkeypatch.setattr(writing, "write_value", overtaken)
+    monkeypatch.setattr(replacing, "write_value", overtaken)
     with pytest.raises(pes.InputError, match="has just written"):
         add(path)
     assert keys(path) - {"run", "notes"} == {"next"}
@@ -332,3 +333,28 @@ def test_a_damaged_fit_is_refused(tmp_path):
         del archive["blocks/fits/0/masses"]
     with pytest.raises(pes.InputError, match="damaged"):
         pes.load_fit(path, "blocks")
+
+
+def test_the_result_is_written_although_nobody_reads_what_is_printed(cli):
+    """As with `2>&1 | head`. The fit warns, so that both streams are used."""
+    write_archive("a.h5", names=["up"])
+    reader, writer = os.pipe()
+    os.close(reader)
+    words = [sys.executable, "-m", "triqs_pes", "continue", "a.h5", "--norm", "0.3"]
+    status = subprocess.run(words, stdout=writer, stderr=writer).returncode
+    os.close(writer)
+    assert status == 0
+    assert pes.load_fit("a_pes.h5", "G_iw_w_fit")["up"].warnings
+
+
+@pytest.mark.parametrize("command", ["continue", "solid-dmft"])
+def test_the_result_is_written_before_the_first_draw(cli, monkeypatch, command):
+    def interrupt(*_, **__):
+        raise KeyboardInterrupt
+
+    sigma = (2 + 1 / (matsubara(BETA, 40) - 1))[:, None, None]
+    with h5py.File("a.h5", "w") as archive:
+        write_blocks(archive, "DMFT_results/last_iter/Sigma_freq_0", {"up": sigma})
+    monkeypatch.setattr(pes.Fit, "draw", interrupt)
+    assert cli(command, "a.h5", "--kind", "self_energy", "-o", "out.h5").status == 130
+    assert "stored fit" in cli("list", "out.h5").out

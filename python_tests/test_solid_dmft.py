@@ -7,12 +7,12 @@ import h5py
 import numpy as np
 import pytest
 from archives import write_blocks
-from models import unitary
+from models import noisy, unitary
 from test_runs_and_moments import IW, runs, sigma
 
 import triqs_pes as pes
-from triqs_pes.files.hdf5 import RawGroup, write_value
-from triqs_pes.files.solid_dmft import LAST, read_impurities
+from triqs_pes.files.archive.hdf5 import RawGroup, write_value
+from triqs_pes.files.solvers.solid_dmft import LAST, read_impurities
 
 
 def write_iteration(archive, step, blocks, moments=None, index=0):
@@ -52,9 +52,9 @@ def test_solid_dmft_uses_the_moments_and_the_last_iterations_and_can_write_to_a_
     with h5py.File("run.h5", "a") as archive:
         del archive[LAST]
         write_iteration(archive, "last_iter", {"up_0": data[3]})
-    (impurity,) = read_impurities(Path("run.h5"), LAST, 3, with_moments=True)
-    assert np.allclose(impurity.sigma.items["up_0"].runs[:, 40:, 0, 0], data[1:])
-    assert not impurity.constant
+    (impurity,) = read_impurities(Path("run.h5"), LAST, 3, with_moments=True).values()
+    assert np.allclose(impurity.blocks.items["up_0"].runs[:, 40:, 0, 0], data[1:])
+    assert not impurity.moments["constant"]
 
 
 def test_stored_moments_are_treated_as_solid_dmft_treats_the_self_energy(tmp_path):
@@ -71,22 +71,46 @@ def test_stored_moments_are_treated_as_solid_dmft_treats_the_self_energy(tmp_pat
         frames = RawGroup({"a": [np.eye(2), False], "b": [v, True]}, "Dict")
         write_value(archive, "DMFT_input/deg_shells", [[], [], [["up_0", "down_0"]], [frames], []])
         write_value(archive, "DMFT_input/afm_mapping", [[False, 0, False], [True, 0, True]])
-    plain, swapped, degenerate, matrix, ctseg = read_impurities(path, LAST, 1, with_moments=True)
-    for impurity, expected in ((plain, (1, 2)), (swapped, (3, 4)), (degenerate, (2, 3))):
-        assert (impurity.constant["up_0"].item(), impurity.first_moment["up_0"].item()) == expected
-    assert np.allclose([matrix.first_moment["a"], matrix.first_moment["b"]], [moment, turned])
-    assert np.allclose(matrix.constant["c"], moment)
-    assert "c" not in matrix.first_moment
-    assert (ctseg.constant["down_0"].item(), ctseg.first_moment) == (3, {})
-    with h5py.File(path, "a") as archive:
-        archive["DMFT_input/general_params/magnetic"] = True
-    plain, *_, ctseg = read_impurities(path, LAST, 1, with_moments=True)
-    assert (len(plain.constant), len(ctseg.constant)) == (2, 0)
-    with h5py.File(path, "a") as archive:
-        archive["DMFT_input/general_params/sigma_mix"] = 0.5
-    mixed = read_impurities(path, LAST, 1, with_moments=True)[0]
-    assert (mixed.constant, mixed.first_moment) == ({}, {})
-    assert "sigma_mix" in mixed.notes[0]
+    impurities = read_impurities(path, LAST, 1, with_moments=True).values()
+    plain, swapped, degenerate, matrix, ctseg = (impurity.moments for impurity in impurities)
+    for stored, expected in ((plain, (1, 2)), (swapped, (3, 4)), (degenerate, (2, 3))):
+        assert (stored["constant"]["up_0"].item(), stored["norm"]["up_0"].item()) == expected
+    assert np.allclose([matrix["norm"]["a"], matrix["norm"]["b"]], [moment, turned])
+    assert np.allclose(matrix["constant"]["c"], moment)
+    assert "c" not in matrix["norm"]
+    assert (ctseg["constant"]["down_0"].item(), ctseg["norm"]) == (3, {})
+
+
+def test_stored_moments_that_the_self_energy_contradicts_are_left_out(cli):
+    """The archive records no settings. Σ has the constant 2 and the first moment 1.5."""
+    stored = {
+        "right": [2, 1.5],
+        "magnetic": [2.8],
+        "mixed": [2.2, 1.4],
+        "weight": [2, 1.0],
+        "free": [2, -1e-4],
+    }
+    data = noisy(sigma(IW), 1e-4, 0)
+    with h5py.File("run.h5", "w") as archive:
+        write_iteration(archive, "last_iter", dict.fromkeys(stored, data), stored)
+    result = cli("solid-dmft", "run.h5")
+    assert (result.status, result.err) == (0, "")
+    fits = pes.load_fit("run.h5", f"{LAST}/Sigma_pes_fit_0")
+    for fit in fits.values():
+        assert (fit.constant.item(), fit.weights.sum()) == pytest.approx((2, 1.5), abs=0.01)
+    assert [name for name, fit in fits.items() if abs(fit.constant.item() - 2) < 1e-12] == [
+        "right",
+        "weight",
+        "free",
+    ]
+    assert fits["right"].weights.sum() == pytest.approx(1.5, abs=1e-9)
+    assert re.findall(r"block '(\w+)': the (\w+) .* left out", result.out) == [
+        ("magnetic", "Hartree"),
+        ("mixed", "Hartree"),
+        ("mixed", "first"),
+        ("weight", "first"),
+    ]
+    assert "constant" in cli("solid-dmft", "run.h5", "--overwrite", "--constant", 2.8).err
 
 
 def test_iterations_on_other_meshes_and_damaged_moments_are_refused(cli):

@@ -1,23 +1,17 @@
-"""`compare`: every available method on one function."""
+"""`compare`: run every available method on one function."""
 
 import argparse
 
 from ..errors import InputError
 from ..files.archive import read_real_function
-from ..files.text_output import TEXT_SUFFIXES, block_label, format_columns
+from ..files.text.output import TEXT_SUFFIXES, block_label, format_columns
 from ..files.writing import check_writable, write_bytes
 from ..fitting.batches import fit_blocks
 from ..inputs.options import parse_options
 from ..workflows.comparison import compare_blocks
-from ..workflows.spectra import real_line, spectral_diagonal
-from .shared import (
-    check_distinct,
-    check_line_and_plot,
-    fit_options,
-    output_line,
-    read_source,
-    save_figure,
-)
+from ..workflows.spectra import all_fits, common_window, real_line, spectral_diagonal
+from .reporting import check_distinct, check_line_and_plot, save_figure, say
+from .sources import fit_options, read_source
 
 
 def compare_command(arguments: argparse.Namespace) -> int:
@@ -31,17 +25,14 @@ def compare_command(arguments: argparse.Namespace) -> int:
         check_writable(arguments.output, arguments.overwrite)
     if arguments.exact:
         if arguments.eta is None or arguments.window:
-            raise InputError(
-                "--exact brings its own window but not its broadening; add --eta, and leave --window out"
-            )
+            raise InputError("--exact sets the window but not the broadening; pass --eta, and no --window")
         omega, exact = read_real_function(arguments.file, arguments.exact)
         z = real_line((omega[0], omega[-1]), len(omega), arguments.eta)
     else:
-        z = output_line(
-            arguments, *([] if arguments.window else [fit_blocks(blocks, parse_options(options))])
-        )
+        window = arguments.window or common_window(all_fits(fit_blocks(blocks, parse_options(options))))
+        z = real_line(window, arguments.n_w, arguments.eta)
     comparison = compare_blocks(blocks, z, arguments.methods, exact, options)
-    print(f"{comparison}\nread {arguments.file}: {source}")
+    say(comparison, f"read {arguments.file}: {source}")
     if arguments.output:
         spectra = {
             f"{block_label(block)}{method}": spectral_diagonal(values).sum(axis=1)
@@ -49,7 +40,7 @@ def compare_command(arguments: argparse.Namespace) -> int:
             for block, values in by_name.items()
         }
         write_bytes(arguments.output, format_columns(z.real, spectra), arguments.overwrite)
-        print(f"wrote {arguments.output}")
+        say(f"wrote {arguments.output}")
     if arguments.plot:
         save_figure(comparison.plot(), arguments)
     return int(not set(comparison.rows) & set(comparison.values))

@@ -6,7 +6,8 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from ..files.archive import blocks_group, gf_group, matsubara_mesh, read_real_function, real_mesh
+from ..files.archive import blocks_group, gf_group, read_real_function, real_mesh
+from ..files.archive.groups import matsubara_mesh
 from ..files.writing import write_archive
 from ..numerics.linalg.hermitian import dagger
 from ..sampled import BlockName
@@ -15,10 +16,10 @@ from ..workflows.dimer import BETA, hubbard_dimer, pole_sum, with_noise
 from ..workflows.spectra import DEFAULT_POINTS, spectral_distance
 from .arguments import parse
 from .continuing import continue_command
-from .shared import check_plot, save_figure
+from .reporting import check_plot, save_figure, say
 
-NOISE, FREQUENCIES, ETA, REACH = 2.56e-4, 100, 0.05, 7.0  # REACH holds every pole
-LARGEST_ERROR = 0.3  # far above what the noise explains, so that it shows a broken installation
+NOISE, FREQUENCIES, ETA, REACH = 2.56e-4, 100, 0.05, 7.0  # Every pole lies within ±REACH.
+LARGEST_ERROR = 0.3  # The noise explains far less, so a larger error shows a broken installation.
 
 
 def demo_command(arguments: argparse.Namespace) -> int:
@@ -27,28 +28,14 @@ def demo_command(arguments: argparse.Namespace) -> int:
         folder = arguments.folder or Path(temporary)
         source, result = folder / "dimer.h5", folder / "dimer_pes.h5"
         _write_dimer(source, arguments.overwrite)
-        print(f"Hubbard dimer by exact diagonalisation, with {NOISE:.3%} noise on G(iω), in {source}")
-        words = [
-            "continue",
-            source,
-            "G_iw",
-            "-o",
-            result,
-            "--name",
-            "G_w",
-            "--window",
-            -REACH,
-            REACH,
-            "--eta",
-            ETA,
-        ]
-        if arguments.overwrite:
-            words.append("--overwrite")
-        continue_command(parse([str(word) for word in words]))
+        say(f"Hubbard dimer by exact diagonalisation, with {NOISE:.3%} noise on G(iω), in {source}")
+        words = ["continue", str(source), "G_iw", "-o", str(result), "--name", "G_w", "--eta", str(ETA)]
+        words += ["--window", str(-REACH), str(REACH), *(["--overwrite"] if arguments.overwrite else [])]
+        continue_command(parse(words))
         omega, found = read_real_function(result, "G_w")
         exact = read_real_function(source, "G_w_exact")[1]
     error = spectral_distance(found.values(), exact.values())
-    print(f"relative L1 error of the spectral matrix against the exact answer: {error:.3f}")
+    say(f"relative L1 error of the spectral matrix against the exact answer: {error:.3f}")
     if arguments.plot:
         save_figure(Comparison(omega, values={"pes": found, "exact": exact}).plot(), arguments)
     return int(not error < LARGEST_ERROR)
@@ -56,10 +43,8 @@ def demo_command(arguments: argparse.Namespace) -> int:
 
 def _write_dimer(path: Path, overwrite: bool) -> None:
     poles, weights = hubbard_dimer()
-    iw, omega = (
-        1j * np.pi / BETA * (2 * np.arange(FREQUENCIES) + 1),
-        np.linspace(-REACH, REACH, DEFAULT_POINTS),
-    )
+    iw = 1j * np.pi / BETA * (2 * np.arange(FREQUENCIES) + 1)
+    omega = np.linspace(-REACH, REACH, DEFAULT_POINTS)
     noisy, exact = with_noise(pole_sum(poles, weights, iw), NOISE), pole_sum(poles, weights, omega + 1j * ETA)
     noisy = np.concatenate([dagger(noisy[::-1]), noisy])
     spins: dict[BlockName, slice] = {"up": slice(0, 4, 2), "down": slice(1, 4, 2)}

@@ -3,6 +3,7 @@
 import argparse
 import io
 import os
+import signal
 import sys
 import warnings
 from contextlib import ExitStack, redirect_stdout
@@ -15,10 +16,10 @@ from .arguments import parse
 from .comparing import compare_command
 from .continuing import continue_command
 from .demo import demo_command
-from .listing import list_command
+from .reporting import say
 from .solid_dmft import solid_dmft_command
+from .sources import list_command
 
-INTERRUPTED = 130  # the status that a shell gives after Ctrl-C
 SHARED_AMONG_RANKS = {"continue": continue_command, "solid-dmft": solid_dmft_command}
 ON_THE_MASTER = {"demo": demo_command, "list": list_command, "compare": compare_command}
 
@@ -38,22 +39,21 @@ def main(words: list[str] | None = None) -> int:
             if not master:
                 stack.enter_context(redirect_stdout(io.StringIO()))
             elif isinstance(sys.stdout, io.TextIOWrapper):
-                sys.stdout.reconfigure(errors="replace")  # a batch job's locale may know no ω
+                sys.stdout.reconfigure(errors="replace")  # A batch job's locale may have no ω.
             if world is None:
                 _leave_job(stack)
             return _dispatch(parse(words), world, master)
         except (InputError, MemoryError) as fault:
             if not master:
-                return 0  # a launcher kills the master before it has spoken, if another rank fails first
-            print(f"triqs-pes: {str(fault) or 'out of memory; try --diagonal'}", file=sys.stderr)
+                return (
+                    0  # If this rank failed first, the launcher would kill the master before it has spoken.
+                )
+            say(f"triqs-pes: {str(fault) or 'out of memory; try --diagonal'}", stream=sys.stderr)
             return 2
         except KeyboardInterrupt:
             if master:
-                print(
-                    "triqs-pes: interrupted; `continue` and `solid-dmft` resume when repeated",
-                    file=sys.stderr,
-                )
-            return INTERRUPTED
+                say("triqs-pes: interrupted; repeat `continue` or `solid-dmft` to resume", stream=sys.stderr)
+            return 128 + signal.SIGINT  # as a shell reports Ctrl-C
 
 
 def _dispatch(arguments: argparse.Namespace, world: Any, master: bool) -> int:
@@ -64,16 +64,16 @@ def _dispatch(arguments: argparse.Namespace, world: Any, master: bool) -> int:
 
 
 def _is_first(words: list[str]) -> bool:
-    """Whether to act, without starting MPI. A script that asks for a listing gets one on any rank."""
+    """Whether this process should act, found without starting MPI. A script gets a listing on any rank."""
     place = launch()
     return place is None or place.rank == 0 or (words[:1] == ["list"] and is_wrapped(place))
 
 
 def _leave_job(stack: ExitStack) -> None:
-    """Importing TRIQS under a launcher starts MPI, and would wait for ranks that never do."""
+    """Hide the launcher's variables. Importing TRIQS would otherwise start MPI, and wait for other ranks."""
     for name in os.environ.keys() - without_job(os.environ).keys():
         stack.callback(os.environ.__setitem__, name, os.environ.pop(name))
 
 
 def _show_warning(message: Any, *details: Any, **more: Any) -> None:
-    print(f"triqs-pes: warning: {message}", file=sys.stderr)
+    say(f"triqs-pes: warning: {message}", stream=sys.stderr)

@@ -1,8 +1,7 @@
-"""One way in for every file: tell its container and its program, and hand it to their reader."""
+"""The one way in for every file: recognise its format, and hand it to the reader of that format."""
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -11,38 +10,43 @@ from ..numerics.linalg.hermitian import Array
 from ..numerics.problem.axes import Axis
 from ..numerics.problem.conventions import trace
 from ..sampled import Blocks, Sampled
-from .archive import has_plain_real_mesh, is_archive, list_functions, read_function
-from .columns import read_columns
-from .green import list_green, read_green
-from .grids import same_beta
-from .hdf5 import open_archive, read_dataset
-from .numpy_files import is_numpy_file, list_arrays, read_array, read_numpy
-from .plain import point_order, read_plain
-from .sampling import is_bosonic
+from .archive.functions import STORED_FIT, has_plain_real_mesh, list_functions, read_function
+from .archive.hdf5 import is_archive, open_archive, read_dataset, shape_of
+from .arrays.numpy_files import is_numpy_file, list_arrays, read_array, read_numpy
+from .arrays.plain import point_order, read_plain
+from .inference.grids import same_beta
+from .inference.sampling import is_bosonic
+from .solvers.alf import is_alf, read_alf
+from .solvers.dcore import is_dcore, read_dcore
+from .solvers.edmft import with_edmft_header
+from .solvers.green import list_green, read_green
+from .solvers.w2dynamics import list_w2dynamics, read_w2dynamics
 from .source import LARGEST, SizeCheck, Source, Stated
-from .table import read_table
-from .w2dynamics import list_w2dynamics, read_w2dynamics
+from .text.columns import read_columns
+from .text.table import read_lines, read_table
+
+NO_OVERLAP = "--overlap is for the output of Green; for other data, orthogonalise them first"
 
 
-def list_contents(path: Path, flags: Stated | None = None) -> list[tuple[str, str]]:
-    """The name and a description of all that can be continued, and of stored fits."""
+def list_contents(path: Path, flags: Stated) -> list[tuple[str, str]]:
+    """The name and a description of each function and stored fit in a file."""
     if is_numpy_file(path):
         return [(key or path.name, f"{shape} {dtype}") for key, (shape, dtype) in list_arrays(path).items()]
     if not is_archive(path):
-        return [(path.name, str(read_file(path, None, flags or Stated(), None, lambda shape: None)))]
+        return [(path.name, str(read_file(path, None, flags, None, lambda shape: None)))]
     with open_archive(path) as archive:
-        foreign = dict(list_green(archive) + list_w2dynamics(archive))
+        foreign = list_green(archive) | list_w2dynamics(archive)
     return [*foreign.items(), *(item for item in list_functions(path) if item[0] not in foreign)]
 
 
 def source_key(path: Path, key: str | None) -> str:
-    """The path in an archive of the function meant: as given, the only one, or Green's last G."""
+    """The path of the function to continue: the one given, Green's last G, or the archive's only one."""
     if key is not None:
         return key
     with open_archive(path) as archive:
         if green := list_green(archive):
-            return green[0][0]
-    names = [name for name, description in list_contents(path) if description != "stored fit"]
+            return next(iter(green))
+    names = [name for name, description in list_contents(path, Stated()) if description != STORED_FIT]
     if not names:
         raise InputError(f"{path} holds no Green's function in a layout of TRIQS, Green or w2dynamics")
     if len(names) > 1:
@@ -55,17 +59,21 @@ def source_key(path: Path, key: str | None) -> str:
 def read_file(
     path: Path, key: str | None, flags: Stated, overlap: Path | None, check_size: SizeCheck
 ) -> Source:
-    flags = replace(flags, insists=flags.domain is not None)
-    if is_numpy_file(path):
-        source = read_numpy(path, key, flags, check_size)
-    elif is_archive(path):
+    flags = replace(flags, domain_is_flag=flags.domain is not None)
+    if is_archive(path) and not is_numpy_file(path):
         source = _read_archive(path, source_key(path, key), flags, overlap, check_size)
+    elif overlap is not None:
+        raise InputError(NO_OVERLAP)
+    elif is_numpy_file(path):
+        is_whole_dcore = key is None and is_dcore(path)
+        source = read_dcore(path, check_size) if is_whole_dcore else read_numpy(path, key, flags, check_size)
     elif key is not None:
         raise InputError(f"{path} is a text file, which has no {key!r}; leave the path out")
+    elif is_alf(lines := read_lines(path)):
+        source = read_alf(path, lines, flags, check_size)
     else:
-        source = read_columns(read_table(path), flags, check_size)
-    if overlap is not None and not source.used_overlap:
-        raise InputError("--overlap is for the output of Green; for other data, orthogonalise them first")
+        table = read_table(path, lines)
+        source = with_edmft_header(read_columns(table, flags, check_size), table)
     for sampled in source.blocks.items.values():
         _check_flags(sampled.axis, flags)
     return source
@@ -75,50 +83,41 @@ def _read_archive(path: Path, key: str, flags: Stated, overlap: Path | None, che
     if flags.columns:
         raise InputError(f"{path} is an archive, which has no columns; leave --columns out")
     with open_archive(path) as archive:
-        plain = key.strip("/").removesuffix("/value").removesuffix("/data")
-        green, w2dynamics = dict(list_green(archive)), dict(list_w2dynamics(archive))
-        if plain in green:
-            return read_green(archive, plain, overlap, check_size)
-        if plain in w2dynamics:
-            return read_w2dynamics(archive, plain, check_size)
-        if green or w2dynamics:
-            names = [*green, *w2dynamics, *(name for name, _ in list_functions(path))]
-            near = [name for name in names if name.endswith(f"/{plain}") or name.startswith(f"{plain}/")]
-            if plain not in names:
-                raise InputError(
-                    f"{path} has no function {key!r}; {suggestion('' if near else key, near or names)}"
-                )
-        if has_plain_real_mesh(archive.get(plain or "/")):
-            return _read_plain_group(archive[plain or "/"], flags, check_size)
+        name = key.strip("/").removesuffix("/value").removesuffix("/data")
+        green, w2dynamics = list_green(archive), list_w2dynamics(archive)
+        if name in green:
+            return read_green(archive, name, overlap, check_size)
+        if (green or w2dynamics) and name not in (names := list(dict(list_contents(path, flags)))):
+            near = [other for other in names if other.endswith(f"/{name}") or other.startswith(f"{name}/")]
+            hint = suggestion("", near) if near else suggestion(key, names)
+            raise InputError(f"{path} has no function {key!r}; {hint}")
+        if overlap is not None:
+            raise InputError(NO_OVERLAP)
+        if name in w2dynamics:
+            return read_w2dynamics(archive, name, check_size)
+        if has_plain_real_mesh(group := archive.get(name or "/")):
+            order = point_order(shape_of(group["data"]), len(group["mesh"]), check_size)
+            x, data = read_dataset(group["mesh"]).astype(float), read_dataset(group["data"])
+            return read_plain(name.rpartition("/")[2] or "G", x, data.transpose(order), None, flags)
     blocks = read_function(path, key, check_size)
-    items = {name: _with_statistic(sampled, flags) for name, sampled in blocks.items.items()}
+    items = {block: _with_statistic(sampled, flags) for block, sampled in blocks.items.items()}
     return Source(replace(blocks, items=items))
 
 
-def _read_plain_group(group: Any, flags: Stated, check_size: SizeCheck) -> Source:
-    shape = group["data"].shape[: -1 if "__complex__" in group["data"].attrs else None]
-    order = point_order(shape, len(group["mesh"]), check_size)
-    x, data = read_dataset(group["mesh"]).astype(float), read_dataset(group["data"])
-    items, notes = read_plain(x, data.transpose(order), None, flags)
-    return Source(Blocks(items, group.name.rpartition("/")[2] or "G"), tuple(notes))
-
-
 def _with_statistic(sampled: Sampled, flags: Stated) -> Sampled:
-    """A plain mesh, which has no beta, has no statistic either."""
-    x = sampled.axis.points
-    if sampled.axis.beta or not (
-        flags.statistic or (sampled.axis.boson and np.all(np.abs(sampled.data) < LARGEST))
-    ):
+    """Decide the statistic of a plain mesh of imaginary points, which stores neither that nor β."""
+    axis, order = sampled.axis, np.argsort(sampled.axis.points)
+    if axis.beta or not (flags.statistic or (axis.boson and np.all(np.abs(sampled.data) < LARGEST))):
         return sampled
-    boson = is_bosonic(np.sort(x), trace(sampled.data)[np.argsort(x)], flags)
-    return replace(sampled, axis=replace(sampled.axis, boson=boson))
+    boson = is_bosonic(axis.points[order], trace(sampled.data)[order], flags)
+    return replace(sampled, axis=replace(axis, boson=boson))
 
 
 def _check_flags(axis: Axis, flags: Stated) -> None:
     if flags.statistic and axis.boson != (flags.statistic == "boson"):
-        raise InputError(f"the mesh is not {flags.statistic}ic; leave --statistic out")
+        raise InputError(f"the function in the file is not {flags.statistic}ic; leave --statistic out")
     if flags.domain not in (None, axis.domain):
-        raise InputError(f"the mesh is of the domain {axis.domain}; leave --domain out")
+        raise InputError(f"the file says that its domain is {axis.domain}; leave --domain out")
     if flags.beta and axis.beta and not same_beta(flags.beta, axis.beta):
         raise InputError(
             f"the points are those of beta = {axis.beta:.6g}, not {flags.beta:g}; leave --beta out"

@@ -10,6 +10,7 @@ from ..numerics.problem.axes import Axis
 from ..sampled import BlockName, Blocks, Sampled, already_real, as_runs, from_components, naming
 from .library import is_a, is_dcorelib, triqs_module
 
+TIME_MESHES = ("MeshImTime", "MeshDLRImTime", "MeshChebyshev")
 REAL_MESHES = ("MeshReFreq", "MeshReFreqPts", "MeshReFreqLog")
 
 
@@ -48,7 +49,7 @@ def axis_of(mesh: Any, function: Any = None) -> Axis | None:
     name = type(mesh).__name__
     if name == "MeshDLR":
         return axis_of(dlr_frequency_mesh(mesh))
-    if name not in ("MeshImFreq", "MeshDLRImFreq", "MeshImTime", "MeshDLRImTime", "MeshLegendre"):
+    if name not in ("MeshImFreq", "MeshDLRImFreq", "MeshLegendre", *TIME_MESHES):
         return None
     if name == "MeshLegendre" and is_dcorelib(mesh):  # whose Gf, not its mesh, knows the temperature
         if function is None:
@@ -57,7 +58,7 @@ def axis_of(mesh: Any, function: Any = None) -> Axis | None:
     boson, beta = mesh.statistic == "Boson", float(mesh.beta)
     if name == "MeshLegendre":
         return Axis("legendre", np.arange(len(mesh)), boson, beta)
-    if name.endswith("ImTime"):
+    if name in TIME_MESHES:
         return Axis("time", np.clip(mesh_values(mesh).real, 0, beta), boson, beta)
     return Axis("frequency", mesh_values(mesh).imag, boson, beta)
 
@@ -77,7 +78,7 @@ def read_gf(gf: Any) -> Sampled:
 
 
 def runs_of(function: Any) -> list[Any]:
-    """A list or tuple of functions is several runs of one."""
+    """A list or tuple of functions stands for several independent runs of the same function."""
     if isinstance(function, list | tuple) and any(map(is_green_function, function)):
         return list(function)
     return [function]

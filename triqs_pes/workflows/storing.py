@@ -6,7 +6,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..files.archive import blocks_group, gf_group, list_functions, real_mesh
-from ..files.hdf5 import RawGroup, find, format_of, open_archive, read_value
+from ..files.archive.hdf5 import RawGroup, find, format_of, open_archive, read_value
 from ..files.writing import write_archive
 from ..numerics.linalg.hermitian import Array
 from ..results.access import product_of, values_on

@@ -10,20 +10,20 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..errors import InputError
-from ..numerics.linalg.hermitian import Array
-from ..numerics.problem.conventions import FEWEST_POINTS
+from ...errors import InputError
+from ...numerics.linalg.hermitian import Array
+from ...numerics.problem.conventions import FEWEST_POINTS
 
-Words: TypeAlias = dict[int, dict[str, int]]  # the columns of names, each with a number for every name
+Words: TypeAlias = dict[int, dict[str, int]]  # For each column of names, a number for each name.
 MAX_TEXT_BYTES = 2**30  # its lines take several times as much memory
-LEAST_ZERO_BYTES = 1 / 3  # their share in UTF-16, where it is a half for ASCII characters
+LEAST_ZERO_BYTES = 1 / 3  # A file with more is UTF-16, in which half the bytes of ASCII text are zero.
 LONGEST_QUOTE = 30  # characters of a damaged field in a message
 NUMBER = re.compile(
     r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+|(?<=\d)[+-]\d{3})?|[+-]?(nan|inf|infinity)",
     re.IGNORECASE | re.ASCII,
 )
 WORD = re.compile(r"[^\W\d][\w+^-]*")
-# A spreadsheet's #N/A or #DIV/0! is a damaged cell, and no comment.
+# A spreadsheet's #N/A or #DIV/0! is a damaged cell, and must not be taken for a comment.
 COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?](?:[,;\t]|$))|%|(?<![A-Z])(?<!/0)!|//|```")
 DECIMAL = r"[\d.]+(?:[eEdD][+-]?\d+)?"
 COMPLEX = re.compile(  # as Fortran and C++ write one, and as NumPy does
@@ -44,16 +44,15 @@ BINARY = re.compile(r"[\x00-\x08\x0e-\x19]")
 class Table:
     path: Path
     values: Array  # (rows, columns)
-    lines: Array | None = None  # of each row in a text file
+    lines: Array | None = None  # The line number of each row, if the table is a text file.
     header: tuple[str, ...] = ()
-    words: dict[int, list[str]] = field(default_factory=dict)  # of a column that holds indices into these
+    words: dict[int, list[str]] = field(default_factory=dict)  # The names that a column's numbers stand for.
 
     def where(self, row: int) -> str:
         return f"{self.path}, row {row}" if self.lines is None else f"{self.path}, line {self.lines[row]}"
 
 
-def read_table(path: Path) -> Table:
-    lines = _decode(path).splitlines()
+def read_table(path: Path, lines: list[str]) -> Table:
     words: Words = {column: {} for column in _word_columns(lines)}
     start, width = _first_row(path, lines, words)
     flat, numbers = array("d"), array("q")
@@ -74,8 +73,15 @@ def read_table(path: Path) -> Table:
     return Table(path, np.array(flat).reshape(-1, width), np.array(numbers), tuple(lines[:start]), names)
 
 
-def _decode(path: Path) -> str:
-    """Numbers are ASCII, so a legacy code page can only garble comments."""
+def numbers_in(path: Path, lines: list[str], start: int) -> Array:
+    """All numbers from the line with the index `start` on, however many each line has."""
+    numbered = enumerate(lines[start:], start + 1)
+    rows = (_plain_row(line) or _row(_fields(line), {}, f"{path}, line {n}") for n, line in numbered)
+    return np.array([number for row in rows for number in row])
+
+
+def read_lines(path: Path) -> list[str]:
+    """Decode a text file. Numbers are ASCII, so an unknown code page can garble only comments."""
     try:
         if path.stat().st_size > MAX_TEXT_BYTES:
             raise InputError(f"{path} exceeds the limit of {MAX_TEXT_BYTES >> 30} GiB for text; split it")
@@ -95,7 +101,9 @@ def _decode(path: Path) -> str:
             f"{path} is binary, but neither HDF5 nor NumPy's .npy or .npz; pass one of those, or text. "
             "A pickle is never opened"
         )
-    return unicodedata.normalize("NFC", text).replace("\ufeff", "").replace("\N{MINUS SIGN}", "-")
+    return (
+        unicodedata.normalize("NFC", text).replace("\ufeff", "").replace("\N{MINUS SIGN}", "-").splitlines()
+    )
 
 
 def _first_row(path: Path, lines: list[str], words: Words) -> tuple[int, int]:
@@ -123,7 +131,10 @@ def _first_row(path: Path, lines: list[str], words: Words) -> tuple[int, int]:
 
 
 def _is_damaged_row(fields: list[str], width: int, labels: int) -> bool:
-    """A title may hold numbers, and a lone whole number counts the rows. Else, a row is mostly numbers."""
+    """Whether a line above the table is a row with a typing error, rather than a title.
+
+    A title may hold a few numbers, and a lone whole number is a count of the rows.
+    """
     is_number = [bool(NUMBER.fullmatch(text)) for text in fields]
     if len(fields) == 1:
         return is_number[0] and not fields[0].isdigit()
@@ -153,17 +164,14 @@ def _kind_of_field(text: str) -> str | None:
 
 
 def _plain_row(line: str) -> list[float] | None:
-    """Most lines need none of the care of `_fields`, which takes twenty times as long."""
+    """A fast way for the usual lines, where `_fields` would take twenty times as long. None for others."""
     if not line.isascii() or "_" in line:  # float() would take other scripts' digits, and 1_0
         return None
     try:
-        return list(map(float, line.split(", " if ", " in line else "," if _is_unspaced(line) else None)))
+        has_blanks = " " in line or "\t" in line
+        return list(map(float, line.split(", " if ", " in line else None if has_blanks else ",")))
     except ValueError:
         return None
-
-
-def _is_unspaced(line: str) -> bool:
-    return " " not in line and "\t" not in line
 
 
 def _fields(line: str) -> list[str]:
@@ -174,7 +182,9 @@ def _fields(line: str) -> list[str]:
         fields = split(line.replace(";", ",").strip())
     elif ";" in line:  # where semicolons divide, a comma is a decimal mark
         fields = line.replace(",", ".").split(";")
-    elif re.search(r"\d\s+[+-]?\d", line) and not re.search(r"\s,|,\s|,$", line):  # likewise for blanks
+    elif re.search(r"\d\s+[+-]?\d", line) and not re.search(
+        r"\s,|,\s|,$", line
+    ):  # and so it is where blanks divide
         fields = line.replace(",", ".").split()
     else:
         fields = split(line)

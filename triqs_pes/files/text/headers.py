@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from ..numerics.problem.axes import Domain
+from ...numerics.problem.axes import Domain
 
 LONGEST_LINE, MOST_LINES = 1_000_000, 100_000  # enough to name each entry of the largest matrix
 AXIS_NAMES: dict[Domain | None, str] = {
@@ -34,10 +34,10 @@ STATISTIC = re.compile(r"statistics?\s*[=:]\s*(fermion|boson)", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class Column:
-    """`role` is one of --columns, or "counter", or "value" for a function that names no part."""
+    """`role` is a word of --columns, "counter" for row numbers, or "value" for Re, Im or an error."""
 
     role: str
-    label: str = ""  # the function or entry, with the role taken out
+    label: str = ""  # The name of the function, such as "G12" in "ReG12".
     domain: Domain | None = None
 
 
@@ -46,7 +46,6 @@ class Header:
     names: list[str] | None = None  # one for each column
     beta: float | None = None
     statistic: str | None = None
-    without_constant: bool = False  # eDMFT keeps Σ(∞) in the header, as s_oo
 
 
 def read_header(lines: tuple[str, ...], width: int) -> Header:
@@ -59,7 +58,6 @@ def read_header(lines: tuple[str, ...], width: int) -> Header:
         next((names for names in _candidates(texts, width) if _names_columns(names, width)), None),
         beta if 0 < beta < float("inf") else None,
         statistic[1].lower() if statistic else None,
-        bool(re.search(r"^s_oo\s*=", whole, re.MULTILINE)),
     )
 
 
@@ -92,7 +90,7 @@ def _unwrap(text: str) -> str:
 
 
 def _names_columns(names: list[str], width: int) -> bool:
-    """A title can have as many words as the table has columns, but not these words."""
+    """Whether these words name the columns, rather than being a title that happens to have as many."""
     roles = [read_name(name).role for name in names] if len(names) == width else []
     if "x" not in roles and "counter" not in roles:
         return {"re", "im"} <= set(roles)
@@ -115,7 +113,7 @@ def _candidates(texts: list[str], width: int) -> Iterator[list[str]]:
 
 
 def _split(text: str, divider: str) -> list[str]:
-    """At a divider outside of brackets and quotes."""
+    """Split at each divider that stands outside of brackets and quotes."""
     shielded = re.sub(r'"[^"]*"|[(\[{][^()\[\]{}]*[)\]}]', lambda match: "_" * len(match[0]), text)
     edges = [0, *(edge for match in re.finditer(divider, shielded) for edge in match.span()), len(text)]
     names = (text[start:end].strip(' \t",;') for start, end in zip(edges[::2], edges[1::2], strict=True))
@@ -123,7 +121,7 @@ def _split(text: str, divider: str) -> list[str]:
 
 
 def _join_parts(words: list[str]) -> list[str]:
-    """Put "Re G" and "err Im G" together again."""
+    """Join the words of names such as "Re G" and "err Im G", which a split at blanks has parted."""
     names: list[str] = []
     for word in words:
         last, this = read_name(names[-1] if names else "x"), read_name(word)

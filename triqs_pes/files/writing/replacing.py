@@ -1,7 +1,7 @@
-"""Change a file completely or not at all, and never while another program has it open.
+"""Build the new content in a hidden file beside the target, and then let it replace the target.
 
-The new content is built in a hidden file beside the target. That takes the target's place in one
-rename, unless this would cost the target a hard link, its owner or an attribute: then it is copied in.
+That takes one rename. If a rename would cost the target a hard link, its owner or an attribute, the
+content is copied into the target instead.
 """
 
 import os
@@ -15,12 +15,13 @@ from typing import Any
 
 import h5py
 
-from ..errors import InputError
-from .hdf5 import open_archive, stored_size, write_value
+from ...errors import InputError
+from ..archive.hdf5 import open_archive, stored_size, write_value
+from ..sharing import blind_spot, claim
 from .in_place import BLOCK, copy_range, overwrite_archive, overwrite_plain
-from .sharing import blind_spot, claim
 
 ROOM_FOR_METADATA = 2**16
+NAME_IS_TAKEN = "choose another name, or ask to overwrite it (--overwrite)"
 
 
 def check_writable(path: Path, overwrite: bool, keys: Iterable[str] | None = None) -> None:
@@ -30,31 +31,28 @@ def check_writable(path: Path, overwrite: bool, keys: Iterable[str] | None = Non
         raise InputError(f"there is no folder {path.parent}; create it, or write elsewhere")
     if path.exists() and not path.is_file():
         raise InputError(f"{path} is not a regular file; name one to write to")
-    if not os.access(path.parent, os.W_OK) or (
-        path.exists() and not (os.access(path, os.R_OK | os.W_OK) and path.stat().st_mode & 0o222)
-    ):
+    is_protected = path.exists() and not (os.access(path, os.R_OK | os.W_OK) and path.stat().st_mode & 0o222)
+    if is_protected or not os.access(path.parent, os.W_OK):
         raise InputError(f"{path} is not writable; write elsewhere")
     if not path.exists():
         return
     if keys is None:
         if not overwrite:
-            raise InputError(f"{path} exists; choose another name, or ask to overwrite it (--overwrite)")
+            raise InputError(f"{path} exists; {NAME_IS_TAKEN}")
         return
     with open_archive(path) as archive:
         _check_keys_free(archive, path, keys, overwrite)
     if cause := blind_spot(path):
         raise InputError(
-            f"{path} is left unchanged, because a running job may have it open and would lose its data: "
-            f"{cause}, so there is no telling; write to a new file (-o NEW.h5)"
+            f"{path} is left unchanged. A running job that has it open would lose its data, and such a job "
+            f"cannot be seen, because {cause}; write to a new file (-o NEW.h5)"
         )
 
 
 def _check_keys_free(archive: h5py.File, path: Path, keys: Iterable[str], overwrite: bool) -> None:
     for key in keys:
         if key in archive and not overwrite:
-            raise InputError(
-                f"{path} already holds {key!r}; choose another name, or ask to overwrite it (--overwrite)"
-            )
+            raise InputError(f"{path} already holds {key!r}; {NAME_IS_TAKEN}")
 
 
 def write_bytes(path: Path, content: bytes, overwrite: bool) -> None:
@@ -64,13 +62,13 @@ def write_bytes(path: Path, content: bytes, overwrite: bool) -> None:
 
 
 def write_archive(path: Path, values: dict[str, Any], overwrite: bool, copy_of: Path | None = None) -> None:
-    """Add values to an archive, which is created if need be; or make it a copy of another, with them."""
+    """Add values to an archive, or create one. With `copy_of`, it starts as a copy of that other archive."""
     if copy_of is not None:
         check_writable(path, overwrite)
     check_writable(path, overwrite, values)
     with _replacing(path, overwrite_archive) as (partial, original):
         if copy_of is not None:
-            with open_archive(copy_of), copy_of.open("rb") as source:  # the first keeps writers out
+            with open_archive(copy_of), copy_of.open("rb") as source:  # HDF5's lock keeps writers out.
                 before = _version(copy_of)
                 _copy(source.fileno(), partial)
                 _check_unchanged(copy_of, before)
@@ -78,7 +76,7 @@ def write_archive(path: Path, values: dict[str, Any], overwrite: bool, copy_of: 
             _copy(original, partial)
         else:
             h5py.File(partial, "w", locking=False).close()
-        # HDF5 does not recover from a full disk, so claim the room first. It trims what it leaves.
+        # HDF5 cannot recover from a full disk, so take the room first. HDF5 gives back what it does not use.
         with partial.open("ab") as file:
             remaining = stored_size(values) + ROOM_FOR_METADATA
             while remaining > 0:
@@ -125,10 +123,8 @@ def _replacing(path: Path, copy_in: Callable[[int, int], None]) -> Iterator[tupl
             else:
                 copy_in(original, new)
     except OSError as fault:
-        raise InputError(
-            f"{path} could not be written ({fault.strerror or fault}) and is unchanged; "
-            "make room, or write elsewhere"
-        ) from None
+        cause = f"{path} could not be written ({fault.strerror or fault}) and is unchanged"
+        raise InputError(f"{cause}; make room, or write elsewhere") from None
 
 
 def _version(path: Path) -> tuple[int, int, int] | None:
@@ -146,7 +142,7 @@ def _check_unchanged(path: Path, before: tuple[int, int, int] | None) -> None:
 
 
 def _remove_leftovers(path: Path) -> None:
-    """Of killed runs. A live run that loses its hidden file fails, and changes nothing."""
+    """Remove the hidden files of killed runs. If one of them is still alive, it fails and changes nothing."""
     with suppress(OSError):
         for name in os.listdir(path.parent):
             if re.fullmatch(rf"\.{re.escape(path.name)}(\.[0-9a-f]{{8}})?\.partial", name):
@@ -154,7 +150,7 @@ def _remove_leftovers(path: Path) -> None:
 
 
 def _take_identity(new: int, original: int) -> bool:
-    """Give the new file the original's owner, group, mode, ACL and attributes, if that is all it takes."""
+    """Give the new file the original's owner, group, mode, ACL and attributes. True if it may replace it."""
     status = os.fstat(original)
     if status.st_nlink > 1 or not hasattr(os, "listxattr"):  # on macOS, Python cannot see an ACL
         return False
@@ -172,7 +168,7 @@ def _take_identity(new: int, original: int) -> bool:
 
 
 def _attributes(descriptor: int) -> dict[str, bytes]:
-    """Lustre's own describe where one inode's data lie, and so belong to no other."""
+    """The extended attributes, except Lustre's own, which say where the data of this very file lie."""
     try:
         names = os.listxattr(descriptor)
     except OSError:  # a file system without attributes

@@ -1,40 +1,32 @@
-"""What an archive of solid_dmft knows of each impurity's self-energy.
+"""The self-energy of each impurity in an archive of solid_dmft, and the moments stored with it.
 
-`Sigma_freq_i` is the solver's whole Σ, with the double counting not subtracted. So `Sigma_Hartree_i`
-is its constant as it stands, and `Sigma_moments_i` holds that and, from cthyb and Hubbard-I, the
-coefficient of 1/iω. But they are stored raw, whereas Σ is first mapped, mixed and symmetrized.
+`Sigma_freq_i` is the solver's whole Σ, with the double counting not subtracted. `Sigma_Hartree_i` is
+its constant. `Sigma_moments_i` holds that constant and, for cthyb and Hubbard-I, the coefficient of
+1/iω. The moments are stored as the solver gave them, whereas Σ is first mapped and symmetrized, so
+we repeat those two steps. Σ may also have been mixed with an earlier one. The archive does not
+reliably record that, so the command checks the moments against the data.
 """
 
 import re
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import h5py
 import numpy as np
 
-from ..errors import InputError
-from ..numerics.linalg.hermitian import Array, dagger, hermitian_part
-from ..sampled import BlockName, Blocks, Sampled, as_runs
-from .archive import list_functions, read_function
-from .hdf5 import open_archive, read_value
+from ...errors import InputError
+from ...numerics.linalg.hermitian import Array, dagger, hermitian_part
+from ...sampled import BlockName, as_runs
+from ..archive import list_functions, read_function
+from ..archive.hdf5 import open_archive, read_value
+from ..source import ByBlock, Source
 
 LAST = "DMFT_results/last_iter"
-NEGLIGIBLE = 1e-3  # of a first moment: less than the Monte Carlo error of a density matrix
-ByBlock: TypeAlias = dict[BlockName, Array]
+NEGLIGIBLE = 1e-3  # of a first moment; the Monte Carlo error of a density matrix is larger
 
 
-@dataclass(frozen=True, eq=False)
-class Impurity:
-    index: int
-    sigma: Blocks[Sampled]
-    constant: ByBlock  # for the blocks that have one
-    first_moment: ByBlock
-    notes: list[str]
-
-
-def read_impurities(path: Path, group: str, last: int, with_moments: bool) -> list[Impurity]:
-    """From the `last` stored iterations up to the one in `group`."""
+def read_impurities(path: Path, group: str, last: int, with_moments: bool) -> dict[int, Source]:
+    """Each impurity by its number. Its runs are the `last` stored iterations up to the one in `group`."""
     stored: dict[str, list[int]] = {}
     for name, _ in list_functions(path):
         if match := re.fullmatch(r"(DMFT_results/[^/]+)/Sigma_freq_(\d+)", name):
@@ -49,11 +41,11 @@ def read_impurities(path: Path, group: str, last: int, with_moments: bool) -> li
             f"{path} has stored only {len(groups)} iterations up to that one; lower --last "
             "(solid_dmft keeps every iteration only with h5_save_freq = 1)"
         )
-    return [_impurity(path, groups, index, with_moments) for index in indices]
+    return {index: _impurity(path, groups, index, with_moments) for index in indices}
 
 
 def _iterations(path: Path, groups: list[str], end: str, impurity: int) -> list[str]:
-    """In order. The last iteration is stored twice if its number is one that solid_dmft keeps."""
+    """The groups up to `end`, in order. `last_iter` may be a copy of the newest numbered one."""
     numbers = {group: int(match[1]) for group in groups if (match := re.search(r"/it_(\d+)$", group))}
     numbered = sorted(numbers, key=numbers.__getitem__)
     if end != LAST:
@@ -65,31 +57,20 @@ def _iterations(path: Path, groups: list[str], end: str, impurity: int) -> list[
     return [*numbered, LAST]
 
 
-def _impurity(path: Path, groups: list[str], index: int, with_moments: bool) -> Impurity:
+def _impurity(path: Path, groups: list[str], index: int, with_moments: bool) -> Source:
     names = [group.rpartition("/")[2] for group in groups]
     sigma = as_runs([read_function(path, f"{group}/Sigma_freq_{index}") for group in groups], names)
     notes = [f"runs: {', '.join(names)}"] if len(groups) > 1 else []
     sizes = {name: (block.data.shape[1:] or (1,))[0] for name, block in sigma.items.items()}
     with open_archive(path) as archive:
-        is_mixed = _setting(archive, "general_params/sigma_mix", 1.0) < 1
-        if is_mixed and len(groups) > 1:
-            notes.append(
-                "by sigma_mix, neighbouring iterations share noise, which makes error bars too small"
-            )
-        if is_mixed and with_moments and f"{groups[-1]}/Sigma_Hartree_{index}" in archive:
-            notes.append("the stored moments are left out, because sigma_mix changed Σ after they were taken")
-        if is_mixed or not with_moments:
-            return Impurity(index, sigma, {}, {}, notes)
-        constants, moments = zip(*(_moments(archive, g, index, sizes, notes) for g in groups), strict=True)
-        shells = _setting(archive, f"deg_shells/{index}", [])
-        constant, moment = (_symmetrized(_mean(runs), shells) for runs in (constants, moments))
-    # An orbital without interaction has no first moment, and noise may make that negative.
-    moment = {name: m for name, m in moment.items() if np.linalg.eigvalsh(m)[0] > 0}
-    for what, known in (("Hartree term", constant), ("first moment", moment)):
-        if known:
-            where = "" if len(known) == len(sizes) else f" of {', '.join(map(str, known))}"
-            notes.append(f"the {what}{where} is taken from the archive")
-    return Impurity(index, sigma, constant, moment, list(dict.fromkeys(notes)))
+        if len(groups) > 1 and _setting(archive, "general_params/sigma_mix", 1.0) < 1:
+            notes.append("sigma_mix makes neighbouring iterations share noise, so error bars are too small")
+        moments = {}
+        if with_moments:
+            stored = zip(*(_moments(archive, group, index, sizes, notes) for group in groups), strict=True)
+            shells = _setting(archive, f"deg_shells/{index}", [])
+            moments["constant"], moments["norm"] = (_symmetrized(_mean(runs), shells) for runs in stored)
+    return Source(sigma, tuple(dict.fromkeys(notes)), {"kind": "self_energy"}, moments)
 
 
 def _setting(archive: h5py.File, key: str, default: Any) -> Any:
@@ -104,31 +85,27 @@ def _moments(
     is_copy, source, swapped = _setting(archive, f"afm_mapping/{index}", (False, index, False))
     constants, moments = {}, {}
     for name, size in sizes.items():
-        block = _other_spin(str(name)) if is_copy and swapped else name
+        spins = ("up", "down") if "up" in str(name) else ("down", "up")
+        block = str(name).replace(*spins) if is_copy and swapped else name
         hartree, series = (
             _matrices(archive, f"{group}/Sigma_{kind}_{source if is_copy else index}/{block}", size)
             for kind in ("Hartree", "moments")
         )
-        if len(series) == 1 and _setting(archive, "general_params/magnetic", False):
-            # solid_dmft computes it for ctseg from twice the density of one spin.
-            notes.append("the stored Hartree term is left out, because it holds for a paramagnet alone")
-        elif len(hartree) or len(series):
+        if len(hartree) or len(series):
             constants[name] = hartree[0] if len(hartree) else series[0]
         if len(series) > 1:
-            # cthyb subtracts the Hartree term squared entry by entry, and not as a matrix.
+            # cthyb squares the Hartree term entry by entry, which is right only if it is diagonal.
             if np.abs(series[0] @ series[0] - series[0] ** 2).max() <= NEGLIGIBLE * np.abs(series[1]).max():
                 moments[name] = series[1]
             else:
-                notes.append(f"the first moment of {name} is left out: it needs a diagonal Hartree term")
+                notes.append(
+                    f"the first moment of {name} is left out, since its Hartree term is not diagonal"
+                )
     return constants, moments
 
 
-def _other_spin(name: str) -> str:
-    return name.replace("up", "down") if "up" in name else name.replace("down", "up")
-
-
 def _matrices(archive: h5py.File, key: str, size: int) -> Array:
-    """A stack, which is empty where nothing is stored."""
+    """The stack of matrices under this key. It is empty if the key is absent."""
     if key not in archive:
         return np.empty((0, size, size))
     value = np.asarray(read_value(archive[key]))
@@ -145,8 +122,8 @@ def _mean(runs: tuple[ByBlock, ...]) -> ByBlock:
 def _symmetrized(matrices: ByBlock, shells: list[Any]) -> ByBlock:
     """Average degenerate blocks, as was done to Σ.
 
-    A shell lists the names of equal blocks, or maps each to a unitary v and whether to transpose:
-    v† Σ v, or its transpose, is the same for all.
+    A shell is a list of the names of equal blocks. Or it gives each name a unitary matrix v and says
+    whether to transpose; then v† Σ v, or its transpose, is the same for all its blocks.
     """
     result = dict(matrices)
     for shell in filter(None, shells):

@@ -2,15 +2,14 @@
 
 import numpy as np
 
-from ..numerics.linalg.hermitian import Array
-from ..numerics.problem.conventions import END_ROUNDING, matsubara_multiples
+from ...numerics.linalg.hermitian import Array
+from ...numerics.problem.conventions import END_ROUNDING, SINGLE_PRECISION, matsubara_multiples
 
-ROUND_DIGITS = 4  # people choose β with no more digits, and chance gives so few once in a hundred
-SINGLE_DIGITS = 8  # no print of a single-precision number has more
-SHORT_PRINT = 2e-6  # relative; the rounding of a sum of two numbers with seven digits
-SHORTEST_PRINT = 1e-5  # relative; that of C's default of six digits
-FULL_PRINT = 1e-11  # relative; a number this near to another has lost no digit that matters
-SAME_BETA = 1e-3  # relative; 38.68 and 38.7 are both room temperature
+ROUND_DIGITS = 4  # People choose β with at most this many digits. By chance, one number in 100 has so few.
+SINGLE_DIGITS = 8  # A number in single precision is never printed with more.
+SHORTEST_PRINT = 1e-5  # the relative rounding of six digits, which C prints by default
+FULL_PRINT = 1e-11  # A number with a smaller relative rounding has lost no digit that matters.
+SAME_BETA = 1e-3  # relative; 38.68 and 38.7 both mean room temperature
 
 
 def counts_rows(x: Array) -> bool:
@@ -18,7 +17,7 @@ def counts_rows(x: Array) -> bool:
 
 
 def matsubara_grid(x: Array) -> tuple[Array, float] | None:
-    """The multiples of π/β that the points are, odd for fermions and even for bosons, and β."""
+    """The points as multiples of π/β, and β. The multiples are odd for fermions and even for bosons."""
     found = matsubara_multiples(x, rounding(x))
     if found is None:
         return None
@@ -31,12 +30,12 @@ def is_fermionic(grid: tuple[Array, float] | None) -> bool:
 
 
 def has_chosen_beta(grid: tuple[Array, float] | None, stated_beta: float | None) -> bool:
-    """Any even grid is that of some β. It is a Matsubara grid if someone can have chosen this one."""
+    """Any even grid fits some β. We take it for a Matsubara grid if that β is round, or is the one stated."""
     return grid is not None and (is_round(grid[1]) or same_beta(grid[1], stated_beta))
 
 
 def rounding(x: Array) -> Array:
-    """How far printing may have moved each point, but no farther than lets a grid be recognised."""
+    """How far printing may have moved each point. This is capped, or every set of points would be a grid."""
     size = np.abs(x)
     decade = 10 ** np.floor(np.log10(np.where(size > 0, size, 1)))
 
@@ -51,14 +50,14 @@ def rounding(x: Array) -> Array:
 
 
 def restored(x: Array, exact: Array) -> Array:
-    """The grid from which printing took digits. One that lost none stays as it is."""
+    """The exact grid if printing has rounded the points, and otherwise the points as they are."""
     return x if np.allclose(x, exact, FULL_PRINT, 0) else exact
 
 
 def digits(value: float) -> int:
-    """The fewest significant digits that give this number, to the precision of a short print."""
-    counts = range(1, SINGLE_DIGITS + 1)
-    return next(d for d in counts if abs(float(f"{value:.{d}g}") - value) <= SHORT_PRINT * abs(value))
+    """The fewest significant digits that give this number, which may be a sum of two rounded ones."""
+    counts, tolerance = range(1, SINGLE_DIGITS + 1), 2 * SINGLE_PRECISION * abs(value)
+    return next(count for count in counts if abs(float(f"{value:.{count}g}") - value) <= tolerance)
 
 
 def is_round(value: float) -> bool:
@@ -66,9 +65,9 @@ def is_round(value: float) -> bool:
 
 
 def looks_typed(x: Array, stated_beta: float | None) -> bool:
-    """Whether someone chose the last point rather than a temperature, as for times or real frequencies."""
+    """Whether the last point is a round number and β is not, as is usual for times and real frequencies."""
     return digits(x[-1]) < ROUND_DIGITS and not has_chosen_beta(matsubara_grid(x), stated_beta)
 
 
 def same_beta(beta: float, other: float | None) -> bool:
-    return other is not None and abs(beta - other) < SAME_BETA * other
+    return other is not None and (beta == other or abs(beta - other) < SAME_BETA * other)

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ..errors import InputError
+from ...errors import InputError
 
 BLOCK = 2**20
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -32,9 +32,9 @@ def overwrite_plain(target: int, source: int) -> None:
 def overwrite_archive(target: int, source: int) -> None:
     """At every moment HDF5 reads the target as either the old archive or the new one, whole.
 
-    HDF5 starts at the first signature that it finds at 0, 512, 1024, 2048, ..., and ignores what
-    lies before that or beyond the archive's end. So a spare copy of the new archive goes to such
-    a place behind the old one, and stands in while the front, its signature erased, is rewritten.
+    HDF5 looks for its signature at the bytes 0, 512, 1024, 2048 and so on, and reads the first archive
+    that it finds. So we put a spare copy of the new archive at such a place behind the old one, and
+    erase the old signature. HDF5 then reads the spare copy while the front of the file is rewritten.
     """
     old_size, new_size = os.fstat(target).st_size, os.fstat(source).st_size
     (front, *others), (old_front, *leftovers) = _signatures(source), _signatures(target)

@@ -1,7 +1,7 @@
-"""How far columns are from any spectrum of one sign, under each way to read them.
+"""How well a spectrum of one sign can fit some columns, for each guess of what the columns are.
 
-A misfit is the root mean square of the least residual, in the unit of the values. That of the right
-reading is the noise. Points are in ascending order.
+A misfit is the root mean square of the smallest residual, in the unit of the values. For the right
+guess it equals the noise. The points are in ascending order.
 """
 
 from contextlib import suppress
@@ -9,17 +9,15 @@ from contextlib import suppress
 import numpy as np
 from scipy.optimize import nnls
 
-from ..numerics.linalg.hermitian import Array
-from ..numerics.problem.axes import Axis, log_grid
+from ...numerics.linalg.hermitian import Array
+from ...numerics.problem.axes import Axis, log_grid
 
-POINTS = 32  # spread evenly, and as many geometrically: each several times what a spectrum can absorb
-POLES_PER_E_FOLD = 12  # so that a pole between two of them leaves less than RESOLUTION
-MOST_E_FOLDS = 20  # between the lowest and the highest pole; no solver's grid spans more
-RESOLUTION = 3e-4  # of the values' range: smaller misfits are all alike
-REACH = 10.0  # beyond the energies that the points resolve, a pole acts like any farther one
-CLEARLY = 4.0  # the ratio of two misfits that decides; fitting the noise never gains as much
+POINTS = 32  # This many are picked evenly and as many geometrically, far more than a spectrum can absorb.
+POLES_PER_E_FOLD = 12  # A pole between two of these then leaves a misfit below RESOLUTION.
+RESOLUTION = 3e-4  # of the range of the values; smaller misfits count as equal
+REACH = 10.0  # Poles this many times beyond the energies that the points resolve all look the same.
+CLEARLY = 4.0  # One misfit must be this many times smaller to decide. Fitting noise never gains as much.
 REAL_ROWS, IMAGINARY_ROWS = slice(0, None, 2), slice(1, None, 2)
-STEPS_PER_POLE = 10  # SciPy's three are too few for nearly parallel columns
 
 
 def is_clearly_better(misfit: float, other: float) -> bool:
@@ -27,7 +25,7 @@ def is_clearly_better(misfit: float, other: float) -> bool:
 
 
 def in_time(times: Array, columns: Array) -> float:
-    """Of each column as a function of τ. Neither β nor the statistic matters."""
+    """The misfit if each column is a function of τ. Neither β nor the statistic matters for this."""
     rows = _chosen(times)
     return _separately(Axis("time", times[rows] / (times[0] + times[-1]), False, 1.0), columns[rows])
 
@@ -37,7 +35,7 @@ def in_legendre(orders: Array, columns: Array) -> float:
 
 
 def as_imaginary_parts(omega: Array, columns: Array) -> float:
-    """Of each column as Im G(iω) of a fermion."""
+    """The misfit if each column is Im G(iω) of a fermion."""
     return _separately(*_at_frequencies(omega, columns, boson=False), IMAGINARY_ROWS)
 
 
@@ -46,13 +44,13 @@ def as_real_parts(omega: Array, columns: Array, boson: bool) -> float:
 
 
 def as_complex(omega: Array, columns: Array, boson: bool) -> float:
-    """Of two columns as Re and Im of one function."""
+    """The misfit if the two columns are Re and Im of one function."""
     axis, values = _at_frequencies(omega, columns, boson)
     return _size(_residual(axis, values.ravel()), values)
 
 
 def in_frequency(omega: Array, columns: Array) -> float:
-    """Of one or two columns, under the best reading."""
+    """The smallest misfit that one or two columns have as any function of frequency."""
     found = [as_imaginary_parts(omega, columns), as_real_parts(omega, columns, boson=True)]
     if columns.shape[1] == 2:
         found += [as_complex(omega, columns, boson) for boson in (False, True)]
@@ -80,9 +78,9 @@ def _size(residual: Array, columns: Array) -> float:
 
 
 def _residual(axis: Axis, values: Array, part: slice = slice(None)) -> Array:
-    """For the better sign. `part` picks the rows of Re or of Im."""
+    """The residual for whichever sign of the spectrum fits better. `part` picks the rows of Re or of Im."""
     highest = REACH * axis.highest
-    lowest = max(axis.lowest / REACH, highest * np.exp(-MOST_E_FOLDS))
+    lowest = max(axis.lowest / REACH, highest * np.finfo(float).eps)
     basis = axis.kernel(log_grid(lowest, highest, POLES_PER_E_FOLD))[:, part]
     if axis.domain == "frequency" and (constant := axis.constant_rows[part]).any():
         basis = np.vstack([basis, values[None]])
@@ -92,7 +90,8 @@ def _residual(axis: Axis, values: Array, part: slice = slice(None)) -> Array:
     basis = (basis[sizes > 0] / sizes[sizes > 0, None]).T
     residuals = [values]
     for sign in (1, -1) if unit and basis.size else ():
-        with suppress(RuntimeError):  # a reading that the solver cannot finish is no better than none
-            weights = nnls(basis, sign * values / unit, maxiter=STEPS_PER_POLE * basis.shape[1])[0]
+        with suppress(RuntimeError):  # A guess that the solver cannot finish counts as no fit at all.
+            # SciPy's default number of steps is too small for columns that are nearly parallel.
+            weights = nnls(basis, sign * values / unit, maxiter=basis.size)[0]
             residuals.append(values - sign * unit * basis @ weights)
     return min(residuals, key=lambda residual: residual @ residual)

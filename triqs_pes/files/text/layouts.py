@@ -1,18 +1,20 @@
-"""Which column of a table holds what, as stated or as the header names them; else, which holds the points."""
+"""A first role for each column of a table: from --columns, from the header, or from the numbers.
+
+A column whose role is still open gets "value". The module `roles` settles those.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from ..errors import InputError, suggestion
-from ..numerics.linalg.hermitian import Array
-from ..numerics.problem.conventions import FEWEST_POINTS
-from . import grids
+from ...errors import InputError, suggestion
+from ...numerics.linalg.hermitian import Array
+from ...numerics.problem.conventions import FEWEST_POINTS
+from ..inference import grids
 from .headers import Column
 
 ROLES = ("x", "re", "im", "err", "err_re", "err_im", "orbital", "skip")
-UNEVEN_STEPS = 0.1  # of a step: more than printing leaves of an even grid
 
 
 def stated_columns(roles: Sequence[str], width: int) -> list[Column]:
@@ -29,7 +31,7 @@ def stated_columns(roles: Sequence[str], width: int) -> list[Column]:
 
 
 def named_columns(columns: list[Column], values: Array) -> list[Column]:
-    """Decide what a name alone leaves open. Columns that stay unknown have the role "value"."""
+    """Settle what a name alone leaves open, such as whether "sigma" is a self-energy or an error."""
     roles = [column.role for column in columns]
     axis = next((roles.index(role) for role in ("x", "counter", "skip") if role in roles), None)
     if axis is None:
@@ -38,14 +40,10 @@ def named_columns(columns: list[Column], values: Array) -> list[Column]:
     decided: list[Column] = []
     for index, column in enumerate(columns):
         follows_value = any(earlier.role in ("re", "im", "value") for earlier in decided)
+        may_be_error = column.role == "value" and column.label.lower() in ("sigma", "σ", "sig", "delta", "δ")
         if index == axis:
             column = replace(column, role="x")
-        elif (
-            column.label.lower() in ("sigma", "σ", "sig", "delta", "δ")
-            and column.role == "value"
-            and follows_value
-            and np.all(values[:, index] >= 0)
-        ):
+        elif may_be_error and follows_value and np.all(values[:, index] >= 0):
             column = Column("err")
         elif column.role in ("x", "counter") or (column.role == "value" and has_parts):
             column = Column("skip")
@@ -56,7 +54,7 @@ def named_columns(columns: list[Column], values: Array) -> list[Column]:
 
 
 def unnamed_columns(values: Array, word_columns: Sequence[int]) -> list[Column]:
-    """The points are the first column that is neither a label nor a count of the rows before them."""
+    """Find the points: they are the first column that numbers neither orbitals nor rows."""
     roles = ["orbital" if index in word_columns else "value" for index in range(values.shape[1])]
     while roles.count("value") > 2 and _is_label(values[:, roles.index("value")]):
         roles[roles.index("value")] = "orbital"
@@ -70,7 +68,7 @@ def unnamed_columns(values: Array, word_columns: Sequence[int]) -> list[Column]:
 
 
 def _is_label(column: Array) -> bool:
-    """Few whole numbers, each as often as the others, in runs or in turn."""
+    """Whether a column numbers orbitals: it has a few whole numbers, which come in runs or in turn."""
     if np.any(column % 1 != 0):
         return False
     counts = np.unique(column, return_counts=True)[1]
@@ -86,8 +84,9 @@ def _is_count(column: Array) -> bool:
 
 
 def _is_grid(column: Array) -> bool:
-    """Evenly spaced or Matsubara frequencies, as no values are."""
+    """Whether the numbers are evenly spaced or Matsubara frequencies, as values never are."""
     steps = np.diff(column)
     if len(steps) < 2 or not np.all(steps > 0):
         return False
-    return bool(np.ptp(steps) < UNEVEN_STEPS * steps.mean() or grids.matsubara_grid(column) is not None)
+    is_even = np.abs(steps - steps.mean()).max() <= 2 * grids.rounding(column).max()
+    return bool(is_even or grids.matsubara_grid(column) is not None)

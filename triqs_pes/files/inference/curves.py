@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from ..numerics.linalg.hermitian import Array
-from ..numerics.problem.conventions import SECOND_DIFFERENCE, SIGNIFICANT, SINGLE_PRECISION, scatter
+from ...numerics.linalg.hermitian import Array
+from ...numerics.problem.conventions import SECOND_DIFFERENCE, SIGNIFICANT, SINGLE_PRECISION, scatter
 
-FEWEST_FOR_SHAPE = 6  # points; fewer have no shape to speak of
+FEWEST_FOR_SHAPE = 6  # Fewer points than this show no shape.
 OUTLIERS = 0.05  # the share of points that may break a shape, as a solver's first and last bins do
-VISIBLE = 0.01  # of a curve's range: a smaller feature proves nothing
-PLATEAU = 0.15  # the spread of a tail's weight; ω Re G is never as flat over three octaves
-LARGEST_ERROR = 0.25  # of the values: with larger error bars nothing could be continued
+VISIBLE = 0.01  # of a curve's range; a smaller feature proves nothing
+PLATEAU = 0.15  # by which ω Im G may vary in the tail; ω Re G is never as flat over three octaves
+LARGEST_ERROR = 0.25  # of the values; with larger error bars nothing could be continued
 WEIGHT_ROUNDING = 0.1  # by which noise and binning can move G(0) + G(β) from 1
-TAIL_OCTAVES = 3  # two could agree by chance, on either side of a maximum
+TAIL_OCTAVES = 3  # Two could agree by chance, on either side of a maximum.
 END_SHARE = 0.25  # of the points: what counts as one end of a curve
 SMOOTHING_ORDER = 4  # of differences: high enough to remove the curve itself from a few points
 
@@ -21,7 +21,7 @@ def _first_part(values: Array) -> Array:
 
 
 def roughness(values: Array) -> float:
-    """The root mean square of the noise, which `scatter` underrates where it grows with the frequency."""
+    """The root mean square of the noise. `scatter` is a median, and misses noise that grows in the tail."""
     return float(np.sqrt(np.mean(np.diff(values, 2, axis=0) ** 2)) / SECOND_DIFFERENCE)
 
 
@@ -35,7 +35,7 @@ def margin(values: Array) -> float:
 
 
 def is_convex(x: Array, values: Array) -> bool:
-    """Of one sign, and in size below the chords from its ends to its minimum, as any G(τ) is."""
+    """Whether a curve keeps its sign and lies below the lines from its ends to its minimum, as G(τ) does."""
     if len(x) < FEWEST_FOR_SHAPE or not values.any():
         return False
     size = values * np.sign(values.sum())
@@ -56,40 +56,38 @@ def turns_up(values: Array) -> bool:
 
 
 def is_monotonic(values: Array) -> bool:
-    """Within its noise, as the real part of a bosonic function is at positive frequencies."""
+    """Whether a curve is monotonic within its noise, as a boson's real part is at positive frequencies."""
     falling = values * (1 if values[0] >= values[-1] else -1)
     rebound = falling - np.minimum.accumulate(falling)
     return bool(np.mean(rebound > 2 * SIGNIFICANT * scatter(values) + VISIBLE * np.ptp(values)) <= OUTLIERS)
 
 
 def is_error_bar(column: Array, values: Array) -> bool:
-    """Positive or left at zero, and small beside these values at the lowest points."""
+    """Whether a column is positive or all zero, and at the lowest points is small beside these values."""
     small = np.median(column[:FEWEST_FOR_SHAPE]) < LARGEST_ERROR * np.abs(values).max()
     return bool(small and np.mean(column < 0) <= OUTLIERS and (np.median(column) > 0 or not column.any()))
 
 
 def has_power_tail(omega: Array, values: Array, power: int) -> bool:
-    """Whether the last octaves fall as ω to the minus this power."""
+    """Whether the values fall as 1/ω^power over the last octaves."""
     if not len(omega):
         return False
     octaves = [(omega > omega[-1] / 2 ** (k + 1)) & (omega <= omega[-1] / 2**k) for k in range(TAIL_OCTAVES)]
     if not all(octave.any() for octave in octaves):
         return False
-    weights = np.array(
-        [np.median((omega[octave] / omega[-1]) ** power * values[octave]) for octave in octaves]
-    )
+    weights = [np.median((omega[octave] / omega[-1]) ** power * values[octave]) for octave in octaves]
     noise = scatter(values[octaves[0]]) / np.sqrt(octaves[0].sum())
     return bool(np.ptp(weights) < PLATEAU * np.abs(weights).max() and abs(weights[0]) > SIGNIFICANT * noise)
 
 
 def falls_like_imaginary_part(omega: Array, values: Array) -> bool:
-    """As -weight / ω, which no real part does."""
+    """Whether the values fall as -weight / ω, which no real part does."""
     return bool(has_power_tail(omega, values, 1) and np.median(values[len(values) // 2 :]) < 0)
 
 
 def leading_sign(values: Array) -> int:
-    """Of the fewest first values that show one beyond their noise; 0 if none do."""
-    if np.all(values[: FEWEST_FOR_SHAPE // 2] < 0):  # Dyson's equation may leave no more than these
+    """The sign of the first values, taking more of them until it stands out of the noise. Else 0."""
+    if np.all(values[: FEWEST_FOR_SHAPE // 2] < 0):  # In a raw Σ, all later ones may be noise.
         return -1
     for doubling in range(len(values).bit_length()):
         first = values[: 2 * FEWEST_FOR_SHAPE << doubling]

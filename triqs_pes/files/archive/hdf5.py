@@ -1,6 +1,8 @@
 """TRIQS's conventions for values in HDF5. Nothing read is ever evaluated or unpickled."""
 
 import errno
+import os
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,7 +11,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ..errors import InputError, suggestion
+from ...errors import InputError, suggestion
 
 MAX_BYTES = 32 * 2**30  # of one array, which is read into memory whole
 GROUP_BYTES, DATASET_BYTES = 4096, 1024  # more than HDF5 spends on the header of each
@@ -21,6 +23,13 @@ class RawGroup(dict[str, Any]):
     def __init__(self, items: dict[str, Any], format_name: str) -> None:
         super().__init__(items)
         self.format_name = format_name
+
+
+def is_archive(path: Path) -> bool:
+    """A missing or unreadable file counts as one too, because `open_archive` explains those faults."""
+    if path.suffix.lower() in (".h5", ".hdf5", ".hdf") or not path.is_file():
+        return True
+    return not os.access(path, os.R_OK) or h5py.is_hdf5(path)
 
 
 @contextmanager
@@ -40,11 +49,7 @@ def _unreadable(path: Path, fault: Exception) -> str:
         return f"there is no file {path}; {suggestion(path.name, sorted(near))}"
     if isinstance(fault, PermissionError):
         return f"{path} cannot be read; check its permissions"
-    if (
-        getattr(fault, "errno", None) == errno.EAGAIN
-        or "lock" in str(fault).replace("block", "")
-        or "already open" in str(fault)
-    ):
+    if getattr(fault, "errno", None) == errno.EAGAIN or re.search("(?<!b)lock|already open", str(fault)):
         return f"{path} is locked by a program that is writing to it; wait for that to end"
     if "signature not found" in str(fault):
         return f"{path} is not an HDF5 file; pass a TRIQS archive"
@@ -69,6 +74,11 @@ def format_of(node: Any) -> str:
     return text(node.attrs.get("Format", node.attrs.get("TRIQS_HDF5_data_scheme", "")))
 
 
+def shape_of(dataset: h5py.Dataset) -> tuple[int, ...]:
+    """The shape without the last axis of two, along which TRIQS stores Re and Im."""
+    return dataset.shape[: -1 if "__complex__" in dataset.attrs else None]
+
+
 def read_dataset(dataset: h5py.Dataset) -> Any:
     if dataset.nbytes > MAX_BYTES:
         raise InputError(
@@ -81,7 +91,7 @@ def read_dataset(dataset: h5py.Dataset) -> Any:
 
 
 def read_value(node: Any, classes: Iterable[Any] = ()) -> Any:
-    """A dataset, a list, one of `classes`, or else a `RawGroup`."""
+    """Read a dataset, a list, an object of one of `classes`, or else a `RawGroup`."""
     if isinstance(node, h5py.Dataset):
         return read_dataset(node)
     name = format_of(node)
@@ -95,7 +105,7 @@ def read_value(node: Any, classes: Iterable[Any] = ()) -> Any:
 
 
 def write_value(group: h5py.Group, key: str, value: Any) -> None:
-    """As HDFArchive would, so that it can read the value back."""
+    """Write a value as HDFArchive would, so that HDFArchive can read it back."""
     if hasattr(value, "__reduce_to_dict__"):
         value = RawGroup(value.__reduce_to_dict__(), value._hdf5_format_)
     elif isinstance(value, list | tuple):

@@ -1,21 +1,18 @@
-"""Tell from a file's points and values which axis they lie on, or refuse and name the readings.
+"""Tell whether a file's points are frequencies, times or Legendre orders, or else ask for a flag.
 
-`columns` is the first column of values, with the next that is no error bar, at ascending points `x`.
+Throughout, `x` holds the points in ascending order. `columns` holds the first column of values and,
+if there is one, the next that is not an error bar.
 """
 
 import numpy as np
 
-from ..errors import InputError
-from ..numerics.linalg.hermitian import Array
-from ..numerics.problem.axes import Domain
-from ..numerics.problem.conventions import are_fractions
-from ..sampled import already_real
+from ...errors import InputError
+from ...numerics.linalg.hermitian import Array
+from ...numerics.problem.axes import Domain
+from ...numerics.problem.conventions import are_fractions
+from ...sampled import already_real
+from ..source import Stated
 from . import curves, grids, misfits
-from .source import Stated
-
-COUNTED_ROWS = 30  # that are judged, where rows are only counted; further ones may be mere noise
-FAR_FROM_CAUSAL = 0.02  # of the values' range: more than a spliced tail or a Legendre filter leaves
-NOISE_ALLOWANCE = 2.0  # by which a misfit exceeds the estimate of the noise before it counts
 
 
 def find_domain(x: Array, columns: Array, stated: Stated) -> Domain:
@@ -23,6 +20,11 @@ def find_domain(x: Array, columns: Array, stated: Stated) -> Domain:
         return stated.domain
     if x[0] < 0:
         return "frequency"
+    if stated.beta == np.inf:  # At T = 0 a function of time only decays, and no grid is special.
+        is_frequency = misfits.is_clearly_better(
+            misfits.in_frequency(x, columns), misfits.in_time(x, columns)
+        )
+        return "time" if curves.is_convex(x, columns[:, 0]) and not is_frequency else "frequency"
     if grids.counts_rows(x):
         return _domain_of_counts(x, columns, stated)
     grid, end = grids.matsubara_grid(x), float(x[0] + x[-1])
@@ -35,22 +37,18 @@ def find_domain(x: Array, columns: Array, stated: Stated) -> Domain:
 
 
 def _domain_of_counts(x: Array, columns: Array, stated: Stated) -> Domain:
-    """Legendre orders, Matsubara indices, or times a unit apart."""
+    """Points that count the rows are Legendre orders, Matsubara indices, or times that are one apart."""
     lead = columns[:, 0]
     may_be_time = stated.beta is None or 0 <= stated.beta - x[-1] <= 1
     if len(x) >= curves.FEWEST_FOR_SHAPE:
-        first, values = x[:COUNTED_ROWS], columns[:COUNTED_ROWS]
+        first, values = x[: misfits.POINTS], columns[: misfits.POINTS]  # Later rows may be only noise.
         as_orders = misfits.in_legendre(first, values)
         as_indices = min(misfits.in_frequency(2 * (first - x[0]) + odd, values) for odd in (0, 1))
         as_times = misfits.in_time(first, values) if may_be_time else np.inf
         if misfits.is_clearly_better(as_orders, min(as_indices, as_times)):
             return "legendre"
-        if (
-            may_be_time
-            and curves.is_convex(x, lead)
-            and curves.turns_up(lead)
-            and not _is_complex(x, columns)
-        ):
+        has_shape_of_time = curves.is_convex(x, lead) and curves.turns_up(lead)
+        if may_be_time and has_shape_of_time and not _is_complex(x, columns):
             return "time"
         if not may_be_time and misfits.is_clearly_better(as_indices, as_orders):
             return "frequency"
@@ -61,7 +59,7 @@ def _domain_of_counts(x: Array, columns: Array, stated: Stated) -> Domain:
 
 
 def _domain_of_convex(x: Array, columns: Array, stated: Stated, ends_round: bool) -> Domain:
-    """Any G(τ) is convex, but so is many a function of frequency."""
+    """Every G(τ) is convex, but so are many functions of frequency."""
     lead, end, is_complex = columns[:, 0], float(x[0] + x[-1]), _is_complex(x, columns)
     ends_at_beta = stated.beta and (are_fractions(x[-1], stated.beta) or grids.same_beta(end, stated.beta))
     if not is_complex and (ends_at_beta or curves.turns_up(lead)):
@@ -98,17 +96,18 @@ def _is_complex(x: Array, columns: Array) -> bool:
 
 
 def refuse_real_axis(x: Array, columns: Array, stated: Stated) -> None:
-    """Of a function of frequency."""
+    """Refuse a function of frequency if its frequencies are real."""
     grid = grids.matsubara_grid(x)
     if x[0] < 0 < x[-1] and len(curves.mirror(x, x)[0]) >= curves.FEWEST_FOR_SHAPE:
         _refuse_wrong_symmetry(x, columns, stated)
-    # No real grid starts half a step above zero.
+    # Nobody starts a grid of real frequencies half a step above zero.
     is_matsubara = grids.has_chosen_beta(grid, stated.beta) or (grids.is_fermionic(grid) and x[0] > 0)
-    if is_matsubara or stated.insists or grids.counts_rows(x) or len(x) < curves.FEWEST_FOR_SHAPE:
+    if is_matsubara or stated.domain_is_flag or grids.counts_rows(x) or len(x) < curves.FEWEST_FOR_SHAPE:
         return
     is_even_grid = grid is None or np.ptp(np.diff(grid[0])) == 0  # unlike the nodes of a DLR
     is_lopsided = is_even_grid and x[0] < 0 < x[-1] and np.abs(x + x[::-1]).max() > np.diff(x).min() / 2
-    allowed = FAR_FROM_CAUSAL * np.ptp(columns, axis=0).max() + NOISE_ALLOWANCE * curves.roughness(columns)
+    # A spliced tail or a Legendre filter leaves data slightly acausal, so the margin is doubled.
+    allowed = 2 * (curves.VISIBLE * np.ptp(columns, axis=0).max() + curves.roughness(columns))
     may_be_spectrum = x[0] < 0 and curves.is_odd(x, columns[:, 0]) and grids.looks_typed(x, stated.beta)
     if is_lopsided or may_be_spectrum or misfits.in_frequency(x, columns) > allowed:
         raise InputError(f"{already_real()}, or `--domain frequency` if these frequencies are imaginary")
@@ -121,7 +120,7 @@ def _refuse_wrong_symmetry(x: Array, columns: Array, stated: Stated) -> None:
     right, left = curves.mirror(x, lead)
     is_even = np.abs(right - left).max() <= 2 * curves.margin(lead)
     if has_two and np.abs(last).max() > curves.margin(last) + curves.VISIBLE * np.ptp(lead):
-        # On a Matsubara grid, an even Im is rather a fault of the negative half, and is named later.
+        # On a Matsubara grid, an even Im is more likely a faulty negative half, which the fit reports.
         if curves.is_odd(x, last) or (at_temperature and (grids.is_fermionic(grid) or is_even)):
             return
         raise already_real()

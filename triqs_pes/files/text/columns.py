@@ -1,21 +1,21 @@
-"""Functions in the columns of a table, with their names and errors."""
+"""Read the functions in the columns of a table, with their names and errors."""
 
 import re
 from dataclasses import replace
 
 import numpy as np
 
-from ..errors import InputError
-from ..numerics.linalg.hermitian import Array
-from ..numerics.problem.axes import Domain
-from ..numerics.problem.conventions import FEWEST_POINTS
-from ..sampled import BlockName, Blocks, Sampled, naming
+from ...errors import InputError
+from ...numerics.linalg.hermitian import Array
+from ...numerics.problem.axes import Domain
+from ...numerics.problem.conventions import FEWEST_POINTS
+from ...sampled import BlockName, Blocks, Sampled, naming
+from ..inference.sampling import sample
+from ..source import LARGEST, SizeCheck, Source, Stated
 from . import layouts
 from .entries import Entry, block_names, group_entries, group_matrices
 from .headers import Column, Header, read_header, read_name
-from .readings import find_roles
-from .sampling import sample
-from .source import LARGEST, SizeCheck, Source, Stated
+from .roles import find_roles
 from .table import Table
 
 MOST_COLUMNS_SHOWN = 13  # the points and three orbitals with their errors
@@ -38,6 +38,7 @@ def read_columns(table: Table, flags: Stated, check_size: SizeCheck) -> Source:
     for orbital, rows in groups.items():
         x = table.values[rows, _index(columns, "x")]
         for entry, (data, error) in _functions(table, rows, entries, domain, check_size).items():
+            data = data if "im" in entries[0].columns else data.real
             name = "_".join(part for part in (orbital, entry) if part) or None
             with naming(name):
                 items[name], more = sample(domain, x, data, error, stated)
@@ -46,15 +47,13 @@ def read_columns(table: Table, flags: Stated, check_size: SizeCheck) -> Source:
             stated = replace(stated, statistic="boson" if first.boson else "fermion")
     if "re" not in entries[0].columns:
         notes.append("Re = 0 is assumed, as for particle-hole symmetry")
-    if header.without_constant:
-        notes.append("the constants s_oo and Edc of the header are not added, as in eDMFT's own files")
-    is_self_energy = header.without_constant or _all_named(entries, "sig|σ")
-    kind = "self_energy" if is_self_energy and stated.statistic == "fermion" else None
-    return Source(Blocks(items), tuple(dict.fromkeys(notes)), kind)
+    is_self_energy = stated.statistic == "fermion" and _all_named(entries, "sig|σ")
+    options = {"kind": "self_energy"} if is_self_energy else {}
+    return Source(Blocks(items), tuple(dict.fromkeys(notes)), options)
 
 
 def _columns(table: Table, header: Header, flags: Stated) -> tuple[list[Column], str]:
-    """The role of each column, or "value" where the numbers must tell; and who said so."""
+    """A first role for each column, and where those roles came from."""
     named = [read_name(name) for name in header.names or ()]
     if flags.columns is not None:
         columns = layouts.stated_columns(flags.columns, table.values.shape[1])
@@ -81,7 +80,7 @@ def _check_finite(table: Table, columns: list[Column]) -> None:
 
 
 def _rows_by_orbital(table: Table, columns: list[Column], check_size: SizeCheck) -> dict[str, Array]:
-    """The rows of each orbital that follows another, in the file's order, sorted by their points."""
+    """The rows of each orbital, sorted by their points, for tables that list one orbital below another."""
     indices = [index for index, column in enumerate(columns) if column.role == "orbital"]
     x, groups = table.values[:, _index(columns, "x")], {}
     members = [np.arange(len(x))]
@@ -108,7 +107,7 @@ def _rows_by_orbital(table: Table, columns: list[Column], check_size: SizeCheck)
 
 
 def _with_header(flags: Stated, header: Header, columns: list[Column]) -> Stated:
-    """A flag overrules the header."""
+    """Add what the header says, unless a flag has said it."""
     labels = [column.label.lower() for column in columns if column.role in ("re", "im", "value")]
     is_susceptibility = all(label.startswith(("chi", "χ")) for label in labels)
     return replace(
@@ -126,7 +125,7 @@ def _all_named(entries: list[Entry], start: str) -> bool:
 def _functions(
     table: Table, rows: Array, entries: list[Entry], domain: Domain, check_size: SizeCheck
 ) -> dict[str, tuple[Array, Array | None]]:
-    """The values and errors of each function that stands beside the others."""
+    """The values and errors of the functions that stand side by side in these rows."""
     matrices = group_matrices(entries)
     labels = list(matrices) if matrices else [entry.label for entry in entries]
     names = block_names(labels) if len(labels) > 1 or "spin=" in labels[0] else [""]
@@ -145,7 +144,10 @@ def _functions(
 
 
 def complete_errors(error: Array) -> Array | None:
-    """An entry that is zero by symmetry has no error bar, and gets the largest on the diagonal."""
+    """Give entries without an error bar, which are zero by symmetry, the largest one on the diagonal.
+
+    None means that the errors are of no use, because some on the diagonal are missing too.
+    """
     diagonal = np.abs(np.einsum("nii->ni", error))
     if not np.all(np.isfinite(error)) or not np.all(diagonal > 0):
         return None
@@ -153,7 +155,7 @@ def complete_errors(error: Array) -> Array | None:
 
 
 def _entry(table: Table, rows: Array, entry: Entry, domain: Domain) -> tuple[Array, Array | None]:
-    """Separate errors of the real and the imaginary part come as one complex number."""
+    """The values and errors of one entry. Separate errors of Re and Im become one complex number."""
     part = {role: table.values[rows, index] for role, index in entry.columns.items()}
     data = part.get("re", 0) + 1j * part.get("im", np.zeros(len(rows)))
     bars = [part[role] for role in ("err", "err_re", "err_im") if role in part]
@@ -162,7 +164,7 @@ def _entry(table: Table, rows: Array, entry: Entry, domain: Domain) -> tuple[Arr
     error = bars[0]
     if "err" not in part and {"re", "im"} <= set(part):
         error = bars[0] + 1j * bars[-1] if domain == "frequency" else bars[0]
-    if domain != "frequency" and error.any():  # an end, or an odd order, that the solver fixed exactly
+    if domain != "frequency" and error.any():  # A solver may fix τ = 0, τ = β or the odd orders exactly.
         error = np.where(error == 0, np.abs(error[error != 0]).min(), error)
     if len(bad := np.flatnonzero((error == 0) | np.any(np.array(bars) < 0, axis=0))):
         raise InputError(

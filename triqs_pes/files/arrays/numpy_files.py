@@ -1,5 +1,9 @@
-"""NumPy's .npy and .npz: a table, values beside their points, or values alone. Nothing is unpickled."""
+"""NumPy's .npy and .npz files, which hold a table, values with their points, or values alone.
 
+Nothing in them is ever unpickled.
+"""
+
+import io
 import math
 import tokenize
 import zipfile
@@ -8,19 +12,19 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import IO, TypeAlias
+from typing import IO, Any, TypeAlias
 
 import numpy as np
+from numpy.lib.format import read_array_header_1_0, read_array_header_2_0, read_magic
 
-from ..errors import InputError, suggestion
-from ..numerics.linalg.hermitian import Array
-from ..sampled import Blocks
-from .columns import read_columns
-from .hdf5 import MAX_BYTES
-from .headers import read_name
+from ...errors import InputError, suggestion
+from ...numerics.linalg.hermitian import Array
+from ..archive.hdf5 import MAX_BYTES
+from ..source import LARGEST, SizeCheck, Source, Stated
+from ..text.columns import read_columns
+from ..text.headers import read_name
+from ..text.table import Table
 from .plain import point_order, read_plain
-from .source import LARGEST, SizeCheck, Source, Stated
-from .table import Table
 
 Shapes: TypeAlias = dict[str | None, tuple[int, ...]]
 NPY, ZIP = b"\x93NUMPY", b"PK"
@@ -37,7 +41,7 @@ def is_numpy_file(path: Path) -> bool:
 
 @contextmanager
 def _member(path: Path, key: str | None) -> Iterator[IO[bytes]]:
-    """An array of an .npz, or for None the file itself."""
+    """Open one array of an .npz. The key None opens the file itself."""
     try:
         if key is None:
             with path.open("rb") as file:
@@ -52,22 +56,18 @@ def _member(path: Path, key: str | None) -> Iterator[IO[bytes]]:
 
 
 def list_arrays(path: Path) -> dict[str | None, tuple[tuple[int, ...], np.dtype]]:
-    """The shape and type of each array, from its header alone. That of an .npy has the key None."""
+    """The shape and type of each array, without reading its values. An .npy has the one key None."""
     keys: list[str | None] = [None]
     with _member(path, None) as file:
         if file.read(len(ZIP)) == ZIP:
             keys = [name[:-4] for name in zipfile.ZipFile(file).namelist() if name.endswith(".npy")]
     if not keys:
-        raise InputError(
-            f"{path} is a zip file without NumPy arrays; save a spreadsheet as text, or unpack it"
-        )
+        raise InputError(f"{path} is a zip file without arrays; unpack it, or save a spreadsheet as text")
     found = {}
     for key in keys:
         with _member(path, key) as file:
-            old = np.lib.format.read_magic(file) == (1, 0)
-            shape, _, dtype = (
-                np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
-            )(file)
+            read_header = read_array_header_1_0 if read_magic(file) == (1, 0) else read_array_header_2_0
+            shape, _, dtype = read_header(file)
             found[key] = shape, dtype
     return found
 
@@ -107,20 +107,15 @@ def read_numpy(path: Path, key: str | None, flags: Stated, check_size: SizeCheck
         raise InputError(f"{path} holds no table with a column of points; leave --columns out")
     if points and not stated.domain:
         stated = replace(stated, domain=read_name(points).domain)
-    error = None
-    if errors:
-        error = read_array(path, errors)
-        error = (
-            error.transpose(order) if error.shape == data.shape else error.reshape(-1, *[1] * (data.ndim - 1))
-        )
+    x, error = (read_array(path, name) if name else None for name in (points, errors))
+    if error is not None:
+        per_point = error.reshape(-1, *[1] * (data.ndim - 1))
+        error = error.transpose(order) if error.shape == data.shape else per_point
         error = np.broadcast_to(error, data.transpose(order).shape)
-    items, notes = read_plain(
-        read_array(path, points) if points else None, data.transpose(order), error, stated
-    )
+    source = read_plain(key or "G", x, data.transpose(order), error, stated)
     roles = {"values": " and ".join(filter(None, values)), "points": points, "errors": errors}
-    if used := ", ".join(f"{role} from {name}" for role, name in roles.items() if name):
-        notes.insert(0, used)
-    return Source(Blocks(items, key or "G"), tuple(notes))
+    used = ", ".join(f"{role} from {name}" for role, name in roles.items() if name)
+    return replace(source, notes=(used, *source.notes)) if used else source
 
 
 def _roles(path: Path, key: str | None, shapes: Shapes) -> tuple[list[str | None], str | None, str | None]:
@@ -133,7 +128,7 @@ def _roles(path: Path, key: str | None, shapes: Shapes) -> tuple[list[str | None
     others = {name: read_name(name) for name, shape in shapes.items() if name and shape and name != key}
     points = [name for name, column in others.items() if column.role == "x" and len(shapes[name]) == 1]
     if not points and "arr_0" in others and len(shapes["arr_0"]) == 1 and "arr_1" in shapes:
-        points = ["arr_0"]  # of np.savez(file, points, values)
+        points = ["arr_0"]  # This is what np.savez(file, points, values) writes.
     errors = [name for name, column in others.items() if column.role == "err"]
     values: list[str | None] = (
         [key] if key else _keys_of_values(path, {n: shapes[n] for n in others if n not in points + errors})
@@ -149,7 +144,7 @@ def _roles(path: Path, key: str | None, shapes: Shapes) -> tuple[list[str | None
 
 
 def _keys_of_values(path: Path, candidates: Shapes) -> list[str | None]:
-    """One array, or the real and the imaginary part."""
+    """The key of the only array, or the two keys of a real and an imaginary part."""
     if len(candidates) == 1:
         return list(candidates)
     parts = {read_name(name or "").role: name for name in candidates}
@@ -160,10 +155,10 @@ def _keys_of_values(path: Path, candidates: Shapes) -> list[str | None]:
 
 
 def _with_scalars(path: Path, shapes: Shapes, flags: Stated) -> Stated:
-    """A flag overrules the file."""
+    """Add the file's β and statistic, unless a flag has given them."""
     if shapes.get("beta") == () and flags.beta is None:
         beta = float(read_array(path, "beta", "iuf"))
-        if not 0 < beta < LARGEST:
+        if not (0 < beta < LARGEST or beta == np.inf):
             raise InputError(f"{path} has beta = {beta:g}; pass the right one as --beta")
         flags = replace(flags, beta=beta)
     if shapes.get("statistic") == () and flags.statistic is None:
@@ -173,7 +168,7 @@ def _with_scalars(path: Path, shapes: Shapes, flags: Stated) -> Stated:
 
 
 def _table(path: Path, rows: Array, stated: Stated) -> Table | None:
-    """If the first column can be points or labels."""
+    """A two-dimensional array as a table, if its first column can hold points or labels."""
     if rows.shape[1] < 2:
         return None
     if np.iscomplexobj(rows):
@@ -184,6 +179,13 @@ def _table(path: Path, rows: Array, stated: Stated) -> Table | None:
     first = np.nan_to_num(rows[:, 0])
     steps = np.diff(first)
     has_points = np.all(first % 1 == 0) or ((np.all(steps > 0) or np.all(steps < 0)) and first.max() > 0)
-    # A positive G(τ) may fall steadily too, but it does not start where times do.
+    # With `--domain time`, a column that falls steadily is a positive G(τ), and not the times.
     is_values = stated.domain == "time" and np.all(steps < 0)
     return Table(path, rows) if stated.columns or (has_points and not is_values) else None
+
+
+def format_arrays(arrays: dict[str, Any]) -> bytes:
+    """The content of an .npz file."""
+    content = io.BytesIO()
+    np.savez(content, **arrays)
+    return content.getvalue()

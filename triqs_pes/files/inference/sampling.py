@@ -1,13 +1,13 @@
-"""From points of a known domain to an axis: its β, its statistic, and TRIQS's sign."""
+"""Once the domain of the points is known, find β and the statistic, and give the values TRIQS's sign."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from ..errors import InputError
-from ..numerics.linalg.hermitian import Array, dagger
-from ..numerics.problem.axes import Axis, Domain
-from ..numerics.problem.conventions import (
+from ...errors import InputError
+from ...numerics.linalg.hermitian import Array, dagger
+from ...numerics.problem.axes import Axis, Domain
+from ...numerics.problem.conventions import (
     FLIPPED,
     WITHOUT_ZERO,
     absolute_times,
@@ -15,24 +15,31 @@ from ..numerics.problem.conventions import (
     is_gapped_fermion,
     is_positive,
     is_real_function,
-    trace,
 )
-from ..sampled import Sampled
+from ...sampled import Sampled
+from ..source import Stated
 from . import curves, grids
-from .source import Stated
 
-HIGHEST_ORDER = 1e6  # far beyond any solver's, and within the range of the Bessel functions
-BOSONIC_JUMP = 0.02  # from 1: so near, a difference of the ends is no accident of a fermion's filling
+MAX_ORDER = 1e6  # of a Legendre coefficient; SciPy's Bessel functions still work there
 
 
 def sample(
     domain: Domain, x: Array, data: Array, error: Array | None, stated: Stated
 ) -> tuple[Sampled, list[str]]:
-    """One function at ascending points, in TRIQS's conventions, and what it took to get there."""
+    """One function at ascending points in TRIQS's conventions, and notes on what was changed for that."""
     notes: list[str] = []
-    values = trace(data) / (np.prod(data.shape[1:-1]) if data.ndim > 2 else 1)  # the mean orbital
+    values = mean_orbital(data)
     if domain == "frequency":
         axis = _frequency_axis(x, values, stated, notes)
+        if not (axis.boson or np.iscomplexobj(data)):
+            raise InputError(
+                "the values are a real part alone, and a fermionic function needs Im; add that, or pass "
+                "`--statistic boson` if this is a response function"
+            )
+    elif stated.beta == np.inf:
+        if domain == "legendre" or x[0] < 0:
+            raise InputError("at beta = inf, the points must be frequencies, or times from 0 on")
+        axis = Axis("time", x, stated.statistic == "boson", np.inf)
     elif domain == "time":
         axis = _time_axis(x, values.real, stated, notes)
     else:
@@ -47,28 +54,37 @@ def sample(
     return Sampled(axis, data, error=error), notes
 
 
+def mean_orbital(data: Array) -> Array:
+    """The mean of the diagonal entries at each point. Of four indices it takes those that are all equal."""
+    if data.ndim > 2:
+        data = np.einsum("...aaaa->...a" if data.ndim > 4 else "...aa->...a", data)
+    return data.reshape(len(data), -1).mean(axis=1)
+
+
 def implied_points(data: Array, stated: Stated) -> tuple[Domain, Array]:
-    """The usual points of values that come without any."""
-    domain = stated.domain or ("frequency" if np.iscomplexobj(data) and np.any(trace(data).imag) else None)
+    """The usual points for values that were saved without any."""
+    values, count = mean_orbital(data), len(data)
+    domain = stated.domain or ("frequency" if values.imag.any() else None)
     if domain is None:
         raise InputError(
             "the values are real and come without their points; pass `--domain time --beta B`, "
             "`--domain legendre --beta B`, or `--domain frequency --statistic boson --beta B`"
         )
-    if stated.beta is None:
-        raise InputError("the values come without their points; pass --beta to put them on the usual ones")
-    count = len(data)
+    if stated.beta is None or stated.beta == np.inf:
+        raise InputError("the values come without their points; save those too, or pass a finite --beta")
     if domain != "frequency":
         return domain, np.linspace(0, stated.beta, count) if domain == "time" else np.arange(count)
+    if data.ndim > 4:  # How four indices are exchanged depends on the channel.
+        data = values
     reflected = dagger(data[::-1]) if data.ndim > 2 else data[::-1].conj()
     both_halves = 2 * np.abs(data - reflected).sum() < np.abs(data - data.mean(axis=0).real).sum()
-    boson = stated.statistic == "boson" if stated.statistic else is_real_function(np.ones(count), trace(data))
+    boson = stated.statistic == "boson" if stated.statistic else is_real_function(np.ones(count), values)
     indices = np.arange(count) - (count // 2 if both_halves else 0)
     return domain, (2 * indices + (0 if boson else 1)) * np.pi / stated.beta
 
 
 def is_bosonic(x: Array, values: Array, stated: Stated) -> bool:
-    """Of a function of frequency."""
+    """Whether a function of frequency is bosonic."""
     if stated.statistic:
         return stated.statistic == "boson"
     grid = grids.matsubara_grid(x)
@@ -84,7 +100,7 @@ def is_bosonic(x: Array, values: Array, stated: Stated) -> bool:
 
 def _frequency_axis(x: Array, values: Array, stated: Stated, notes: list[str]) -> Axis:
     if grids.counts_rows(x):
-        if stated.beta is None or x[0] == 1:
+        if stated.beta is None or stated.beta == np.inf or x[0] == 1:
             raise InputError(
                 "the first column counts the rows; put the frequency ω there, or the Matsubara index from 0 "
                 "and pass --beta"
@@ -98,11 +114,18 @@ def _frequency_axis(x: Array, values: Array, stated: Stated, notes: list[str]) -
             "the values rise and fall, as no bosonic function of frequency does; pass "
             "`--domain time --beta B` if the points are τ, or `--statistic fermion` for a grid at T = 0"
         )
-    if boson and not (stated.insists or stated.statistic) and x[0] == 0 and grids.looks_typed(x, stated.beta):
+    if (
+        boson
+        and not (stated.domain_is_flag or stated.statistic)
+        and x[0] == 0
+        and grids.looks_typed(x, stated.beta)
+    ):
         raise InputError(
             f"the points end at {x[-1]:g}, like times or real frequencies; pass `--domain time --beta "
             f"{x[-1]:g}` if they are τ, or `--statistic boson` if they are imaginary frequencies"
         )
+    if stated.beta == np.inf:
+        return Axis("frequency", x, boson, np.inf)
     if grid is None or grids.is_fermionic(grid) == boson:
         return Axis("frequency", x, boson)
     return Axis("frequency", grids.restored(x, grid[0] * np.pi / grid[1]), boson, grid[1])
@@ -122,7 +145,7 @@ def _time_axis(x: Array, values: Array, stated: Stated, notes: list[str]) -> Axi
 
 
 def _last_time(x: Array, values: Array) -> float:
-    """β, where the times establish it."""
+    """β, if the times clearly span all of it. Otherwise the user is asked."""
     if len(x) < curves.FEWEST_FOR_SHAPE or x[0] < 0:
         raise InputError("the times do not tell the inverse temperature; pass --beta")
     beta, step = float(x[0] + x[-1]), float(x[-1] - x[-2])
@@ -143,7 +166,7 @@ def _last_time(x: Array, values: Array) -> float:
 
 
 def _legendre_axis(x: Array, values: Array, stated: Stated) -> Axis:
-    if np.any((x < 0) | (x % 1 != 0) | (x > HIGHEST_ORDER)):
+    if np.any((x < 0) | (x % 1 != 0) | (x > MAX_ORDER)):
         raise InputError("Legendre orders are whole numbers from 0; name their column with --columns")
     terms = np.sqrt(2 * x + 1) * values / (stated.beta or 1.0)
     first, last = float(terms @ (-1) ** x), float(terms.sum())  # G(0) and G(β)
@@ -157,13 +180,13 @@ def _legendre_axis(x: Array, values: Array, stated: Stated) -> Axis:
 
 
 def _is_bosonic_in_time(axis: Axis, values: Array, first: float, last: float, stated: Stated) -> bool:
-    """The ends of a fermionic G add up to 1, and those of a bosonic G differ by 1."""
+    """G(0) and G(β) add up to 1 for a fermion, and differ by 1 for a boson. Other ends are ambiguous."""
     if stated.statistic:
         return stated.statistic == "boson"
     if curves.is_unit_weight(first + last):
         return False
     may_be_susceptibility = is_positive(axis, values) and not stated.is_green
-    if may_be_susceptibility or abs(abs(first - last) - 1) < BOSONIC_JUMP:
+    if may_be_susceptibility or abs(abs(first - last) - 1) < 2 * curves.VISIBLE:
         raise InputError(
             f"the ends of the function in time, {first:.3g} and {last:.3g}, do not tell its statistic; pass "
             "`--statistic boson` for a susceptibility, or `--statistic fermion`"

@@ -1,51 +1,56 @@
-"""The roles of columns that nothing names, as far as their numbers establish them."""
+"""Tell Re, Im and errors apart by their numbers, where neither a flag nor the header names them.
+
+A candidate is a list with a role for each such column. A file is read only if exactly one fits.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from ..errors import InputError
-from ..numerics.linalg.hermitian import Array
-from ..numerics.problem.axes import Domain
-from ..numerics.problem.conventions import SIGNIFICANT, SINGLE_PRECISION, is_real_function, scatter
-from . import curves, domains, grids, misfits
+from ...errors import InputError
+from ...numerics.linalg.hermitian import Array
+from ...numerics.problem.axes import Domain
+from ...numerics.problem.conventions import SIGNIFICANT, SINGLE_PRECISION, is_real_function, scatter
+from ..inference import curves, domains, grids, misfits
+from ..source import Stated
 from .headers import Column, read_name
 from .layouts import ROLES
-from .source import Stated
 
 # The columns of one orbital, in the order in which they are preferred if several fit.
 COMPLEX_PATTERNS = ("re,im,err_re,err_im", "re,err_re,im,err_im", "re,im,err", "re,im")
 REAL_PATTERNS = ("re,err", "re")
 IMAGINARY_PATTERNS = ("im,err", "im")
 REAL_OR_COMPLEX_PATTERNS = (*COMPLEX_PATTERNS[:-1], "re,err", "re,im", "re")
-LEAST_FIRST_ERROR = 0.2  # of the next ones: an error bar changes less from one frequency to another
+LEAST_FIRST_ERROR = 0.2  # times the next ones; an error bar changes slowly with the frequency
 
 
 def find_roles(values: Array, columns: list[Column], stated: Stated) -> tuple[Domain, list[Column]]:
-    """The domain, and a role for each column, from the sorted rows of the first orbital."""
+    """The domain, and a role for each column. `values` are the sorted rows of the first orbital."""
     roles = [column.role for column in columns]
     x, unknown = values[:, roles.index("x")], [index for index, role in enumerate(roles) if role == "value"]
     domain = _domain(x, values, roles, stated)
     if not unknown:
         return domain, columns
 
-    def filled(reading: list[str]) -> list[Column]:
-        found = dict(zip(unknown, reading, strict=True))
+    def filled(candidate: list[str]) -> list[Column]:
+        found = dict(zip(unknown, candidate, strict=True))
         return [replace(column, role=found.get(index, column.role)) for index, column in enumerate(columns)]
 
-    def flags(readings: list[list[str]]) -> str:
-        return " or ".join(f"`--columns {','.join(c.role for c in filled(reading))}`" for reading in readings)
+    def flags(candidates: list[list[str]]) -> str:
+        return " or ".join(
+            f"`--columns {','.join(c.role for c in filled(candidate))}`" for candidate in candidates
+        )
 
     are_functions = all(read_name(columns[index].label).role == "value" for index in unknown)
     if are_functions and domain != "frequency":
         return domain, filled(["re"] * len(unknown))
-    readings = _readings(domain, x, values[:, unknown], stated)
-    if len(readings) == 1:
-        return domain, filled(readings[0])
-    if readings:
-        raise InputError(f"the numbers allow several readings; pass {flags(readings)}")
-    likely = _likely_readings(domain, len(unknown))
+    candidates = _candidates(domain, x, values[:, unknown], stated)
+    if len(candidates) == 1:
+        return domain, filled(candidates[0])
+    if candidates:
+        raise InputError(f"the numbers leave open what the columns are; pass {flags(candidates)}")
+    likely = _likely_candidates(domain, len(unknown))
     if domain == "frequency" and _is_real_part_alone(x[x > 0], values[x > 0][:, unknown]):
         raise InputError(
             "the values are a real part alone, and a fermionic function needs Im; add that column, or pass "
@@ -53,9 +58,9 @@ def find_roles(values: Array, columns: list[Column], stated: Stated) -> tuple[Do
         )
     if domain == "frequency" and len(unknown) > 1:
         if curves.falls_like_imaginary_part(x[x > 0], values[x > 0, unknown[0]]):
-            swapped = flags([_swapped(reading) for reading in likely])
+            swapped = flags([_swapped(candidate) for candidate in likely])
             raise InputError(f"the first column of values falls as an imaginary part does; pass {swapped}")
-        if _readings(domain, x, _conjugated(values[:, unknown]), stated):
+        if _candidates(domain, x, _conjugated(values[:, unknown]), stated):
             raise InputError(
                 "the imaginary part has the wrong sign for a fermion, being positive at ω > 0; flip it, or "
                 f"if the columns are not ω, Re, Im, name them with --columns, from {', '.join(ROLES)}. "
@@ -88,7 +93,7 @@ def _domain(x: Array, values: Array, roles: list[str], stated: Stated) -> Domain
 
 
 def _conjugated(values: Array) -> Array:
-    """If the second column is the imaginary part."""
+    """The values with the sign of the second column flipped, which is usually Im."""
     return values * np.where(np.arange(values.shape[1]) == 1, -1, 1)
 
 
@@ -97,8 +102,8 @@ def _swapped(roles: list[str]) -> list[str]:
     return [partners.get(role, role) for role in roles]
 
 
-def _readings(domain: Domain, x: Array, values: Array, stated: Stated) -> list[list[str]]:
-    """The readings of columns of values that the numbers allow: one if they establish it."""
+def _candidates(domain: Domain, x: Array, values: Array, stated: Stated) -> list[list[str]]:
+    """All the candidates that the numbers allow."""
     width = values.shape[1]
     if (
         width > 1
@@ -106,25 +111,25 @@ def _readings(domain: Domain, x: Array, values: Array, stated: Stated) -> list[l
         and not (values[:, 0].any() or curves.is_error_bar(values[:, 2], values[:, 1]))
     ):
         # The points were saved as complex numbers, like the values.
-        return [["skip", *roles] for roles in _readings(domain, x, values[:, 1:], stated)]
+        return [["skip", *roles] for roles in _candidates(domain, x, values[:, 1:], stated)]
     if domain != "frequency":
-        return _real_readings(x, values, domain)
+        return _real_candidates(x, values, domain)
     if x[-1] <= 0:
         x, values = -x[::-1], _conjugated(values[::-1])
     grid = None if grids.counts_rows(x) else grids.matsubara_grid(x)
-    fermionic = [] if stated.statistic == "boson" else _fermionic_readings(x[x > 0], values[x > 0])
+    fermionic = [] if stated.statistic == "boson" else _fermionic_candidates(x[x > 0], values[x > 0])
     if stated.statistic == "fermion" or (grids.is_fermionic(grid) and not stated.statistic):
         return fermionic
-    bosonic = _real_readings(x[x >= 0], values[x >= 0], domain)
+    bosonic = _real_candidates(x[x >= 0], values[x >= 0], domain)
     return (bosonic or fermionic) if grid and np.any(x == 0) else (fermionic or bosonic)
 
 
-def _likely_readings(domain: Domain, width: int) -> list[list[str]]:
-    """To suggest where none fits."""
+def _likely_candidates(domain: Domain, width: int) -> list[list[str]]:
+    """The usual layouts of this width, which a refusal can suggest."""
     patterns = COMPLEX_PATTERNS[::-1] if domain == "frequency" else REAL_PATTERNS
     first = ["re", "im"] if domain == "frequency" else ["re"]
-    readings = [*_tilings(patterns, width)[:2], [*first, *["skip"] * width][:width]]
-    return [reading for index, reading in enumerate(readings) if reading not in readings[:index]]
+    candidates = [*_tilings(patterns, width)[:2], [*first, *["skip"] * width][:width]]
+    return [candidate for index, candidate in enumerate(candidates) if candidate not in candidates[:index]]
 
 
 def _tilings(patterns: Sequence[str], width: int) -> list[list[str]]:
@@ -141,7 +146,7 @@ def _errors_fit(roles: list[str], values: Array) -> bool:
     return all(curves.is_error_bar(column, signal) for column in errors.T)
 
 
-def _fermionic_readings(omega: Array, values: Array) -> list[list[str]]:
+def _fermionic_candidates(omega: Array, values: Array) -> list[list[str]]:
     def fits(roles: list[str]) -> bool:
         signs = [curves.leading_sign(column) for column in _of(("im",), roles, values).T]
         is_static = "re" in roles and np.ptp(values[:, 0]) <= 2 * curves.margin(values[:, 0])
@@ -164,7 +169,7 @@ def _fermionic_readings(omega: Array, values: Array) -> list[list[str]]:
 
 
 def _is_imaginary_alone(omega: Array, values: Array, roles: list[str]) -> bool:
-    """A negative real part would pass for it, and a positive imaginary part for its error."""
+    """Whether the columns are Im and its error, and not a negative Re with a positive Im."""
     if roles.count("im") > 1:
         return curves.falls_like_imaginary_part(omega, values[:, 0])
     if _is_real_part_alone(omega, values):
@@ -174,7 +179,7 @@ def _is_imaginary_alone(omega: Array, values: Array, roles: list[str]) -> bool:
 
 
 def _is_real_part_alone(omega: Array, values: Array) -> bool:
-    """Perhaps with an error bar. Under particle-hole symmetry, it is mere noise."""
+    """Whether the columns are Re and perhaps its error. With particle-hole symmetry, Re is only noise."""
     if len(omega) < curves.FEWEST_FOR_SHAPE or values.shape[1] > 2:
         return False
     lead, bar = values[:, :1], values[:, -1]
@@ -182,15 +187,14 @@ def _is_real_part_alone(omega: Array, values: Array) -> bool:
     if has_bar and not (bar.min() > 0 and (np.ptp(bar) == 0 or bar.max() < curves.VISIBLE * np.ptp(lead))):
         return False
     is_noise = np.abs(lead).max() <= SIGNIFICANT * curves.roughness(lead)
-    as_real = max(
-        misfits.as_real_parts(omega, lead, boson=False), scatter(lead[:, 0])
-    )  # Re is free to follow noise
+    # A real part has the freedom to follow noise, so a misfit below the noise earns it no credit.
+    as_real = max(misfits.as_real_parts(omega, lead, boson=False), scatter(lead[:, 0]))
     as_imaginary = misfits.as_imaginary_parts(omega, lead)
     return bool((is_noise and has_bar) or misfits.is_clearly_better(as_real, as_imaginary))
 
 
-def _real_readings(x: Array, values: Array, domain: Domain) -> list[list[str]]:
-    """For bosonic frequencies, times and Legendre orders, where the function itself is real at the start."""
+def _real_candidates(x: Array, values: Array, domain: Domain) -> list[list[str]]:
+    """The candidates for a function that is real: in time, in Legendre orders, or of a boson at ν = 0."""
 
     def fits(roles: list[str]) -> bool:
         tests = {"re": is_function, "im": vanishes, "err": is_set, "err_re": is_set}
@@ -199,17 +203,17 @@ def _real_readings(x: Array, values: Array, domain: Domain) -> list[list[str]]:
         )
 
     def is_set(column: Array) -> bool:
-        """At ν = 0, an error bar is much as elsewhere, while an imaginary part vanishes."""
+        """Whether a column keeps its size at ν = 0, as an error bar does and an imaginary part does not."""
         first = column[: curves.FEWEST_FOR_SHAPE]
         return domain != "frequency" or first[0] >= LEAST_FIRST_ERROR * first.max()
 
     def vanishes(column: Array) -> bool:
-        """Within its noise: at ν = 0, and at all times and orders."""
+        """Whether a column is zero within its noise wherever an imaginary part must be."""
         if column.min() > 0 and is_set(column) and len(x) >= curves.FEWEST_FOR_SHAPE:
             return False
         seen = column[x == 0] if domain == "frequency" else column
         noise = scatter(column)
-        if domain == "legendre":  # a function's own zigzag would pass for noise
+        if domain == "legendre":  # Coefficients alternate in sign, which would pass for noise.
             noise = min(noise, curves.VISIBLE * np.abs(values[:, 0]).max() / SIGNIFICANT)
         rounding = 2 * SIGNIFICANT * noise + SINGLE_PRECISION * np.abs(values).max()
         return bool(np.abs(seen).max(initial=0) <= rounding)
@@ -226,6 +230,6 @@ def _real_readings(x: Array, values: Array, domain: Domain) -> list[list[str]]:
 
 
 def _is_smooth_and_sizeable(column: Array, values: Array) -> bool:
-    """Like a second, smaller function, rather than the error bar of these values."""
+    """Whether a column looks like a second, smaller function, rather than an error bar of these values."""
     sizeable = column.max() > 2 * (curves.VISIBLE * np.abs(values).max() + SIGNIFICANT * scatter(values))
     return bool(sizeable and column.max() > 2 * column.min())

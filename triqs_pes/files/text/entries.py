@@ -1,4 +1,4 @@
-"""From columns with roles to orbitals and matrices, and their names."""
+"""Group the columns of a table into orbitals and matrices, and name those."""
 
 import re
 from dataclasses import dataclass, field
@@ -18,7 +18,7 @@ class Entry:
 
 
 def group_entries(columns: list[Column]) -> list[Entry]:
-    """Parts with one label belong together; without labels, the k-th `re` goes with the k-th `im`."""
+    """Columns with the same label belong together. Without labels, the k-th `re` goes with the k-th `im`."""
     parts = [(index, column) for index, column in enumerate(columns) if column.role in ("re", "im")]
     labels = {role: [column.label for _, column in parts if column.role == role] for role in ("re", "im")}
     by_label = all(len(set(found)) == len(found) for found in labels.values()) and (
@@ -38,7 +38,7 @@ def group_entries(columns: list[Column]) -> list[Entry]:
             before = max((i for i in owners if i < index), default=min(owners))
             owner = entries.get(columns[index].label) if by_label else None
             owner = owner or (whole[position] if len(indices) == len(whole) else owners[before])
-            if role in owner.columns:  # two plain errors are those of the two parts, in their order
+            if role in owner.columns:  # Two plain errors belong to Re and Im, in the same order.
                 first, second = sorted(("re", "im"), key=lambda part: owner.columns.get(part, len(columns)))
                 owner.columns |= {f"err_{first}": owner.columns.pop(role), f"err_{second}": index}
             else:
@@ -66,7 +66,7 @@ def group_matrices(entries: list[Entry]) -> dict[str, dict[tuple[int, int], Entr
 
 
 def block_names(labels: list[str]) -> list[str]:
-    """Names fit for an archive: DCore's spin, with the shell if there are several; else the label itself."""
+    """Names that an archive can hold. DCore's labels are cut down to the spin, and the shell if it varies."""
     dcore = [re.search(r"shell=(\d+), spin=(\w+)", label) for label in labels]
     if all(dcore):
         several = len({match[1] for match in dcore if match}) > 1
