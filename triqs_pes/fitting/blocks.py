@@ -6,8 +6,9 @@ import numpy as np
 
 from ..errors import InputError
 from ..inputs.options import Options
-from ..inputs.validation import read_matrix
+from ..inputs.validation import ROUNDING, read_matrix
 from ..numerics.linalg.hermitian import Array, dagger, hermitian_part
+from ..numerics.problem.conventions import SINGLE_PRECISION
 from ..numerics.problem.pole_sum import PoleSum
 from ..numerics.problem.samples import Samples
 from ..numerics.problem.symmetry import Block, independent_blocks
@@ -16,13 +17,11 @@ from ..results.record import Record
 from .block_result import BlockResult, without_poles
 
 MOST_DESCRIBED = 5  # blocks of a fit or members of a batch whose notes are shown; more would bury the rest
-ROUNDING = 1e-13  # what a few changes of basis leave of an exact zero
-MEASURED_ROUNDING = 1e-3  # a solver's moments come from a measured density matrix, Hermitian within its noise
-LEAST_OVERLAP = 1e-9  # with an orbital that a block is named after; above the rounding of its basis
+MEASURED_ROUNDING = 1e-3  # a solver's Hartree term is Hermitian only within the noise of its density matrix
 
 
 def split(samples: Samples, norm: Array | None, options: Options) -> tuple[list[Block], Array]:
-    """The blocks, and the constant that they leave over."""
+    """The independent blocks without a stated constant or static part, and the constant that is left."""
     in_frequency, known = samples.axis.domain == "frequency", _read_known("constant", options, samples.size)
     if in_frequency and options.constant is not None:
         samples = _without(samples, known[None])
@@ -66,14 +65,14 @@ def prefix(basis: Array) -> str:
     """What a message about this block begins with: nothing, if it is the only one."""
     if basis.shape[0] == basis.shape[1]:
         return ""
-    orbitals = np.flatnonzero(np.abs(basis).max(axis=1) > LEAST_OVERLAP).tolist()
+    orbitals = np.flatnonzero(np.abs(basis).max(axis=1) > SINGLE_PRECISION).tolist()
     return f"orbital {orbitals[0]}: " if len(orbitals) == 1 else f"orbitals {orbitals}: "
 
 
 def join(
     samples: Samples, shape: tuple[int, ...], options: Options, results: list[BlockResult], leftover: Array
 ) -> Fit:
-    """`shape` is that of one value, as the user gave it."""
+    """Put the blocks together, and add what `split` took off. `shape` is that of one value of the data."""
     parts = [result.pole_sum for result in results]
     if np.abs(leftover).max() > ROUNDING * np.abs(samples.data[-1]).max():
         parts.append(without_poles(leftover, np.eye(samples.size), samples.axis.boson))

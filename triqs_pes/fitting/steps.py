@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..inputs.options import Options, check_count, check_positive, parse_options
 from ..inputs.pairs import pair_indices
-from ..inputs.validation import finite, make_axis, make_samples, numeric
+from ..inputs.validation import ROUNDING, finite, make_axis, make_samples, numeric
 from ..numerics.estimation.aaa import aaa_poles
 from ..numerics.linalg.hermitian import Array
 from ..numerics.problem.axes import Axis, log_grid
@@ -24,10 +24,9 @@ from .poles import BEST_MASSES, reaching, relax_poles
 from .spectra import resume
 from .stages import Projected, Solved
 
-MAX_GRID_ENTRIES = 20_000_000  # grid points times the numbers that the solver holds for each: 160 MB an array
-POINTS_PER_E_FOLD = 12  # of the default grid: fine enough to plot, while the support gives the precision
-ROUNDING = 1e-12  # relative; the grid's last point must not fall to it
-RESAMPLED_POINTS = 200  # at which a projection is evaluated for a method that needs other points than ours
+MAX_GRID_ENTRIES = 20_000_000  # the solver's largest array then takes 160 MB
+POINTS_PER_E_FOLD = 12  # of the default grid, which is then fine enough to plot
+RESAMPLED_POINTS = 200  # frequencies at which a projection is evaluated for a method that needs new points
 NOT_FOR_PROJECTION = ("spectrum", "project", "max_poles", "start")
 
 

@@ -1,1 +1,1 @@
-"""From what the user passed to checked `Options` and `Samples`, or to a message that says what is wrong."""
+"""Check what the user passed, and turn it into `Options` and `Samples` or say what is wrong."""

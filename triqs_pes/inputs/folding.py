@@ -11,7 +11,7 @@ from ..numerics.problem.conventions import FEWEST_POINTS, SIGNIFICANT, SINGLE_PR
 from ..numerics.problem.samples import Samples
 from .triangles import LOWEST_POINTS
 
-SAME_POINT = 1e-7  # relative; in single precision, ω and its mirror image differ by this much
+SAME_POINT = float(np.finfo(np.float32).eps)  # ω and its mirror image may have been rounded separately
 COPIED = 1e-12  # relative; two halves that were measured separately never agree this well
 LEAST_PRECISION = 1e-100  # of a point, relative to the best one, so that its square does not underflow
 BROKEN_SYMMETRY = 0.1  # of the signal; a solver's bias is smaller, and is averaged away

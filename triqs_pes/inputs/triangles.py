@@ -8,7 +8,7 @@ from ..numerics.problem.axes import Axis
 from ..numerics.problem.conventions import SIGNIFICANT, SINGLE_PRECISION, scatter, trace
 
 LOWEST_POINTS = 30  # symmetries are checked on these, since Dyson's equation buries higher ones in noise
-EMPTY = 0.05  # an entry of mere noise that is this much smaller than its partner was never filled
+UNFILLED = 0.05  # an entry of mere noise that is this much smaller than its partner was never filled
 STRONG = 0.02  # relative to the diagonal; an entry this large counts even if it looks like noise
 REMEDY = (
     "for a real Hamiltonian set G[j, i] = G[i, j]; else pass both triangles, or diagonal=True (--diagonal)"
@@ -29,7 +29,7 @@ def check_triangles(axis: Axis, data: Array) -> None:
     diagonal = np.sqrt(np.outer(size.diagonal(), size.diagonal()))
     rough = _rms(np.diff(values, axis=0)) >= size  # noise changes by more than its size at each step
     matters = np.where(rough, size > STRONG * diagonal, size > SINGLE_PRECISION * diagonal)
-    if (unfilled := matters & ((size < EMPTY * size.T) & rough).T).any():
+    if (unfilled := matters & ((size < UNFILLED * size.T) & rough).T).any():
         i, j = np.argwhere(unfilled)[0]
         raise InputError(
             f"the entry [{j}, {i}] is empty but [{i}, {j}] is not, as if one triangle were unfilled; {REMEDY}"

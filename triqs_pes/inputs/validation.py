@@ -35,7 +35,7 @@ MAX_POINTS = 2_000_000  # more than any solver writes; sorting and binning them 
 MAX_COVARIANCE_POINTS = 5_000  # the covariance then takes 0.8 GB
 ROUNDING = 1e-12  # relative; what a few operations leave of an exact zero
 MAGNITUDES = (1e-60, 1e60)  # the fit takes fourth powers of the data, which must not overflow or underflow
-LEAST_SHARE = 1e-8  # of the variance in Re or in Im; a smaller one is rounding, and not an error bar
+LEAST_VARIANCE_SHARE = 1e-8  # in Re or in Im; a smaller share is rounding, and not an error bar
 
 
 def numeric(name: str, value: Any) -> Array:
@@ -148,7 +148,7 @@ def kept_points(axis: Axis, options: Options) -> Array:
     if (count := len(np.unique(np.abs(axis.points[kept])))) < FEWEST_POINTS:
         raise InputError(
             f"max_frequency = {options.max_frequency:g} leaves {count} of the frequencies, and a fit needs "
-            f"{FEWEST_POINTS}; raise it, for it is an energy and not a number of points"
+            f"{FEWEST_POINTS}; raise it (it is an energy, and not a number of points)"
         )
     return kept
 
@@ -286,7 +286,7 @@ def _real_share(error: Array) -> Array | None:
         return None
     error = np.einsum("nii->ni", error) if error.ndim == 3 else error.reshape(len(error), -1)
     shares = np.where(error.real * error.imag > 0, np.cos(np.angle(error)) ** 2, 0.5)
-    return shares.mean(axis=1).clip(LEAST_SHARE, 1 - LEAST_SHARE)
+    return shares.mean(axis=1).clip(LEAST_VARIANCE_SHARE, 1 - LEAST_VARIANCE_SHARE)
 
 
 def _is_hermitian(matrix: Array) -> bool:

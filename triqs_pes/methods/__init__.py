@@ -1,1 +1,1 @@
-"""Every continuator behind one signature: ours, other packages', and those of entry points."""
+"""The methods of continuation, ours and those of other packages, all called in the same way."""

@@ -36,5 +36,5 @@ def values_on(fit: Fit | FitBatch, target: Target) -> Array:
 
 
 def diagonal_at(fit: Fit, z: Array) -> Array:
-    """The diagonal (n, d) of `values_on` at complex points, for far less than the whole matrices cost."""
+    """The diagonal (n, d) of `values_on` at complex points, without the cost of the whole matrices."""
     return reduce(np.add, (part.diagonal_at(z) for part in parts_of(fit)))

@@ -1,4 +1,4 @@
-"""From the parts of a fit to values in the user's basis, in little more memory than those take."""
+"""Add up the parts of a fit in the user's basis, with little more memory than the result takes."""
 
 from collections.abc import Callable
 from functools import reduce
@@ -9,7 +9,7 @@ from ..numerics.linalg.hermitian import Array, dagger
 from ..numerics.problem.axes import Axis
 from ..numerics.problem.pole_sum import PoleSum
 
-CHUNK_ELEMENTS = 2_000_000  # 32 MB, of which a few are alive at once
+CHUNK_ELEMENTS = 2_000_000  # 32 MB for each intermediate array
 
 
 def assemble(
@@ -23,13 +23,13 @@ def assemble(
         return diagonal if shape else diagonal[..., 0][()]
     if len(parts) == 1 and np.array_equal(parts[0].basis, np.eye(shape[0])):
         return parts[0].sign * matrices(parts[0])
-    # One product for all parts, where a full matrix for each of hundreds would take minutes.
+    # One product serves all parts. A full matrix for each of hundreds of parts would take minutes.
     left = np.concatenate([part.sign * part.basis @ matrices(part) for part in parts], axis=-1)
     return left @ dagger(np.hstack([part.basis for part in parts]))
 
 
 def in_chunks(values: Callable[[Array], Array], points: Array, shape: tuple[int, ...]) -> Array:
-    """`values(points)`, whose intermediate results stay small."""
+    """`values(points)`, computed for a few points at a time so that intermediate arrays stay small."""
     step = max(1, CHUNK_ELEMENTS // int(np.prod(shape)))
     first = values(points[:step])
     if len(points) <= step:

@@ -53,7 +53,7 @@ class FitBatch(Sequence[Any]):
         return self._stacked(lambda fit: fit.structure_factor(omega, eta=eta))
 
     def draw(self, n: int, *, seed: Seed = None) -> list["FitBatch"]:
-        """``n`` batches of independent draws; see :meth:`Fit.draw`. A failed member stays so."""
+        """``n`` batches of independent draws; see :meth:`Fit.draw`. A member that failed is None in each."""
         rng = generator(n, seed)
         columns: list[Sequence[Fit | str]] = [
             [self.failures[index]] * n if fit is None else fit.draw(n, seed=rng)

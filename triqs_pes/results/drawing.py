@@ -16,11 +16,11 @@ from ..progress import progress
 from .record import Record
 
 Seed: TypeAlias = int | np.random.Generator | None
-MOST_DRAWS = 100_000  # quantiles have long converged, and a slip of the finger would fill the memory
+MOST_DRAWS = 100_000  # far more than any error bar needs; a mistyped number must not fill the memory
 
 
 def generator(n: int, seed: Seed) -> np.random.Generator:
-    """The source of randomness for the arguments of `draw`, which are checked."""
+    """Check the arguments of `Fit.draw`, and return the random generator for that seed."""
     if isinstance(n, bool) or not isinstance(n, Integral) or not 1 <= n <= MOST_DRAWS:
         raise InputError(f"n is {n!r}; pass a whole number of draws from 1 to {MOST_DRAWS}")
     try:

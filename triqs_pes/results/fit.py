@@ -24,9 +24,9 @@ from .record import Record, pack, unpack
 class Fit:
     """A causal function, ``G(z) = constant + Σ weights[l] / (z - poles[l])``, and any :attr:`damping`.
 
-    Values, weights and the constant are shaped like one point of the data. A continuum is a fine
-    grid of such poles; within a few grid steps of the real axis, ``fit(z)`` integrates the smooth
-    density that they sample. Fits come from :func:`fit`, :func:`fit_array` and the steps.
+    Values, weights and the constant have the shape of one point of the data. A continuum is stored as
+    a fine grid of such poles. Close to the real axis, ``fit(z)`` interpolates between them, so that
+    the spectrum stays smooth. Fits come from :func:`fit`, :func:`fit_array` and the steps.
     """
 
     _hdf5_format_ = "PesFit"
@@ -98,7 +98,7 @@ class Fit:
 
     @property
     def converged(self) -> bool:
-        """Whether the optimisation ended by itself."""
+        """Whether the optimisation converged, and was not stopped at its limit of steps."""
         return all(spectrum.converged for spectrum in self._spectra)
 
     @property
@@ -112,10 +112,10 @@ class Fit:
         return self._record.warnings
 
     def residuals(self) -> tuple[Array, Array, Array]:
-        """The points, the data minus the fit, and the errors, both for the diagonal as ``(n, d)``.
+        """The points, the data minus the fit, and the errors. The last two are diagonals, as ``(n, d)``.
 
-        The points are non-negative frequencies, times or Legendre orders. A linear term that
-        :attr:`reasons` names as left out is taken off the data.
+        The points are non-negative frequencies, times or Legendre orders. If :attr:`reasons` says that
+        a linear term was left out, it is taken off the data here too.
         """
         samples = self._record.diagonal
         values = sum(spectrum.embed_diagonal(spectrum.on(samples.axis)) for spectrum in self._spectra)
@@ -154,7 +154,7 @@ class Fit:
 
         points = _real_frequencies(omega)
         if not 0 < eta < np.inf:
-            raise InputError(f"eta is {eta}; it must be positive, for no data bound an unbroadened spectrum")
+            raise InputError(f"eta is {eta}; pass a positive one, since data cannot bound a sharp peak")
         if not 0 < confidence < 1:
             raise InputError(f"confidence is {confidence}; pass a probability such as 0.95")
         z, size = points.ravel() + 1j * eta, self._record.diagonal.size
@@ -163,10 +163,11 @@ class Fit:
         return low, high
 
     def draw(self, n: int, *, seed: Seed = None) -> list["Fit"]:
-        """``n`` causal fits as plausible as this one, given the noise and the choice of a model.
+        """``n`` other causal fits that are as plausible as this one, given the noise and the models.
 
-        The scatter of any quantity over them is its error bar. They keep the sum rule and a stated
-        constant, and carry this fit's ``chi2``, ``reasons`` and ``warnings``. A seed repeats them.
+        The standard deviation of any quantity over these draws is its error bar. They keep the sum rule and
+        a stated constant or static part, and carry this fit's ``chi2``, ``reasons`` and ``warnings``. The
+        same ``seed`` gives the same draws.
         """
         rng = generator(n, seed)
         drawn, record = draw(self._spectra, self._record, n, rng)
@@ -175,8 +176,8 @@ class Fit:
     def quasiparticle_weight(self) -> Array:
         """``Z = (1 - dRe Σ/dω)⁻¹`` at ω = 0, for a self-energy. It is 0 where Σ has a pole there.
 
-        A :class:`FitWarning` says if Σ is no Fermi liquid, so that Z is not a quasiparticle's weight.
-        A draw leaves that to its fit, and warns only if its own Z is no weight at all.
+        A :class:`FitWarning` says if Σ is not a Fermi liquid, because Z is then not the weight of a
+        quasiparticle. A draw warns only if its Re Σ rises at ω = 0.
         """
         self._require_self_energy()
         weight, doubt = weight_and_doubt(self._spectra, self._record)
@@ -215,6 +216,7 @@ class Fit:
         return self._hermitian(values).reshape(points.shape + values.shape[1:])[()]
 
     def _on(self, target: Target, as_dlr: bool = False) -> Array:
+        """Values for a mesh. `as_dlr` says that they will be turned into DLR coefficients."""
         if not isinstance(target, Axis):
             return self._at(target, static=False)
         if target.boson != self._record.diagonal.axis.boson:
@@ -238,7 +240,7 @@ class Fit:
             raise InputError("this is defined for a fermionic self-energy, but the fit is bosonic")
 
     def _hermitian(self, values: Array) -> Array:
-        """Real where it can be, as numbers and diagonals always are."""
+        """Hermitian values as a real array if they are real, which numbers and diagonals always are."""
         return values if len(self._record.shape) == 2 and np.any(values.imag) else values.real
 
     def _at(self, z: Array, static: bool) -> Array:

@@ -1,4 +1,4 @@
-"""The quasiparticle weight of a self-energy, and whether it has a meaning."""
+"""The quasiparticle weight of a self-energy, and whether it describes a Fermi liquid."""
 
 from dataclasses import replace
 
@@ -9,20 +9,21 @@ from ..numerics.problem.pole_sum import PoleSum
 from .assembly import assemble
 from .record import Record
 
-# In lowest frequencies. The data resolve a continuum's slope on the scale of the temperature, and no finer.
+# The step of the derivative, in units of the lowest frequency. The data show the slope of a continuum
+# on the scale of the temperature, and no finer.
 STEP_IN_CONTINUUM, STEP_AMONG_POLES = 0.25, 1e-4
-RISING = 0.01  # a smaller slope leaves Z = 1 within any error
-CURVED = 1.5  # between Z and its estimate from the lowest frequency; Fermi liquids stay within some 20%
-# Scattering rates over the typical energy of Im Σ. The first counts if the peak is also wider than πT:
-# a dirty metal's is, at low temperature, and its Z still has a meaning.
+RISING = 0.01  # a positive slope of Re Σ below this gives Z = 1 within any error
+CURVED = 1.5  # the ratio of Z to its estimate from the lowest frequency; Fermi liquids stay below 1.2
+# The scattering rate, in units of the typical energy of Im Σ, at which no quasiparticle is left. The lower
+# limit applies if the peak is also wider than πT.
 STRONG_SCATTERING, OVERWHELMING_SCATTERING = 0.1, 0.5
-# One pole beside 0 gives this share of Re Σ(0)² / (weight × slope), and such a slope. A metal cannot: its
-# Re Σ(0) stays within the root of the weight of the Hartree term.
+# For a single pole, (Re Σ(0) - constant)² equals its weight times the size of the slope. If a steep Σ
+# reaches this share of that value, one pole dominates it, which does not happen in a metal.
 ONE_POLE, STEEP = 0.5, 4.0
 
 
 def weight_and_doubt(parts: tuple[PoleSum, ...], record: Record) -> tuple[Array, str | None]:
-    """Z, shaped like a value, and the reason if the function is no Fermi liquid."""
+    """Z in the shape of one value, and the reason why Σ is not a Fermi liquid, if it is not."""
     shape, lowest = record.shape, record.diagonal.axis.lowest
 
     def slope(part: PoleSum) -> Array:
@@ -43,10 +44,10 @@ def _weight(slopes: Array) -> Array:
 
 
 def _doubt(parts: tuple[PoleSum, ...], slopes: Array, record: Record) -> str | None:
-    """From the diagonal entries, whose `slopes` are given."""
+    """Why Σ is not a Fermi liquid, judged by its diagonal entries, whose `slopes` are given."""
     if slopes.max() > RISING:
         return f"Re Σ rises at ω = 0, with a slope of {slopes.max():.3g}, as at a pole or a peak of Im Σ"
-    if record.is_draw:  # among a hundred, some would pass any finer limit by chance
+    if record.is_draw:  # some of a hundred draws would fail the finer tests below by chance
         return None
     lowest = record.diagonal.axis.lowest
     at_zero, at_lowest = np.sum([part.diagonal_at(np.array([0, 1j * lowest])) for part in parts], axis=0)

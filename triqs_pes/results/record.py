@@ -24,7 +24,9 @@ NOISE_FIELDS = ("sigma", "mixing", "pattern")
 @dataclass(frozen=True, eq=False)
 class Record:
     shape: tuple[int, ...]  # of one value: (), (d,) or (d, d)
-    diagonal: Samples  # the data's diagonal (n, d), less any linear term, with the errors that weighted it
+    diagonal: (
+        Samples  # the diagonal (n, d) of the data without any linear term, and the errors that were used
+    )
     errors_given: bool
     kind: str
     has_constant: bool
@@ -36,7 +38,7 @@ class Record:
     posteriors: tuple[Posterior | None, ...] | None  # of each part; None if the fit cannot draw
     static_known: bool = False  # if so, the last part of the fit is that static part
     index_order: IndexOrder | None = None  # for data with four indices, whose `shape` is (d², d²)
-    is_draw: bool = False  # in memory only: it decides no number, but how readily Z is doubted
+    is_draw: bool = False  # not stored, since it only decides which doubts about Z become warnings
 
 
 def check_version(stored: dict[str, Any]) -> None:
@@ -51,7 +53,7 @@ def check_version(stored: dict[str, Any]) -> None:
 
 
 def pack(spectra: tuple[PoleSum, ...], record: Record) -> dict[str, Any]:
-    """Numbers, strings and non-empty arrays only: all that every HDFArchive can hold."""
+    """A fit as numbers, strings and arrays that are not empty, which every HDFArchive can hold."""
     axis = record.diagonal.axis
 
     noises = [spectrum.noise for spectrum in spectra if spectrum.noise is not None]

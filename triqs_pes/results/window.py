@@ -7,7 +7,7 @@ from .access import parts_of, record_of
 from .fit import Fit
 
 VISIBLE_SHARE = 0.005  # of the weight: what a window must gain to be worth widening by a factor of e
-MARGIN = 0.2  # of the range, so that the outermost peaks show their flanks
+WINDOW_MARGIN = 0.2  # of the range, so that the outermost peaks show their flanks
 # Beyond the highest frequency, the data cannot tell a pole from a constant. Such a pole is shown only
 # within this many times the distance of the pole that shapes the data most.
 FARTHEST_LOCATED = 50.0
@@ -26,7 +26,7 @@ def window_of(fit: Fit) -> tuple[float, float]:
     high = poles[np.argmax(np.cumsum(shares) - np.where(poles > 0, cost, cost.min()))]
     low = poles[np.argmax(np.cumsum(shares[::-1])[::-1] - np.where(poles < 0, cost, cost.min()))]
     low, high = min(low, 0.0), max(high, 0.0)
-    margin = max(MARGIN * (high - low), axis.lowest)
+    margin = max(WINDOW_MARGIN * (high - low), axis.lowest)
     return float(low - margin), float(high + margin)
 
 

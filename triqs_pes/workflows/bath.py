@@ -21,7 +21,7 @@ from ..objects.reading import read_function
 from ..sampled import Sampled, naming
 
 MAX_LEVELS = 200
-RESOLUTION = 1e-8  # of the error, relative to Δ: where the optimiser stops
+BATH_PRECISION = 1e-8  # relative to Δ; the optimiser stops when it gains less than this
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +43,7 @@ def fit_bath(Delta: Any, levels: int, *, iw: ArrayLike | None = None, error: Arr
     """A :class:`Bath` with this many levels; for blocks, a dict with one for each.
 
     ``Delta`` is a Gf or a container of them, or an array if ``iw`` is given. All points count
-    alike, unless ``error`` weights them: one that grows with frequency favours low energies.
+    alike, unless you pass ``error``. An error that grows with frequency favours the low energies.
     """
     check_count("levels", levels)
     if levels > MAX_LEVELS:
@@ -71,7 +71,7 @@ def _fit_block(sampled: Sampled, levels: int, error: ArrayLike | None) -> Bath:
     energies, couplings = np.zeros(levels), np.zeros((size, levels), complex)
     if len(causal.poles):
         problem = reduce_samples(replace(samples, data=dynamic)).problem
-        sigma = problem.sigma * RESOLUTION * np.linalg.norm(problem.values / problem.sigma)
+        sigma = problem.sigma * BATH_PRECISION * np.linalg.norm(problem.values / problem.sigma)
         masses = causal.weights.reshape(-1, size, size)
         if np.isrealobj(problem.components):
             masses = masses.real

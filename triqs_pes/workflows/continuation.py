@@ -19,10 +19,10 @@ from ..sampled import BlockName, Blocks, Sampled, label, naming
 def fit(G: Any, *, workers: int = 1, comm: Any = None, **options: Any) -> Any:
     """Fit a causal function to a Gf, BlockGf or Block2Gf on an imaginary-axis mesh.
 
-    A list of them is taken as independent runs, here and wherever ``G`` is taken. Returns a
-    :class:`Fit`; for blocks, a :class:`BlockFit`; and for a product mesh such as (k, iω), a
-    :class:`FitBatch` in place of each Fit. See :ref:`options`, and :doc:`clusters` for ``workers``
-    and ``comm``.
+    The result is a :class:`Fit`, or a :class:`BlockFit` for blocks. On a product mesh such as (k, iω),
+    a :class:`FitBatch` takes the place of each Fit. Here and in the other functions, a list of Green's
+    functions is taken as independent runs of one. See :ref:`options`, and :doc:`clusters` for
+    ``workers`` and ``comm``.
     """
     with together(comm) as ranks:
         return fit_blocks(read_function(G), parse_options(options), workers, ranks=ranks)
@@ -68,7 +68,7 @@ def _continue(
         with naming(name):
             target = targets[name]
             if isinstance(target, Axis):
-                raise InputError(f"method {method!r} continues to real frequencies alone; pass such a mesh")
+                raise InputError(f"method {method!r} continues only to real frequencies; pass such a mesh")
             gfs[name] = build_gf(meshes[name], continued(target))
     return gfs
 

@@ -1,4 +1,4 @@
-"""The error bars that plots and the command show unasked."""
+"""The error bars that plots and the command show by default."""
 
 import warnings
 from dataclasses import replace

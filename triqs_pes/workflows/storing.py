@@ -14,7 +14,7 @@ from ..results.containers import STORED_CLASSES, AnyFit, by_block
 
 
 def save_fit(fit: Any, path: str | PathLike[str], key: str = "fit", *, overwrite: bool = False) -> None:
-    """Store a fit as ``archive[key] = fit`` would, but with h5py alone, and all or nothing."""
+    """Store a fit as ``archive[key] = fit`` would, but without TRIQS. A failed write changes nothing."""
     if not isinstance(fit, STORED_CLASSES):
         raise InputError(f"expected a fit, but got a {type(fit).__name__}")
     for block in by_block(fit).items.values():
