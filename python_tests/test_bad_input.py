@@ -31,6 +31,7 @@ def spoilt(array, value):
         (IW, G, {"error": 2 - np.eye(30)}, "not positive"),
         (IW[:2], G[:2], {}, "only 2 distinct points"),
         (IW[:0], G[:0], {}, "only 0 distinct points"),
+        (IW[:0], G[:0], {"error": np.zeros((0, 0))}, "only 0 distinct points"),
         (IW.imag, G, {}, "off the imaginary axis"),
         (IW + 0.1, G, {}, "off the imaginary axis"),
         (IW[:, None], G, {}, "one-dimensional"),

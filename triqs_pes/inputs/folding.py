@@ -26,10 +26,7 @@ def fold(
     points, mirrored, data = np.abs(axis.points)[order], mirrored[order], data[order]
     data[mirrored] = dagger(data[mirrored]) if data.ndim == 3 else data[mirrored].conj()
     starts = np.flatnonzero(np.diff(points, prepend=-np.inf) > SAME_POINT * points)
-    if len(starts) < FEWEST_POINTS:
-        raise InputError(
-            f"there are only {len(starts)} distinct points, counting ±ω once; pass at least {FEWEST_POINTS}"
-        )
+    check_enough(len(starts))
     counts = np.diff(starts, append=len(points))
     precision = np.ones((len(points),) + (1,) * (data.ndim - 1))
     if error is not None:
@@ -63,6 +60,13 @@ def fold(
         raise InputError("the covariance is not positive; pass one that is, or standard deviations")
     sigma = folded.per_row(error) / np.sqrt(axis.rows_per_point)
     return Samples(folded, mean, error.reshape(-1, *[1] * (data.ndim - 1)), rows / np.outer(sigma, sigma))
+
+
+def check_enough(count: int) -> None:
+    if count < FEWEST_POINTS:
+        raise InputError(
+            f"there are only {count} distinct points, counting ±ω once; pass at least {FEWEST_POINTS}"
+        )
 
 
 def _fold_covariance(rows: Array, order: Array, mirrored: Array, counts: Array) -> Array:

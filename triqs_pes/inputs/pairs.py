@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import InputError
 from ..numerics.linalg.hermitian import Array, dagger, hermitian_part, positive_part
 from ..numerics.problem.axes import Axis
-from ..numerics.problem.conventions import FEWEST_POINTS, SINGLE_PRECISION
+from ..numerics.problem.conventions import SINGLE_PRECISION
 from ..sampled import IndexOrder, to_pairs
 from .options import MATRIX_OPTIONS, Options
 from .validation import check_shape, finite, kept_points, numeric
@@ -45,7 +45,7 @@ def pair_indices(axis: Axis, data: Array, options: Options) -> Paired | None:
     if not axis.boson:
         raise InputError("four indices are for a response, which is bosonic; pass statistic='boson'")
     kept = kept_points(axis, options)
-    mean = finite("data", data.reshape(-1, *shape)[:, kept]).mean(axis=0)
+    mean = finite("data", data.compress(kept, axis=-5)).reshape(-1, kept.sum(), *shape[1:]).mean(axis=0)
     order = _causal_order(replace(axis, points=axis.points[kept]), mean)
     row, column = (", ".join("abcd"[i] for i in pair) for pair in (order[:2], order[2:]))
     notes = [f"indices: χ[a, b, c, d] is a matrix between the pairs ({row}) and ({column}), {ORDERS[order]}"]
@@ -77,7 +77,7 @@ def _has_dependent_pairs(matrices: Array) -> bool:
 
 def _causal_order(axis: Axis, data: Array) -> IndexOrder:
     """The first order that is as close to causal as any, within the noise."""
-    if len(np.unique(np.abs(axis.points))) < FEWEST_POINTS or not data.any():
+    if not data.any():
         return next(iter(ORDERS))
     data = data / np.abs(data).max()
     signal = np.tensordot(_semidefinite_combination(axis), data, 1)

@@ -16,7 +16,7 @@ REMEDY = (
 
 
 def check_triangles(axis: Axis, data: Array) -> None:
-    if data.ndim < 3 or data.shape[1] == 1 or len(data) < 2:
+    if data.ndim < 3 or data.shape[1] == 1:
         return
     if axis.domain == "time":
         values = data[np.argsort(axis.points)]

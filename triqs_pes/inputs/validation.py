@@ -25,7 +25,7 @@ from ..numerics.problem.conventions import (
 )
 from ..numerics.problem.samples import Samples
 from ..sampled import GRID_ROUNDING
-from .folding import fold
+from .folding import check_enough, fold
 from .options import Options, check_choice
 from .triangles import check_triangles
 
@@ -138,18 +138,18 @@ def check_size(shape: tuple[int, ...], diagonal: bool) -> None:
 
 
 def kept_points(axis: Axis, options: Options) -> Array:
-    """Which points are left after the cut at `max_frequency`."""
-    if options.max_frequency is None:
-        return np.ones(len(axis.points), bool)
-    if axis.domain != "frequency":
+    """Which points are left after the cut at `max_frequency`. There must be enough of them."""
+    if options.max_frequency is not None and axis.domain != "frequency":
         given = "imaginary time" if axis.domain == "time" else "Legendre coefficients"
         raise InputError(f"max_frequency cuts Matsubara frequencies, but the data are in {given}; drop it")
-    kept = np.abs(axis.points) <= options.max_frequency * (1 + ROUNDING)
-    if (count := len(np.unique(np.abs(axis.points[kept])))) < FEWEST_POINTS:
+    kept = np.abs(axis.points) <= (options.max_frequency or np.inf) * (1 + ROUNDING)
+    count = len(np.unique(np.abs(axis.points[kept])))
+    if count < FEWEST_POINTS and not kept.all():
         raise InputError(
             f"max_frequency = {options.max_frequency:g} leaves {count} of the frequencies, and a fit needs "
             f"{FEWEST_POINTS}; raise it (it is an energy, and not a number of points)"
         )
+    check_enough(count)
     return kept
 
 
@@ -187,7 +187,7 @@ def make_samples(axis: Axis, data: Array, options: Options) -> Samples:
     elif covariance is not None and axis.domain == "time" and len(covariance) == len(data):
         bars = _standard_deviations(axis, trace(data), np.sqrt(np.diag(covariance).real))
         np.fill_diagonal(covariance, bars**2)
-    if axis.domain != "frequency" and not axis.boson and len(data) and is_positive(axis, data):
+    if axis.domain != "frequency" and not axis.boson and is_positive(axis, data):
         if not isinstance(axis, PlainAxis):
             raise InputError(
                 "the function has the wrong sign for a fermion, whose G(τ) is negative; flip its sign, or "
