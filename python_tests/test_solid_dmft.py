@@ -46,7 +46,8 @@ def test_solid_dmft_uses_the_moments_and_the_last_iterations_and_can_write_to_a_
         assert {"DC_pot", "Sigma_freq_0", "Sigma_Refreq_0"} < set(copy[LAST])
 
     assert "exists" in cli("solid-dmft", "run.h5", "-o", "copy.h5").err
-    assert "archive" not in cli("solid-dmft", "run.h5", "-o", "copy.h5", "--overwrite", "--no-moments").out
+    assert "Hartree term and first moment imposed" in result.out
+    assert "Hartree" not in cli("solid-dmft", "run.h5", "-o", "copy.h5", "--overwrite", "--no-moments").out
     assert "only 4 iterations" in cli("solid-dmft", "run.h5", "--last", 5).err
     assert "only 3 iterations" in cli("solid-dmft", "run.h5", "--last", 4, "--iteration", 9).err
     with h5py.File("run.h5", "a") as archive:
@@ -79,6 +80,15 @@ def test_stored_moments_are_treated_as_solid_dmft_treats_the_self_energy(tmp_pat
     assert np.allclose(matrix["constant"]["c"], moment)
     assert "c" not in matrix["norm"]
     assert (ctseg["constant"]["down_0"].item(), ctseg["norm"]) == (3, {})
+    with h5py.File(path, "a") as archive:
+        archive["DMFT_input/general_params/magnetic"] = True
+    plain, *_, ctseg = read_impurities(path, LAST, 1, with_moments=True).values()
+    assert (len(plain.moments["constant"]), len(ctseg.moments["constant"])) == (2, 0)
+    with h5py.File(path, "a") as archive:
+        archive["DMFT_input/general_params/sigma_mix"] = 0.5
+    mixed = read_impurities(path, LAST, 1, with_moments=True)[0]
+    assert not mixed.moments
+    assert "sigma_mix" in mixed.notes[0]
 
 
 def test_stored_moments_that_the_self_energy_contradicts_are_left_out(cli):
@@ -98,18 +108,9 @@ def test_stored_moments_that_the_self_energy_contradicts_are_left_out(cli):
     fits = pes.load_fit("run.h5", f"{LAST}/Sigma_pes_fit_0")
     for fit in fits.values():
         assert (fit.constant.item(), fit.weights.sum()) == pytest.approx((2, 1.5), abs=0.01)
-    assert [name for name, fit in fits.items() if abs(fit.constant.item() - 2) < 1e-12] == [
-        "right",
-        "weight",
-        "free",
-    ]
+    assert [name for name, fit in fits.items() if abs(fit.constant.item() - 2) < 1e-12] == ["right", "free"]
     assert fits["right"].weights.sum() == pytest.approx(1.5, abs=1e-9)
-    assert re.findall(r"block '(\w+)': the (\w+) .* left out", result.out) == [
-        ("magnetic", "Hartree"),
-        ("mixed", "Hartree"),
-        ("mixed", "first"),
-        ("weight", "first"),
-    ]
+    assert re.findall(r"(.*): stored .* left out", result.out) == ["magnetic", "mixed, weight"]
     assert "constant" in cli("solid-dmft", "run.h5", "--overwrite", "--constant", 2.8).err
 
 

@@ -3,8 +3,8 @@
 `Sigma_freq_i` is the solver's whole Σ, with the double counting not subtracted. `Sigma_Hartree_i` is
 its constant. `Sigma_moments_i` holds that constant and, for cthyb and Hubbard-I, the coefficient of
 1/iω. The moments are stored as the solver gave them, whereas Σ is first mapped and symmetrized, so
-we repeat those two steps. Σ may also have been mixed with an earlier one. The archive does not
-reliably record that, so the command checks the moments against the data.
+we repeat those two steps. Some settings spoil the moments, and we leave them out if those settings
+are recorded. Only a first run records them, so the command also checks the moments against the data.
 """
 
 import re
@@ -63,10 +63,13 @@ def _impurity(path: Path, groups: list[str], index: int, with_moments: bool) -> 
     notes = [f"runs: {', '.join(names)}"] if len(groups) > 1 else []
     sizes = {name: (block.data.shape[1:] or (1,))[0] for name, block in sigma.items.items()}
     with open_archive(path) as archive:
-        if len(groups) > 1 and _setting(archive, "general_params/sigma_mix", 1.0) < 1:
+        is_mixed = _setting(archive, "general_params/sigma_mix", 1.0) < 1
+        if is_mixed and len(groups) > 1:
             notes.append("sigma_mix makes neighbouring iterations share noise, so error bars are too small")
         moments = {}
-        if with_moments:
+        if with_moments and is_mixed:
+            notes.append("any stored moments are left out, because sigma_mix changed Σ after they were taken")
+        elif with_moments:
             stored = zip(*(_moments(archive, group, index, sizes, notes) for group in groups), strict=True)
             shells = _setting(archive, f"deg_shells/{index}", [])
             moments["constant"], moments["norm"] = (_symmetrized(_mean(runs), shells) for runs in stored)
@@ -91,7 +94,10 @@ def _moments(
             _matrices(archive, f"{group}/Sigma_{kind}_{source if is_copy else index}/{block}", size)
             for kind in ("Hartree", "moments")
         )
-        if len(hartree) or len(series):
+        if len(series) == 1 and _setting(archive, "general_params/magnetic", False):
+            # For ctseg, solid_dmft computes it from twice the density of one spin.
+            notes.append("the stored Hartree term is left out, because it is right only for a paramagnet")
+        elif len(hartree) or len(series):
             constants[name] = hartree[0] if len(hartree) else series[0]
         if len(series) > 1:
             # cthyb squares the Hartree term entry by entry, which is right only if it is diagonal.
