@@ -8,10 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
-from ..files.archive.hdf5 import is_archive
-from ..files.arrays.numpy_files import format_arrays, is_numpy_file
+from ..files.arrays.numpy_files import format_arrays
 from ..files.journal import Journal
-from ..files.reading import source_key
+from ..files.reading import is_archive, source_key
 from ..files.source import ByBlock, Formatter, Source
 from ..files.text.output import TEXT_SUFFIXES, block_label, format_entries
 from ..files.writing import check_writable, write_archive, write_bytes
@@ -92,7 +91,7 @@ def _check_result_size(source: Source, points: int) -> None:
 def _check_name(name: str, arguments: argparse.Namespace, output: Path) -> None:
     if {"", ".", ".."} & set(name.split("/")):
         raise InputError(f"{arguments.name!r} cannot name a result; pass a name such as G_w")
-    if is_numpy_file(arguments.file) or not is_archive(arguments.file):
+    if not is_archive(arguments.file):
         check_distinct(output, arguments.file)
     elif output.resolve() == arguments.file.resolve():
         read, written = source_key(output, arguments.path).strip("/") + "/", (name, f"{name}_fit")

@@ -1,6 +1,5 @@
 """Dispatch a command, and turn every fault into one message."""
 
-import argparse
 import io
 import os
 import signal
@@ -42,7 +41,11 @@ def main(words: list[str] | None = None) -> int:
                 sys.stdout.reconfigure(errors="replace")  # A batch job's locale may have no ω.
             if world is None:
                 _leave_job(stack)
-            return _dispatch(parse(words), world, master)
+            arguments = parse(words)
+            if arguments.command in ON_THE_MASTER:
+                return ON_THE_MASTER[arguments.command](arguments) if master else 0
+            with together(world) as ranks:
+                return SHARED_AMONG_RANKS[arguments.command](arguments, ranks)
         except (InputError, MemoryError) as fault:
             if not master:
                 return (
@@ -54,13 +57,6 @@ def main(words: list[str] | None = None) -> int:
             if master:
                 say("triqs-pes: interrupted; repeat `continue` or `solid-dmft` to resume", stream=sys.stderr)
             return 128 + signal.SIGINT  # as a shell reports Ctrl-C
-
-
-def _dispatch(arguments: argparse.Namespace, world: Any, master: bool) -> int:
-    if arguments.command in SHARED_AMONG_RANKS:
-        with together(world) as ranks:
-            return SHARED_AMONG_RANKS[arguments.command](arguments, ranks)
-    return ON_THE_MASTER[arguments.command](arguments) if master else 0
 
 
 def _is_first(words: list[str]) -> bool:

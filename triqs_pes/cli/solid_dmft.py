@@ -22,7 +22,7 @@ from .moments import fit_with_moments
 from .reporting import check_line_and_plot, save_figure, say, say_summary
 from .sources import fit_options
 
-LEAST_REACH = 10.0  # eV, which is solid_dmft's unit; its plotter cannot look beyond the window
+LEAST_WINDOW_EDGE = 10.0  # eV, which is solid_dmft's unit; its plotter cannot look beyond the window
 
 
 def solid_dmft_command(arguments: argparse.Namespace, ranks: Ranks) -> int:
@@ -49,7 +49,7 @@ def solid_dmft_command(arguments: argparse.Namespace, ranks: Ranks) -> int:
 
     # All impurities get the same mesh, because SumkDFT has only one.
     low, high = common_window(member for fit in fits.values() for member in all_fits(fit))
-    window = arguments.window or (min(low, -LEAST_REACH), max(high, LEAST_REACH))
+    window = arguments.window or (min(low, -LEAST_WINDOW_EDGE), max(high, LEAST_WINDOW_EDGE))
     z = real_line(window, arguments.n_w, arguments.eta)
     results: dict[str, object] = {}
     for index, (function_key, fit_key) in keys.items():

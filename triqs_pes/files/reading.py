@@ -1,8 +1,10 @@
 """The one way in for every file: recognise its format, and hand it to the reader of that format."""
 
+import os
 from dataclasses import replace
 from pathlib import Path
 
+import h5py
 import numpy as np
 
 from ..errors import InputError, suggestion
@@ -11,7 +13,7 @@ from ..numerics.problem.axes import Axis
 from ..numerics.problem.conventions import trace
 from ..sampled import Blocks, Sampled
 from .archive.functions import STORED_FIT, has_plain_real_mesh, list_functions, read_function
-from .archive.hdf5 import is_archive, open_archive, read_dataset, shape_of
+from .archive.hdf5 import open_archive, read_dataset, shape_of
 from .arrays.numpy_files import is_numpy_file, list_arrays, read_array, read_numpy
 from .arrays.plain import point_order, read_plain
 from .inference.grids import same_beta
@@ -26,6 +28,13 @@ from .text.columns import read_columns
 from .text.table import read_lines, read_table
 
 NO_OVERLAP = "--overlap is for the output of Green; for other data, orthogonalise them first"
+
+
+def is_archive(path: Path) -> bool:
+    """A missing or unreadable file counts as one too, because `open_archive` explains those faults."""
+    if not (path.is_file() and os.access(path, os.R_OK)):
+        return True
+    return not is_numpy_file(path) and (path.suffix.lower() in (".h5", ".hdf5", ".hdf") or h5py.is_hdf5(path))
 
 
 def list_contents(path: Path, flags: Stated) -> list[tuple[str, str]]:
@@ -60,7 +69,7 @@ def read_file(
     path: Path, key: str | None, flags: Stated, overlap: Path | None, check_size: SizeCheck
 ) -> Source:
     flags = replace(flags, domain_is_flag=flags.domain is not None)
-    if is_archive(path) and not is_numpy_file(path):
+    if is_archive(path):
         source = _read_archive(path, source_key(path, key), flags, overlap, check_size)
     elif overlap is not None:
         raise InputError(NO_OVERLAP)
@@ -130,7 +139,7 @@ def read_errors(path: Path, name: str) -> Array | Blocks[Sampled]:
         return read_array(Path(name), None)
     if is_numpy_file(path) and None not in list_arrays(path):
         return read_array(path, name)
-    if is_archive(path) and not is_numpy_file(path):
+    if is_archive(path):
         return read_function(path, name)
     raise InputError(
         f"--error {name} is neither a number nor an .npy file; a column of errors goes in --columns"

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
+from ..errors import InputError
 from ..numerics.linalg.hermitian import Array
 from ..numerics.problem.axes import Domain
 from ..sampled import BlockName, Blocks, Sampled
@@ -13,9 +14,15 @@ ByBlock: TypeAlias = dict[BlockName, Array]
 SizeCheck: TypeAlias = Callable[[tuple[int, ...]], None]
 # This turns real frequencies, and the values of each block there, into the content of a file.
 Formatter: TypeAlias = Callable[[Array, ByBlock], bytes]
+MAX_BYTES = 32 * 2**30  # of one array, which is read into memory whole
 LARGEST = 1e100  # of any number in a file, so that its square is still finite
 MOST_NAMES_SHOWN = 8  # so that they fit on a line or two
 POINT_NAMES = {"frequency": "imaginary frequencies", "time": "imaginary times", "legendre": "Legendre orders"}
+
+
+def check_memory(name: str, size: int) -> None:
+    if size > MAX_BYTES:
+        raise InputError(f"{name} holds more than {MAX_BYTES >> 30} GiB; split it into smaller functions")
 
 
 @dataclass(frozen=True)

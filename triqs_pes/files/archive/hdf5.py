@@ -1,7 +1,6 @@
 """TRIQS's conventions for values in HDF5. Nothing read is ever evaluated or unpickled."""
 
 import errno
-import os
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -12,8 +11,8 @@ import h5py
 import numpy as np
 
 from ...errors import InputError, suggestion
+from ..source import check_memory
 
-MAX_BYTES = 32 * 2**30  # of one array, which is read into memory whole
 GROUP_BYTES, DATASET_BYTES = 4096, 1024  # more than HDF5 spends on the header of each
 
 
@@ -23,13 +22,6 @@ class RawGroup(dict[str, Any]):
     def __init__(self, items: dict[str, Any], format_name: str) -> None:
         super().__init__(items)
         self.format_name = format_name
-
-
-def is_archive(path: Path) -> bool:
-    """A missing or unreadable file counts as one too, because `open_archive` explains those faults."""
-    if path.suffix.lower() in (".h5", ".hdf5", ".hdf") or not path.is_file():
-        return True
-    return not os.access(path, os.R_OK) or h5py.is_hdf5(path)
 
 
 @contextmanager
@@ -80,10 +72,7 @@ def shape_of(dataset: h5py.Dataset) -> tuple[int, ...]:
 
 
 def read_dataset(dataset: h5py.Dataset) -> Any:
-    if dataset.nbytes > MAX_BYTES:
-        raise InputError(
-            f"{dataset.name} holds more than {MAX_BYTES >> 30} GiB; split it into smaller functions"
-        )
+    check_memory(dataset.name, dataset.nbytes)
     value = dataset[()]
     if "__complex__" in dataset.attrs:
         return np.ascontiguousarray(value, float).view(complex)[..., 0][()]

@@ -19,8 +19,7 @@ from numpy.lib.format import read_array_header_1_0, read_array_header_2_0, read_
 
 from ...errors import InputError, suggestion
 from ...numerics.linalg.hermitian import Array
-from ..archive.hdf5 import MAX_BYTES
-from ..source import LARGEST, SizeCheck, Source, Stated
+from ..source import LARGEST, SizeCheck, Source, Stated, check_memory
 from ..text.columns import read_columns
 from ..text.headers import read_name
 from ..text.table import Table
@@ -82,14 +81,14 @@ def read_array(path: Path, key: str | None, kinds: str = "iufc") -> Array:
 def _check_header(path: Path, key: str | None, kinds: str = "iufc") -> None:
     arrays = list_arrays(path)
     if key not in arrays:
-        raise InputError(f"{path} has no array {key!r}; {suggestion(key, filter(None, arrays))}")
+        hint = "leave the path out" if None in arrays else suggestion(key, filter(None, arrays))
+        raise InputError(f"{path} has no array {key!r}; {hint}")
     (shape, dtype), name = arrays[key], f"{path}" if key is None else f"{key!r} in {path}"
     if dtype.hasobject:
         raise InputError(f"{name} holds Python objects, which are never unpickled; save plain arrays")
     if dtype.kind not in kinds:
         raise InputError(f"{name} holds {dtype}; save plain arrays of numbers")
-    if math.prod(shape) * dtype.itemsize > MAX_BYTES:
-        raise InputError(f"{name} holds more than {MAX_BYTES >> 30} GiB; split it into smaller functions")
+    check_memory(name, math.prod(shape) * dtype.itemsize)
 
 
 def read_numpy(path: Path, key: str | None, flags: Stated, check_size: SizeCheck) -> Source:
@@ -120,9 +119,8 @@ def read_numpy(path: Path, key: str | None, flags: Stated, check_size: SizeCheck
 
 def _roles(path: Path, key: str | None, shapes: Shapes) -> tuple[list[str | None], str | None, str | None]:
     """The keys of the values, of their points and of their errors."""
-    if key is not None and key not in shapes:
-        hint = "leave the path out" if None in shapes else suggestion(key, filter(None, shapes))
-        raise InputError(f"{path} has no array {key!r}; {hint}")
+    if key is not None:
+        _check_header(path, key)
     if None in shapes:
         return [None], None, None
     others = {name: read_name(name) for name, shape in shapes.items() if name and shape and name != key}

@@ -9,7 +9,7 @@ FEWEST_FOR_SHAPE = 6  # Fewer points than this show no shape.
 OUTLIERS = 0.05  # the share of points that may break a shape, as a solver's first and last bins do
 VISIBLE = 0.01  # of a curve's range; a smaller feature proves nothing
 PLATEAU = 0.15  # by which ω Im G may vary in the tail; ω Re G is never as flat over three octaves
-LARGEST_ERROR = 0.25  # of the values; with larger error bars nothing could be continued
+LARGEST_ERROR_BAR = 0.25  # of the values; with larger error bars nothing could be continued
 WEIGHT_ROUNDING = 0.1  # by which noise and binning can move G(0) + G(β) from 1
 TAIL_OCTAVES = 3  # Two could agree by chance, on either side of a maximum.
 END_SHARE = 0.25  # of the points: what counts as one end of a curve
@@ -64,7 +64,7 @@ def is_monotonic(values: Array) -> bool:
 
 def is_error_bar(column: Array, values: Array) -> bool:
     """Whether a column is positive or all zero, and at the lowest points is small beside these values."""
-    small = np.median(column[:FEWEST_FOR_SHAPE]) < LARGEST_ERROR * np.abs(values).max()
+    small = np.median(column[:FEWEST_FOR_SHAPE]) < LARGEST_ERROR_BAR * np.abs(values).max()
     return bool(small and np.mean(column < 0) <= OUTLIERS and (np.median(column) > 0 or not column.any()))
 
 

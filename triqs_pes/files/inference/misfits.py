@@ -13,9 +13,9 @@ from ...numerics.linalg.hermitian import Array
 from ...numerics.problem.axes import Axis, log_grid
 
 POINTS = 32  # This many are picked evenly and as many geometrically, far more than a spectrum can absorb.
-POLES_PER_E_FOLD = 12  # A pole between two of these then leaves a misfit below RESOLUTION.
-RESOLUTION = 3e-4  # of the range of the values; smaller misfits count as equal
-REACH = 10.0  # Poles this many times beyond the energies that the points resolve all look the same.
+POLES_PER_E_FOLD = 12  # A pole between two of these then leaves a misfit below LEAST_MISFIT.
+LEAST_MISFIT = 3e-4  # of the range of the values; smaller misfits count as equal
+POLE_REACH = 10.0  # Poles this many times beyond the energies that the points resolve all look the same.
 CLEARLY = 4.0  # One misfit must be this many times smaller to decide. Fitting noise never gains as much.
 REAL_ROWS, IMAGINARY_ROWS = slice(0, None, 2), slice(1, None, 2)
 
@@ -74,13 +74,13 @@ def _separately(axis: Axis, columns: Array, part: slice = slice(None)) -> float:
 
 
 def _size(residual: Array, columns: Array) -> float:
-    return float(max(np.sqrt(np.mean(residual**2)), RESOLUTION * np.ptp(columns, axis=0).max()))
+    return float(max(np.sqrt(np.mean(residual**2)), LEAST_MISFIT * np.ptp(columns, axis=0).max()))
 
 
 def _residual(axis: Axis, values: Array, part: slice = slice(None)) -> Array:
     """The residual for whichever sign of the spectrum fits better. `part` picks the rows of Re or of Im."""
-    highest = REACH * axis.highest
-    lowest = max(axis.lowest / REACH, highest * np.finfo(float).eps)
+    highest = POLE_REACH * axis.highest
+    lowest = max(axis.lowest / POLE_REACH, highest * np.finfo(float).eps)
     basis = axis.kernel(log_grid(lowest, highest, POLES_PER_E_FOLD))[:, part]
     if axis.domain == "frequency" and (constant := axis.constant_rows[part]).any():
         basis = np.vstack([basis, values[None]])

@@ -9,7 +9,6 @@ from ...numerics.linalg.hermitian import Array, dagger
 from ...numerics.problem.axes import Axis, Domain
 from ...numerics.problem.conventions import (
     FLIPPED,
-    WITHOUT_ZERO,
     absolute_times,
     are_fractions,
     is_gapped_fermion,
@@ -44,10 +43,6 @@ def sample(
         axis = _time_axis(x, values.real, stated, notes)
     else:
         axis = _legendre_axis(x, values.real, stated)
-    if domain == "frequency" and not axis.boson and not np.all(kept := axis.points != 0):
-        axis, data = replace(axis, points=axis.points[kept]), data[kept]
-        error = None if error is None else error[kept]
-        notes.append(WITHOUT_ZERO)
     if domain != "frequency" and not axis.boson and is_positive(axis, data):
         data = -data
         notes.append(FLIPPED)

@@ -13,7 +13,7 @@ from ...sampled import BlockName, Blocks, Sampled, naming
 from ..inference.sampling import sample
 from ..source import LARGEST, SizeCheck, Source, Stated
 from . import layouts
-from .entries import Entry, block_names, group_entries, group_matrices
+from .entries import EntryColumns, block_names, group_entries, group_matrices
 from .headers import Column, Header, read_header, read_name
 from .roles import find_roles
 from .table import Table
@@ -118,12 +118,12 @@ def _with_header(flags: Stated, header: Header, columns: list[Column]) -> Stated
     )
 
 
-def _all_named(entries: list[Entry], start: str) -> bool:
+def _all_named(entries: list[EntryColumns], start: str) -> bool:
     return all(re.match(start, entry.label.lower()) for entry in entries)
 
 
 def _functions(
-    table: Table, rows: Array, entries: list[Entry], domain: Domain, check_size: SizeCheck
+    table: Table, rows: Array, entries: list[EntryColumns], domain: Domain, check_size: SizeCheck
 ) -> dict[str, tuple[Array, Array | None]]:
     """The values and errors of the functions that stand side by side in these rows."""
     matrices = group_matrices(entries)
@@ -154,7 +154,7 @@ def complete_errors(error: Array) -> Array | None:
     return np.where(error == 0, diagonal.max(axis=1)[:, None, None], error)
 
 
-def _entry(table: Table, rows: Array, entry: Entry, domain: Domain) -> tuple[Array, Array | None]:
+def _entry(table: Table, rows: Array, entry: EntryColumns, domain: Domain) -> tuple[Array, Array | None]:
     """The values and errors of one entry. Separate errors of Re and Im become one complex number."""
     part = {role: table.values[rows, index] for role, index in entry.columns.items()}
     data = part.get("re", 0) + 1j * part.get("im", np.zeros(len(rows)))
@@ -174,7 +174,8 @@ def _entry(table: Table, rows: Array, entry: Entry, domain: Domain) -> tuple[Arr
     return data, error
 
 
-def _shown(columns: list[Column], entries: list[Entry]) -> str:
+def _shown(columns: list[Column], entries: list[EntryColumns]) -> str:
+    """The roles as --columns would give them."""
     used = {index: role for entry in entries for role, index in entry.columns.items()}
     roles = [used.get(i, c.role if c.role in ("x", "orbital") else "skip") for i, c in enumerate(columns)]
     return ",".join(roles if len(roles) <= MOST_COLUMNS_SHOWN else [*roles[:MOST_COLUMNS_SHOWN], "..."])

@@ -10,25 +10,25 @@ LONGEST_LABEL = 200  # characters; the pattern above is slow on longer ones
 
 
 @dataclass
-class Entry:
+class EntryColumns:
     """The columns of one orbital, or of one entry of a matrix, by role."""
 
     label: str
     columns: dict[str, int] = field(default_factory=dict)
 
 
-def group_entries(columns: list[Column]) -> list[Entry]:
+def group_entries(columns: list[Column]) -> list[EntryColumns]:
     """Columns with the same label belong together. Without labels, the k-th `re` goes with the k-th `im`."""
     parts = [(index, column) for index, column in enumerate(columns) if column.role in ("re", "im")]
     labels = {role: [column.label for _, column in parts if column.role == role] for role in ("re", "im")}
     by_label = all(len(set(found)) == len(found) for found in labels.values()) and (
         bool(set(labels["re"]) & set(labels["im"])) or not all(labels.values())
     )
-    entries: dict[str | int, Entry] = {}
-    owners: dict[int, Entry] = {}
+    entries: dict[str | int, EntryColumns] = {}
+    owners: dict[int, EntryColumns] = {}
     for index, column in parts:
         key = column.label if by_label else sum(c.role == column.role for c in columns[:index])
-        owners[index] = entries.setdefault(key, Entry(column.label))
+        owners[index] = entries.setdefault(key, EntryColumns(column.label))
         owners[index].columns[column.role] = index
     most = max(len(entry.columns) for entry in entries.values())
     whole = [entry for entry in entries.values() if len(entry.columns) == most]
@@ -46,9 +46,9 @@ def group_entries(columns: list[Column]) -> list[Entry]:
     return whole
 
 
-def group_matrices(entries: list[Entry]) -> dict[str, dict[tuple[int, int], Entry]] | None:
+def group_matrices(entries: list[EntryColumns]) -> dict[str, dict[tuple[int, int], EntryColumns]] | None:
     """The entries of each named matrix, if every label ends in a row and a column."""
-    matrices: dict[str, dict[tuple[int, int], Entry]] = {}
+    matrices: dict[str, dict[tuple[int, int], EntryColumns]] = {}
     for entry in entries:
         match = ENTRY.fullmatch(entry.label) if len(entry.label) < LONGEST_LABEL else None
         if match is None:

@@ -26,10 +26,10 @@ FUNCTION = re.compile(r"(g|gf|green\w*|sig|sigma|σ|chi|χ|delta|δ|value|data|m
 ARGUMENT = re.compile(r"[(\[]\s*(?:i\s*[_*]?)?(?:w|omega|ω|nu|ν|tau|τ|t|l)_?[nm]?\s*[)\]]", re.IGNORECASE)
 UNIT = re.compile(r"\s*[(\[]\s*(?:1/)?(?:m?eV|Ha|hartree|Ry|K|a\.?u\.?)(?:\^?-1)?\s*[)\]]", re.IGNORECASE)
 NUMBERED = re.compile(r"(?i:col(?:umn)?\.?\s*)?(?:[(\[](\d+)[)\]][:.]?|(\d+)\s*[:.)=])\s*(?=\D)")
-BETA = re.compile(
+BETA_SETTING = re.compile(
     r"(?<![\w/*])(?:beta|β)\"?\s*[=:,;\s]\s*\"?(\d+(?:[.,]\d+)?(?:[eEdD][+-]?\d+)?)", re.IGNORECASE
 )
-STATISTIC = re.compile(r"statistics?\s*[=:]\s*(fermion|boson)", re.IGNORECASE)
+STATISTIC_SETTING = re.compile(r"statistics?\s*[=:]\s*(fermion|boson)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -51,9 +51,9 @@ class Header:
 def read_header(lines: tuple[str, ...], width: int) -> Header:
     texts = [line[:LONGEST_LINE].strip().lstrip("#%!/ \t").strip() for line in lines[-MOST_LINES:]]
     whole = "\n".join(texts)
-    betas = {float(re.sub("[dD]", "e", text.replace(",", "."))) for text in BETA.findall(whole)}
+    betas = {float(re.sub("[dD]", "e", text.replace(",", "."))) for text in BETA_SETTING.findall(whole)}
     beta = betas.pop() if len(betas) == 1 else 0.0
-    statistic = STATISTIC.search(whole)
+    statistic = STATISTIC_SETTING.search(whole)
     return Header(
         next((names for names in _candidates(texts, width) if _names_columns(names, width)), None),
         beta if 0 < beta < float("inf") else None,

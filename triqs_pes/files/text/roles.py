@@ -38,9 +38,7 @@ def find_roles(values: Array, columns: list[Column], stated: Stated) -> tuple[Do
         return [replace(column, role=found.get(index, column.role)) for index, column in enumerate(columns)]
 
     def flags(candidates: list[list[str]]) -> str:
-        return " or ".join(
-            f"`--columns {','.join(c.role for c in filled(candidate))}`" for candidate in candidates
-        )
+        return " or ".join(f"`--columns {','.join(c.role for c in filled(one))}`" for one in candidates)
 
     are_functions = all(read_name(columns[index].label).role == "value" for index in unknown)
     if are_functions and domain != "frequency":
@@ -62,9 +60,8 @@ def find_roles(values: Array, columns: list[Column], stated: Stated) -> tuple[Do
             raise InputError(f"the first column of values falls as an imaginary part does; pass {swapped}")
         if _candidates(domain, x, _conjugated(values[:, unknown]), stated):
             raise InputError(
-                "the imaginary part has the wrong sign for a fermion, being positive at ω > 0; flip it, or "
-                f"if the columns are not ω, Re, Im, name them with --columns, from {', '.join(ROLES)}. "
-                "A real part and its error are not enough"
+                "the imaginary part is positive at ω > 0, which is the wrong sign for a fermion; flip it. If "
+                f"the columns are not ω, Re and Im, name them with --columns, from {', '.join(ROLES)}"
             )
     needs = "Im G(iω) is negative at ω > 0" if domain == "frequency" else "G keeps its sign"
     raise InputError(

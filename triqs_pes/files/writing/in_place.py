@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from ...errors import InputError
 
-BLOCK = 2**20
+COPIED_BYTES = 2**20
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 FIRST_USER_BLOCK = 512
 
@@ -14,7 +14,7 @@ FIRST_USER_BLOCK = 512
 def copy_range(source: int, target: int, start: int, stop: int, shift: int = 0) -> None:
     """Copy bytes between descriptors, to positions `shift` further on."""
     while start < stop:
-        block = os.pread(source, min(BLOCK, stop - start), start)
+        block = os.pread(source, min(COPIED_BYTES, stop - start), start)
         if not block:
             raise OSError("a file shrank while it was copied")
         start += os.pwrite(target, block, start + shift)

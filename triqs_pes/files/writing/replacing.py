@@ -18,7 +18,7 @@ import h5py
 from ...errors import InputError
 from ..archive.hdf5 import open_archive, stored_size, write_value
 from ..sharing import blind_spot, claim
-from .in_place import BLOCK, copy_range, overwrite_archive, overwrite_plain
+from .in_place import COPIED_BYTES, copy_range, overwrite_archive, overwrite_plain
 
 ROOM_FOR_METADATA = 2**16
 NAME_IS_TAKEN = "choose another name, or ask to overwrite it (--overwrite)"
@@ -80,7 +80,7 @@ def write_archive(path: Path, values: dict[str, Any], overwrite: bool, copy_of: 
         with partial.open("ab") as file:
             remaining = stored_size(values) + ROOM_FOR_METADATA
             while remaining > 0:
-                remaining -= file.write(bytes(min(remaining, BLOCK)))
+                remaining -= file.write(bytes(min(remaining, COPIED_BYTES)))
         with h5py.File(partial, "r+", locking=False) as archive:
             _check_keys_free(archive, path, values, overwrite or copy_of is not None)
             for key, value in values.items():
