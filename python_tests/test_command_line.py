@@ -50,6 +50,7 @@ def test_a_bosonic_scalar(cli, version):
         write_gf(archive, "chi", chi(matsubara(BETA, 40, boson=True)), version, "B")
     assert cli("continue", "chi.h5", *WINDOW, "--plot", "chi.png").status == 0
     assert np.allclose(read_data("chi_pes.h5", "chi_w"), chi(Z), atol=1e-5)
+    assert Path("chi.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_the_window_never_changes_the_fit(cli):

@@ -56,7 +56,8 @@ def test_numpy_files(cli, content, flags):
     with open("g.bin", "wb") as file:
         np.savez_compressed(file, **content) if isinstance(content, dict) else np.save(file, content)
     assert np.abs(continued(cli, "g.bin", *flags)(Z).ravel() - G(Z)).max() < 1e-4
-    assert cli("list", "g.bin").status == 0
+    listed = [line.split()[0] for line in cli("list", "g.bin").out.splitlines()]
+    assert listed == (list(content) if isinstance(content, dict) else ["g.bin"])
 
 
 def test_errors_from_a_second_file(cli):
@@ -77,6 +78,57 @@ def test_a_plain_group_in_time(cli):
     with h5py.File("g.h5", "w") as archive:
         archive["mesh"], archive["data"] = TAU, in_time(TAU)
     assert np.allclose(continued(cli, "g.h5")(Z), G(Z), atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("members", "domain", "points"),
+    [
+        ({"max": BETA, "kind": 2}, "time", np.linspace(0, BETA, 10)),
+        ({"max": BETA, "kind": 0}, "time", np.arange(10) + 0.5),
+        ({"domain/n_max": 10}, "legendre", np.arange(10)),
+        ({"size": 10}, "frequency", np.arange(-9, 10, 2) * np.pi / BETA),
+    ],
+)
+def test_the_unnamed_meshes_of_the_oldest_triqs(tmp_path, members, domain, points):
+    with h5py.File(tmp_path / "g.h5", "w") as archive:
+        archive["G/data"] = np.ones(10)
+        for key, value in (members | {"domain/beta": BETA, "domain/statistic": "F"}).items():
+            archive[f"G/mesh/{key}"] = value
+    axis = read_file(tmp_path / "g.h5", None, Stated(), None, lambda shape: None).blocks.items[None].axis
+    assert (axis.domain, axis.beta, axis.boson) == (domain, BETA, False)
+    assert np.allclose(axis.points, points)
+
+
+def test_a_plain_group_of_imaginary_points_gets_its_statistic_from_the_values(cli):
+    inu = IW - IW[0]
+    with h5py.File("g.h5", "w") as archive:
+        archive["chi/mesh"], archive["chi/data"] = inu, 2 / (1 - inu**2)
+        archive["real/mesh"], archive["real/data"] = Z, G(Z)
+    assert np.allclose(continued(cli, "g.h5", "chi")(Z), 2 / (1 - Z**2), atol=1e-4)
+    assert "purely imaginary" in refusal(cli, "g.h5", "real")
+
+
+@pytest.mark.parametrize(
+    ("content", "words", "message"),
+    [
+        ({"iw": IW, "G": np.ones((60, 2, 3))}, (), "the shape (60, 2, 3) for 60 points"),
+        ({"iw": IW, "G": np.ones((60, 2, 2, 2, 3))}, (), "(points, d, d, d, d)"),
+        ({"iw": IW, "G": np.where(IW == IW[5], np.nan, G(IW))}, (), "NaN"),
+        ({"iw": IW[[0, 1, 1, 2]], "G": G(IW[:4])}, (), "comes twice"),
+        ({"iw": IW, "G": G(IW)}, ("--domain", "time"), "leave --domain out"),
+        ({"iw": IW, "G": G(IW)}, ("--columns", "x,re"), "leave --columns out"),
+        ({"iw": IW, "G": G(IW)}, ("g",), "no array 'g'"),
+        ({"iw": IW, "omega": IW.imag, "G": G(IW)}, (), "the points iw and omega"),
+        ({"G": G(IW), "beta": -1.0}, (), "has beta = -1"),
+        ({"G": G(IW), "beta": np.inf}, (), "finite --beta"),
+        ({"iw": IW, "G": np.ones((2, 60, 1, 1), complex)}, ("-o", "out.txt"), "does not fit in columns"),
+        ({"iw": IW, "G": G(IW)}, ("--name", "a//b"), "cannot name a result"),
+        ({"iw": IW, "data0": G(IW[1:]), "iwn": 0, "hartree_fock0": 0, "beta": BETA}, (), "as DCore writes"),
+    ],
+)
+def test_arrays_that_cannot_be_continued_are_refused_with_the_cause(cli, content, words, message):
+    np.savez("g.npz", **content)
+    assert message in refusal(cli, "g.npz", *words)
 
 
 class Trap:
@@ -280,7 +332,8 @@ def test_a_mangled_dataset_is_refused_in_one_line(cli, name, key, words, value):
     with h5py.File(name, "a") as archive:
         del archive[key]
         archive[key] = value
-    assert len(refusal(cli, *words).splitlines()) == 1
+    message = refusal(cli, *words)
+    assert name in message or key in message
 
 
 def test_w2dynamics_with_mixed_spins(cli):

@@ -12,11 +12,12 @@ import numpy as np
 
 from ...errors import InputError, suggestion
 from ...numerics.problem.axes import Axis
+from ...numerics.problem.conventions import SINGLE_PRECISION
 from ...sampled import Blocks, Sampled
 from ..source import LARGEST, SizeCheck, Source, Stated
 from ..text.table import numbers_in
 
-FIRST_LINE = re.compile(r"\s*(\d+)\s+(\d+)\s+(\d+\.\d*(?:[eE][+-]?\d+)?)\s+\d+\s+([A-Za-z]\w*)\s*", re.ASCII)
+FIRST_LINE = re.compile(r"\s*\d+\s+\d+\s+\d+(\.\d*)?([eE][+-]?\d+)?\s+\d+\s+[A-Za-z]\w*\s*", re.ASCII)
 CHANNELS = ("P", "P_PH", "PH", "PH_C", "PP", "T0")
 BOSONIC = ("PH", "PH_C", "PP")
 SYMMETRIC = ("P_PH", "PH", "PH_C")  # ALF averages these over τ and β - τ, and writes the first half.
@@ -46,13 +47,13 @@ def read_alf(path: Path, lines: list[str], flags: Stated, check_size: SizeCheck)
     if channel == "T0":
         boson, beta = flags.statistic == "boson", np.inf
         notes.append("this channel does not say what was measured; a response needs `--statistic boson`")
-    if count < 2 or np.any(np.diff(tau) <= 0) or tau[0] < 0 or tau[-1] > float(last_time):
-        raise InputError(f"the times in {path} do not rise from 0 to {float(last_time):g}, as line 1 says")
+    if count < 2 or np.any(np.diff(tau) <= 0) or tau[0] < 0 or tau[-1] > beta * (1 + SINGLE_PRECISION):
+        raise InputError(f"the times in {path} do not rise from 0 to {beta:g}, as its first line says")
     if len(covariance) and int(bins) < 2 * count:  # ALF's own analysis warns at the same point.
         notes.append(f"the covariance is left out, because {bins} bins are too few to estimate it")
     elif len(covariance):
         error = covariance.reshape(count, count)
         notes.append("the errors are its covariance")
-    axis = Axis("time", tau, boson, beta)
+    axis = Axis("time", np.minimum(tau, beta), boson, beta)
     sampled = Sampled(axis, values if boson else -values, error=error if error.any() else None)
     return Source(Blocks({None: sampled}), tuple(notes), {"symmetric": True} if channel in SYMMETRIC else {})

@@ -14,7 +14,7 @@ from ..inference.sampling import sample
 from ..source import LARGEST, SizeCheck, Source, Stated
 from . import layouts
 from .entries import EntryColumns, block_names, group_entries, group_matrices
-from .headers import Column, Header, read_header, read_name
+from .headers import Column, read_header
 from .roles import find_roles
 from .table import Table
 
@@ -22,8 +22,8 @@ MOST_COLUMNS_SHOWN = 13  # the points and three orbitals with their errors
 
 
 def read_columns(table: Table, flags: Stated, check_size: SizeCheck) -> Source:
-    header = read_header(table.header, table.values.shape[1])
-    columns, origin = _columns(table, header, flags)
+    named, header = read_header(table.header, table.values.shape[1])
+    columns, origin = _columns(table, named, flags)
     _check_finite(table, columns)
     groups = _rows_by_orbital(table, columns, check_size)
     stated = _with_header(flags, header, columns)
@@ -52,9 +52,8 @@ def read_columns(table: Table, flags: Stated, check_size: SizeCheck) -> Source:
     return Source(Blocks(items), tuple(dict.fromkeys(notes)), options)
 
 
-def _columns(table: Table, header: Header, flags: Stated) -> tuple[list[Column], str]:
+def _columns(table: Table, named: list[Column], flags: Stated) -> tuple[list[Column], str]:
     """A first role for each column, and where those roles came from."""
-    named = [read_name(name) for name in header.names or ()]
     if flags.columns is not None:
         columns = layouts.stated_columns(flags.columns, table.values.shape[1])
         for index, column in enumerate(named):
@@ -106,7 +105,7 @@ def _rows_by_orbital(table: Table, columns: list[Column], check_size: SizeCheck)
     return dict(zip(block_names(list(groups)), groups.values(), strict=True))
 
 
-def _with_header(flags: Stated, header: Header, columns: list[Column]) -> Stated:
+def _with_header(flags: Stated, header: Stated, columns: list[Column]) -> Stated:
     """Add what the header says, unless a flag has said it."""
     labels = [column.label.lower() for column in columns if column.role in ("re", "im", "value")]
     is_susceptibility = all(label.startswith(("chi", "χ")) for label in labels)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from ...numerics.problem.axes import Domain
+from ..source import Stated
 
 LONGEST_LINE, MOST_LINES = 1_000_000, 100_000  # enough to name each entry of the largest matrix
 AXIS_NAMES: dict[Domain | None, str] = {
@@ -41,24 +42,16 @@ class Column:
     domain: Domain | None = None
 
 
-@dataclass(frozen=True)
-class Header:
-    names: list[str] | None = None  # one for each column
-    beta: float | None = None
-    statistic: str | None = None
-
-
-def read_header(lines: tuple[str, ...], width: int) -> Header:
+def read_header(lines: tuple[str, ...], width: int) -> tuple[list[Column], Stated]:
+    """The columns, if the header names them all, and what it says of β and the statistic."""
     texts = [line[:LONGEST_LINE].strip().lstrip("#%!/ \t").strip() for line in lines[-MOST_LINES:]]
     whole = "\n".join(texts)
     betas = {float(re.sub("[dD]", "e", text.replace(",", "."))) for text in BETA_SETTING.findall(whole)}
     beta = betas.pop() if len(betas) == 1 else 0.0
-    statistic = STATISTIC_SETTING.search(whole)
-    return Header(
-        next((names for names in _candidates(texts, width) if _names_columns(names, width)), None),
-        beta if 0 < beta < float("inf") else None,
-        statistic[1].lower() if statistic else None,
-    )
+    statistic = match[1].lower() if (match := STATISTIC_SETTING.search(whole)) else None
+    names = next((names for names in _candidates(texts, width) if _names_columns(names, width)), [])
+    stated = Stated(beta=beta if 0 < beta < float("inf") else None, statistic=statistic)
+    return list(map(read_name, names)), stated
 
 
 def read_name(name: str) -> Column:
