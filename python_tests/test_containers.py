@@ -113,7 +113,7 @@ def test_a_plain_group_of_imaginary_points_gets_its_statistic_from_the_values(cl
     [
         ({"iw": IW, "G": np.ones((60, 2, 3))}, (), "the shape (60, 2, 3) for 60 points"),
         ({"iw": IW, "G": np.ones((60, 2, 2, 2, 3))}, (), "(points, d, d, d, d)"),
-        ({"iw": IW, "G": np.where(IW == IW[5], np.nan, G(IW))}, (), "NaN"),
+        ({"iw": IW, "G": np.where(IW[5] == IW, np.nan, G(IW))}, (), "NaN"),
         ({"iw": IW[[0, 1, 1, 2]], "G": G(IW[:4])}, (), "comes twice"),
         ({"iw": IW, "G": G(IW)}, ("--domain", "time"), "leave --domain out"),
         ({"iw": IW, "G": G(IW)}, ("--columns", "x,re"), "leave --columns out"),
