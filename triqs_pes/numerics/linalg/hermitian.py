@@ -75,8 +75,11 @@ def standard_components(size: int, real: bool) -> Array:
 def to_coordinates(matrices: Array, components: Array) -> Array:
     if components.size == 1:
         return matrices[..., 0].real * components[0, 0]
-    flat = components.reshape(len(components), -1)
-    return (matrices.reshape(*matrices.shape[:-2], flat.shape[1]) @ flat.conj().T).real
+    matrices = matrices.real if np.isrealobj(components) else matrices
+    flat = np.ascontiguousarray(matrices, components.dtype).reshape(-1, components[0].size)
+    # Real and imaginary parts side by side make this a real product, at half the cost of a complex one.
+    rows = np.ascontiguousarray(components).reshape(len(components), -1).view(float)
+    return (flat.view(float) @ rows.T).reshape(*matrices.shape[:-2], len(components))
 
 
 def to_matrices(coordinates: Array, components: Array) -> Array:

@@ -1,0 +1,133 @@
+"""The matrix step of a continuum, the bending of masses, and the draws that rest on both."""
+
+import numpy as np
+import pytest
+from models import matsubara, normal
+
+from triqs_pes.numerics.continuum.bending import bend_to_fit
+from triqs_pes.numerics.continuum.matrices import matrix_continuum
+from triqs_pes.numerics.linalg.hermitian import dagger, outer, standard_components, to_coordinates
+from triqs_pes.numerics.problem.axes import Axis
+from triqs_pes.numerics.problem.compression import System
+from triqs_pes.numerics.problem.pole_sum import PoleSum, grid_widths
+from triqs_pes.numerics.problem.problem import Problem
+from triqs_pes.numerics.uncertainty.continua import draw_masses
+from triqs_pes.numerics.uncertainty.posterior import Alternatives
+
+AXIS = Axis("frequency", matsubara()[:60].imag, False, 40.0)
+GRID = np.sinh(np.linspace(-2.5, 2.5, 140))
+
+
+def band(centre, width):
+    masses = np.exp(-0.5 * ((GRID - centre) / width) ** 2) * np.gradient(GRID) + 1e-14
+    return masses / masses.sum()
+
+
+def mixed_bands(size, count):
+    """Bands of rank one, each along its own complex vector, so that no basis makes the sum diagonal."""
+    vectors = normal((count, size)) / np.sqrt(count)
+    bands = np.array([band(centre, 0.8) for centre in np.linspace(-1.2, 1.2, count)])
+    return np.tensordot(bands.T, outer(vectors, vectors), 1)
+
+
+def system_of(masses, noise, noisy=True):
+    """`noise` is a number, or one for each component."""
+    components = standard_components(masses.shape[1], np.isrealobj(masses))
+    values = AXIS.kernel(GRID).T @ to_coordinates(masses, components)
+    sigma = np.full(values.shape, noise)
+    values = values + noisy * sigma * np.random.default_rng(1).normal(size=values.shape)
+    return System(Problem(AXIS, components, values, sigma, cutoff=2 * GRID[-1]))
+
+
+def on_grid(masses):
+    return PoleSum.plain(GRID, masses, grid_widths(GRID), False)
+
+
+def from_diagonal(system, masses):
+    return matrix_continuum(
+        system, on_grid(masses), np.eye(masses.shape[1]), np.einsum("xii->ix", masses).real
+    )
+
+
+def chi2(system, masses):
+    return system.chi2(system.kernel(GRID), masses)
+
+
+def distance(masses, exact):
+    return np.linalg.norm(masses - exact, axis=(1, 2)).sum() / np.linalg.norm(exact, axis=(1, 2)).sum()
+
+
+def is_causal(masses):
+    return np.linalg.eigvalsh(masses).min() > -1e-14 * np.abs(masses).max()
+
+
+@pytest.mark.parametrize(("size", "count"), [(2, 6), (12, 36), (3, 2)], ids=["small", "large", "singular"])
+def test_the_diagonal_and_the_data_give_the_whole_matrix(size, count):
+    exact = mixed_bands(size, count)
+    system = system_of(exact, 1e-5)
+    found = from_diagonal(system, exact)
+    assert found.converged
+    assert is_causal(found.masses)
+    assert chi2(system, found.masses) < 1.5 * system.target.size
+    assert distance(found.masses, exact) < 0.03 < distance(exact * np.eye(size), exact) / 10
+
+
+def test_quiet_components_are_fitted_within_their_own_errors():
+    exact = mixed_bands(3, 9)
+    system = system_of(exact, np.geomspace(1e-6, 1e-4, 9))
+    assert chi2(system, from_diagonal(system, exact).masses) < 1.5 * system.target.size
+
+
+def test_the_matrix_turns_with_the_basis_and_scales_with_the_unit():
+    exact, turn = mixed_bands(3, 9), np.linalg.qr(normal((3, 3)))[0]
+    diagonal, turned = np.einsum("xii->ix", exact).real, 1e3 * turn @ exact @ dagger(turn)
+    first = from_diagonal(system_of(exact, 1e-4, noisy=False), exact)
+    second = matrix_continuum(system_of(turned, 0.1, noisy=False), on_grid(turned), turn.T, 1e3 * diagonal)
+    assert distance(dagger(turn) @ second.masses @ turn / 1e3, first.masses) < 1e-6
+
+
+def test_a_peak_of_one_orbital_does_not_leak_into_another():
+    dip = band(0, 1.5) * GRID**2
+    exact = np.stack([band(0, 0.03), dip], axis=1)[..., None] * np.eye(2)
+    found = from_diagonal(system_of(exact, 1e-2), exact).masses
+    near = np.abs(GRID) < 0.1
+    assert found[near, 1, 1].sum() < 2 * dip[near].sum()
+
+
+def test_data_that_no_causal_matrix_meets_are_not_called_converged():
+    acausal = band(0, 1)[:, None, None] * np.array([[1, 1.5], [1.5, 1]])
+    found = from_diagonal(system_of(acausal, 1e-4), acausal)
+    assert is_causal(found.masses)
+    assert not found.converged
+
+
+@pytest.mark.parametrize("noise", [1e-3, 1e-7])
+def test_bent_masses_meet_equations_that_have_no_noise(noise):
+    exact = band(0.3, 0.9)
+    system = system_of(exact[:, None, None], noise, noisy=False)
+    bent = bend_to_fit(system, GRID, 1.1 * band(0.25, 1.0))
+    assert bent.min() > 0
+    assert chi2(system, bent[:, None, None]) < 3
+    assert np.abs(bent - exact).sum() < 0.05
+    assert np.array_equal(bend_to_fit(system, GRID, exact), exact)
+
+
+def test_draws_span_rivals_that_differ_a_hundredfold():
+    rivals, weights = np.array([band(2, 0.5), band(2, 0.04)]), np.array([0.7, 0.3])
+    average = (weights @ rivals)[:, None, None]
+    alternatives = (Alternatives(np.ones(1), weights, rivals),)
+    system = system_of(average, 3e-2, noisy=False)
+    drawn = draw_masses(system, on_grid(average), alternatives, 200, np.random.default_rng(0))[..., 0, 0]
+    away = drawn[:, np.abs(GRID - 2) > 0.25].sum(axis=1) / drawn.sum(axis=1)
+    assert np.mean(away < 1e-3) == pytest.approx(weights[1], abs=0.1)
+    assert np.mean(away > 0.2) == pytest.approx(weights[0], abs=0.1)
+
+
+@pytest.mark.parametrize(("size", "count"), [(1, 3), (8, 24), (3, 2)], ids=["scalar", "large", "singular"])
+def test_every_draw_is_causal_and_new_and_within_the_noise(size, count):
+    fit = mixed_bands(size, count)
+    system = system_of(fit, 1e-4, noisy=False)
+    for drawn in draw_masses(system, on_grid(fit), (), 5, np.random.default_rng(0)):
+        assert is_causal(drawn)
+        assert 1 < chi2(system, drawn) / size**2 < 40
+        assert 0.02 < distance(drawn, fit) < 1
