@@ -8,12 +8,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from ..linalg.hermitian import Array, dagger, hermitian_part
+from ..linalg.hermitian import Array, dagger, hermitian_part, to_matrices, traces
 from .problem import Problem
 from .samples import Samples
 
 ROUNDING = 1e-11  # what the data's own arithmetic and a change of basis leave of an exact zero
 INVERSION = 1e-9  # likewise after Dyson's equation; to drop so weak a coupling keeps the data causal
+FIRST_ROWS = 60  # These define the basis, since the later ones of a self-energy are mostly noise.
 MOST_SMALL_ORBITALS = 20  # beyond, a basis of all matrix components takes too much memory and time
 
 
@@ -39,13 +40,19 @@ def natural_basis(rows: Array) -> Array:
 
 
 def entry_vectors(problem: Problem) -> Array:
-    """Rows v for which v^† G v stands in for the diagonal, whatever the user's basis."""
+    """Rows v for which v^† G v stands in for the diagonal, whatever the user's basis.
+
+    They diagonalise the pattern in which the orbitals differ most, so that little is left off the diagonal.
+    """
     if problem.size == 1:
         return np.ones((1, 1))
-    rows = problem.matrices
+    rows = to_matrices(problem.values[:FIRST_ROWS], problem.components)
     if problem.axis.domain == "frequency":
-        rows = problem.axis.without_last_value(rows)
-    return natural_basis(rows[:60]).T
+        rows[::2] -= rows[::2].mean(axis=0)  # A constant says nothing about the spectrum.
+    rows -= traces(rows)[:, None, None] * np.eye(problem.size) / problem.size
+    # One step of the power method lets the leading pattern dominate, while the others lift its degeneracies.
+    overlaps = np.tensordot(rows, rows.conj(), ((1, 2), (1, 2))).real
+    return natural_basis(np.tensordot(overlaps / (np.abs(overlaps).max() or 1), rows, 1)).T
 
 
 def independent_blocks(
@@ -77,7 +84,7 @@ def independent_blocks(
 
     bases = groups(np.eye(size))
     if not samples.has_entry_errors:  # errors by entry tie the problem to the user's basis
-        rows = axis.to_rows(dynamic[:30])
+        rows = axis.to_rows(dynamic[: FIRST_ROWS // 2])
         bases = [part for b in bases for part in natural_groups(b, rows)]
 
     if len(bases) == 1 and size > MOST_SMALL_ORBITALS and np.abs(dynamic).max() > negligible:
