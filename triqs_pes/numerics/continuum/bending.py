@@ -36,15 +36,20 @@ def bend(equations: EntryEquations, masses: Array, targets: Array, allowed: floa
         if not active.any():
             break
         field, misfit = _least_change(equations, masses[active], residual[active], boldness[active])
-        longest = np.sqrt((field * field.conj()).real.sum(axis=3).max(axis=(1, 2)))
-        share = LONGEST / np.maximum(longest, LONGEST)
-        factor = np.eye(equations.size) + share[:, None, None, None] / 2 * field
-        masses[active] = factor @ masses[active] @ factor
+        masses[active], share = step_along(field, masses[active])
         # A misfit that is accepted leaves the target, so that the next steps converge quadratically.
         accepted = equations.chi2(misfit) < allowed * entries * PATIENCE**step
         targets[active] -= (accepted & (share == 1))[:, None, None, None] * misfit
         boldness[active] *= np.where(accepted | (share < 1), share, BOLDER)
     return masses
+
+
+def step_along(field: Array, masses: Array) -> tuple[Array, Array]:
+    """The changed masses, and the share of each spectrum's field that was safe to apply."""
+    longest = np.sqrt((field * field.conj()).real.sum(axis=3).max(axis=(1, 2)))
+    share = LONGEST / np.maximum(longest, LONGEST)
+    factor = np.eye(field.shape[-1]) + share[:, None, None, None] / 2 * field
+    return factor @ masses @ factor, share
 
 
 def _least_change(

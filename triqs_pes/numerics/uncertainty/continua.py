@@ -10,7 +10,7 @@ So each draw also lowers the faint parts of the spectrum by a random amount.
 import numpy as np
 
 from ...progress import progress
-from ..continuum.bending import bend
+from ..continuum.bending import bend, step_along
 from ..continuum.entries import EntryEquations
 from ..continuum.fields import effects_of, likeliest_field, smooth_modes
 from ..linalg.hermitian import Array, dagger, hermitian_part, matrix_function
@@ -55,8 +55,7 @@ def draw_masses(
         field, misfit = likeliest_field(equations, effects, modes, targets - equations.values(start))
         # The misfit is noise only as far as noise is likely. The rest is for bending to remove.
         misfit /= np.sqrt(np.maximum(equations.chi2(misfit) / system.target.size, 1))[:, None, None, None]
-        factors = _root_of_exp(field) @ factors
-        bent = bend(equations, factors @ dagger(factors), targets - misfit, ALLOWED_CHI2)
+        bent = bend(equations, step_along(field, start)[0], targets - misfit, ALLOWED_CHI2)
         drawn[first : first + number] = hermitian_part(equations.outward(bent))
     return drawn
 
