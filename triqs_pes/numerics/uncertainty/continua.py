@@ -19,7 +19,8 @@ from ..problem.pole_sum import PoleSum
 from .posterior import Alternatives
 
 # With this Matérn process, the central 90% of the draws hold known spectra about that often.
-AMPLITUDE, LENGTH, ORDER = 0.6, 0.35, 1.5
+AMPLITUDE, LENGTH, ORDER = 0.55, 0.35, 1.5
+PACE = 0.25  # Along the grid, it advances as this power of the mass.
 FAINT, TRIM = 0.1, 3.0  # A density below this share of the usual one is lowered by up to so many e-folds.
 ALLOWED_CHI2 = 3.0  # Bending may miss each entry by this much, while the noise moves it by ten or more.
 CHUNK_ELEMENTS = 50_000  # The masses of the draws that are made together stay within the cache.
@@ -39,7 +40,7 @@ def draw_masses(
     masses = equations.inward(part.masses.real if real else part.masses)
     roots = matrix_function(lambda values: np.sqrt(np.abs(values)), masses)
     # The grid is fine near ω = 0 even where that is an empty dip. Ripples there would make the slope wild.
-    steps = np.cbrt(np.minimum(typical / typical.mean(), 1))
+    steps = np.minimum(typical / typical.mean(), 1) ** PACE
     modes = AMPLITUDE / np.sqrt(size) * smooth_modes(part, steps, LENGTH, ORDER)
     drawn = np.empty((count, *masses.shape), masses.dtype)
     chunk = max(1, CHUNK_ELEMENTS // masses.size)
