@@ -1,9 +1,12 @@
 """The matrix step of a continuum, the bending of masses, and the draws that rest on both."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from models import matsubara, normal
+from models import fermi_liquid, matsubara, noisy, normal
 
+import triqs_pes as pes
 from triqs_pes.numerics.continuum.bending import bend_to_fit
 from triqs_pes.numerics.continuum.matrices import matrix_continuum
 from triqs_pes.numerics.linalg.hermitian import dagger, outer, standard_components, to_coordinates
@@ -11,6 +14,7 @@ from triqs_pes.numerics.problem.axes import Axis
 from triqs_pes.numerics.problem.compression import System
 from triqs_pes.numerics.problem.pole_sum import PoleSum, grid_widths
 from triqs_pes.numerics.problem.problem import Problem
+from triqs_pes.numerics.problem.symmetry import entry_vectors
 from triqs_pes.numerics.uncertainty.continua import draw_masses
 from triqs_pes.numerics.uncertainty.posterior import Alternatives
 
@@ -30,12 +34,12 @@ def mixed_bands(size, count):
     return np.tensordot(bands.T, outer(vectors, vectors), 1)
 
 
-def system_of(masses, noise, noisy=True):
+def system_of(masses, noise, scatter=1):
     """`noise` is a number, or one for each component."""
     components = standard_components(masses.shape[1], np.isrealobj(masses))
     values = AXIS.kernel(GRID).T @ to_coordinates(masses, components)
     sigma = np.full(values.shape, noise)
-    values = values + noisy * sigma * np.random.default_rng(1).normal(size=values.shape)
+    values = values + scatter * sigma * np.random.default_rng(1).normal(size=values.shape)
     return System(Problem(AXIS, components, values, sigma, cutoff=2 * GRID[-1]))
 
 
@@ -81,8 +85,8 @@ def test_quiet_components_are_fitted_within_their_own_errors():
 def test_the_matrix_turns_with_the_basis_and_scales_with_the_unit():
     exact, turn = mixed_bands(3, 9), np.linalg.qr(normal((3, 3)))[0]
     diagonal, turned = np.einsum("xii->ix", exact).real, 1e3 * turn @ exact @ dagger(turn)
-    first = from_diagonal(system_of(exact, 1e-4, noisy=False), exact)
-    second = matrix_continuum(system_of(turned, 0.1, noisy=False), on_grid(turned), turn.T, 1e3 * diagonal)
+    first = from_diagonal(system_of(exact, 1e-4, scatter=0), exact)
+    second = matrix_continuum(system_of(turned, 0.1, scatter=0), on_grid(turned), turn.T, 1e3 * diagonal)
     assert distance(dagger(turn) @ second.masses @ turn / 1e3, first.masses) < 1e-6
 
 
@@ -104,7 +108,7 @@ def test_data_that_no_causal_matrix_meets_are_not_called_converged():
 @pytest.mark.parametrize("noise", [1e-3, 1e-7])
 def test_bent_masses_meet_equations_that_have_no_noise(noise):
     exact = band(0.3, 0.9)
-    system = system_of(exact[:, None, None], noise, noisy=False)
+    system = system_of(exact[:, None, None], noise, scatter=0)
     bent = bend_to_fit(system, GRID, 1.1 * band(0.25, 1.0))
     assert bent.min() > 0
     assert chi2(system, bent[:, None, None]) < 3
@@ -116,7 +120,7 @@ def test_draws_span_rivals_that_differ_a_hundredfold():
     rivals, weights = np.array([band(2, 0.5), band(2, 0.04)]), np.array([0.7, 0.3])
     average = (weights @ rivals)[:, None, None]
     alternatives = (Alternatives(np.ones(1), weights, rivals),)
-    system = system_of(average, 3e-2, noisy=False)
+    system = system_of(average, 3e-2, scatter=0)
     drawn = draw_masses(system, on_grid(average), alternatives, 200, np.random.default_rng(0))[..., 0, 0]
     away = drawn[:, np.abs(GRID - 2) > 0.25].sum(axis=1) / drawn.sum(axis=1)
     assert np.mean(away < 1e-3) == pytest.approx(weights[1], abs=0.1)
@@ -126,8 +130,27 @@ def test_draws_span_rivals_that_differ_a_hundredfold():
 @pytest.mark.parametrize(("size", "count"), [(1, 3), (8, 24), (3, 2)], ids=["scalar", "large", "singular"])
 def test_every_draw_is_causal_and_new_and_within_the_noise(size, count):
     fit = mixed_bands(size, count)
-    system = system_of(fit, 1e-4, noisy=False)
+    system = system_of(fit, 1e-4, scatter=0)
     for drawn in draw_masses(system, on_grid(fit), (), 5, np.random.default_rng(0)):
         assert is_causal(drawn)
-        assert 1 < chi2(system, drawn) / size**2 < 40
+        assert size**2 < chi2(system, drawn) < 3 * system.target.size
         assert 0.02 < distance(drawn, fit) < 1
+
+
+def test_no_draw_of_a_dirty_metal_has_a_wild_quasiparticle_weight():
+    iw = matsubara(100.0)
+    fit = pes.fit_array(iw, noisy(fermi_liquid(iw + 0.03j), 3e-3), kind="self_energy", spectrum="continuous")
+    weights = [draw.quasiparticle_weight() for draw in fit.draw(100, seed=0)]
+    low, high = np.quantile(weights, [0.16, 0.84])
+    assert np.std(weights) == pytest.approx((high - low) / 2, rel=0.3)
+
+
+def test_the_entries_are_the_orbitals_whatever_the_constant_and_the_noise_of_the_tail():
+    turn = np.linalg.qr(normal((3, 3)))[0]
+    masses = turn * np.stack([band(-1, 0.5), band(0, 1), band(1, 0.7)], axis=1)[:, None] @ dagger(turn)
+    problem = system_of(masses, 1e-6).problem
+    values = problem.values.copy()
+    values[::2] += np.arange(9)
+    values[-20:] += 10 * normal((20, 9)).real
+    overlaps = np.abs(entry_vectors(replace(problem, values=values)).conj() @ turn)
+    assert overlaps.max(axis=1) == pytest.approx(1, abs=1e-6)

@@ -87,6 +87,18 @@ def growth():
         record(f"{size} orbitals", seconds, distance(traces([fit], z), exact), note)
 
 
+def continua(sizes=(1, 2, 4, 8, 16, 32), draws=10):
+    """Blocks that couple to bands: the fit, and what one draw costs."""
+    iw = problems.matsubara(40, 200)
+    for size in sizes:
+        data = problems.shell(iw, size, True) + 1e-5 * problems.normal((len(iw), size, size))
+        fit, seconds = timed(lambda data=data: pes.fit_array(iw, data))
+        each = timed(lambda fit=fit: fit.draw(draws, seed=0))[1] / draws
+        exact = np.einsum("nii->n", problems.shell(problems.LINE, size, True))
+        found = -np.einsum("nii->n", fit(problems.LINE)).imag
+        record(f"{size} orbitals", seconds, distance(found, exact), f"{each:.4f} s for each draw")
+
+
 def satellites(size=70, count=10):
     """Bands that couple to a bath of levels, with the same noise on every entry."""
     iw, _, z, _ = problems.band_structure(1, size)

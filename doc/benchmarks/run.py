@@ -215,6 +215,7 @@ SECTIONS = {
     "10x10": lambda: shell(10, True),
     "14x14-levels": lambda: shell(14, False),
     "14x14-bands": lambda: shell(14, True),
+    "bands-growth": matrices.continua,
     "diagonal": diagonal,
     "diagonal-2-ranks": lambda: bands("16 k-points, two ranks", 16),
     "diagonal-200k": lambda: bands("200 k-points, two workers", 200, workers=2, repeats=1),

@@ -4,7 +4,7 @@ The data are the fit's own values with fresh noise. The likeliest smooth correct
 notice of the field, as in a linear model, and bending removes what is left in second order.
 
 Every model rounds off the edges of bands and fills in dips, and no Gaussian process would sharpen them again.
-So each draw also lowers the faint parts of the spectrum by a random amount.
+So most draws also lower the faint parts of the spectrum by random amounts.
 """
 
 import numpy as np
@@ -21,7 +21,7 @@ from .posterior import Alternatives
 # With this Matérn process, the central 90% of the draws hold known spectra about that often.
 AMPLITUDE, LENGTH, ORDER = 0.55, 0.35, 1.5
 PACE = 0.25  # Along the grid, it advances as this power of the mass.
-FAINT, TRIM = 0.1, 3.0  # A density below this share of the usual one is lowered by up to so many e-folds.
+FAINT, TRIM = 0.1, 4.0  # A density below this share of the usual one is lowered by up to so many e-folds.
 ALLOWED_CHI2 = 3.0  # Bending may miss each entry by this much, while the noise moves it by ten or more.
 CHUNK_ELEMENTS = 50_000  # The masses of the draws that are made together stay within the cache.
 
@@ -43,12 +43,14 @@ def draw_masses(
     steps = np.minimum(typical / typical.mean(), 1) ** PACE
     modes = AMPLITUDE / np.sqrt(size) * smooth_modes(part, steps, LENGTH, ORDER)
     drawn = np.empty((count, *masses.shape), masses.dtype)
+    faint = _faint_parts(part, system.axis.lowest)
     chunk = max(1, CHUNK_ELEMENTS // masses.size)
     for first in progress(range(0, count, chunk), "draw"):
         number = min(chunk, count - first)
         coefficients = rng.normal(size=(number, size, size, modes.shape[1]))
         factors = roots @ _root_of_exp(equations.field(modes, coefficients))
-        factors *= np.exp(-np.outer(rng.uniform(0, TRIM, number), _faintness(part)) / 2)[..., None, None]
+        depths = np.maximum(rng.uniform(-TRIM / 2, TRIM, (number, len(faint))), 0)
+        factors *= np.exp(-depths @ faint / 2)[..., None, None]
         for index, entry in enumerate(alternatives):
             factors[:, :, index] *= np.sqrt(_rival_ratios(entry, number, rng))[..., None]
         start, targets = factors @ dagger(factors), equations.targets(_noisy_targets(system, number, rng))
@@ -67,13 +69,17 @@ def _root_of_exp(field: Array) -> Array:
     return unit + half + half @ half / 2
 
 
-def _faintness(part: PoleSum) -> Array:
-    """Near 0 within a band and at a sharp pole, and near 1 in wings and dips."""
+def _faint_parts(part: PoleSum, lowest: float) -> Array:
+    """Two rows that are near 0 within a band and at a sharp pole.
+
+    The first is near 1 in all wings and dips. The second is so only at the bottom of a dip at ω = 0, which is
+    too narrow for the data to resolve, and yet moves the slope there.
+    """
     broad, faintness = part.widths[:, 0] > 0, np.zeros(len(part.poles))
     masses = part.amplitudes[broad] + np.finfo(float).tiny
     density = masses / part.widths[broad].sum(axis=1)
     faintness[broad] = FAINT / (FAINT + density / np.average(density, weights=masses))
-    return faintness
+    return np.array([faintness, faintness / (1 + (2 * part.poles / lowest) ** 2)])
 
 
 def _rival_ratios(entry: Alternatives, count: int, rng: np.random.Generator) -> Array:
