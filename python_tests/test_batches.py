@@ -30,7 +30,7 @@ def test_options_may_have_the_batch_axis():
     errors = np.outer([1, 2, 3, 4], np.full(50, 1e-5))
     fits = pes.fit_many(IW, 1 + DATA, error=errors, start=pes.fit_many(IW, 1 + DATA))
     assert np.allclose([fit.residuals()[2][:, 0] for fit in fits], errors)
-    assert all("like the start" in str(fit) for fit in fits)
+    assert all("because the start is one" in str(fit) for fit in fits)
 
 
 @pytest.mark.parametrize("workers", [1, 2])

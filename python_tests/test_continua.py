@@ -20,8 +20,6 @@ from models import (
 )
 
 import triqs_pes as pes
-from triqs_pes.numerics.continuum.bands import Bands
-from triqs_pes.numerics.continuum.default_model import DefaultModel
 
 IW = matsubara()
 
@@ -155,9 +153,9 @@ def test_a_contradiction_is_named(data, options, cause):
 
 
 def test_a_fit_that_is_cut_short_says_so(monkeypatch):
-    monkeypatch.setattr("triqs_pes.numerics.continuum.entropy.NEWTON_STEPS", 0)
+    monkeypatch.setattr("triqs_pes.numerics.continuum.laplace.MAX_ITERATIONS", 1)
     with pytest.warns(pes.FitWarning) as caught:
-        assert not pes.fit_array(IW, noisy(metal(IW), 1e-5)).converged
+        assert not pes.fit_array(IW, noisy(metal(IW), 1e-5), error=1e-5).converged
     assert any("did not converge" in str(warning.message) for warning in caught)
 
 
@@ -196,12 +194,7 @@ def test_order_and_half_of_the_frequencies_do_not_matter():
         assert distance(pes.fit_array(both[part], mirrored[part], error=1e-4)(LINE), expected) < 1e-4
 
 
-def test_weight_that_the_default_model_misses_is_still_fitted(monkeypatch):
-    narrow = DefaultModel(Bands(np.array([2.0]), np.array([0.2]), np.ones(1)), 0.0)
-    monkeypatch.setattr(
-        "triqs_pes.numerics.continuum.default_model.model_of_poles", lambda *arguments: narrow
-    )
-
+def test_a_faint_band_on_the_other_side_is_found():
     def g(z):
         return 0.99 * gaussian(z, 2, 0.2) + 0.01 * gaussian(z, -1, 0.2)
 

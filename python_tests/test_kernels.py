@@ -52,14 +52,12 @@ def small_problem(boson):
     iw = matsubara(10, 30, boson)
     data = noisy(pole_sum(*finite_system(2, 3))(iw), 1e-3)
     error = np.random.default_rng(1).uniform(1e-3, 3e-3, data.shape)
-    return replace(
-        reduce_samples(Samples(Axis("frequency", iw.imag, boson), data, error)).problem, cutoff=9.0
-    )
+    return replace(reduce_samples(Samples(Axis("frequency", iw.imag, boson), data, error))[0], cutoff=9.0)
 
 
 @pytest.mark.parametrize("has_constant", [False, True])
 def test_compression_keeps_differences_of_chi2(has_constant):
-    problem = replace(small_problem(False), has_constant=has_constant)
+    problem = replace(small_problem(False), free=("constant",) * has_constant)
     system, (poles, masses) = System(problem), finite_system(2, 3)
     full, compressed = zip(
         *[(problem.chi2(x, masses), system.chi2(system.kernel(x), masses)) for x in (poles, poles * 1.02)],

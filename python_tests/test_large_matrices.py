@@ -112,9 +112,25 @@ def test_a_non_orthogonal_basis(condition, told):
 
 def test_a_hybridization_is_no_green_function():
     assert pes.fit_array(IW, 0.3 * DATA).kind == "hybridization"
-    with pytest.warns(pes.FitWarning, match="contradict the sum rule"):
-        fit = pes.fit_array(IW, 0.3 * DATA, kind="green")
-    assert distance(fit(Z), 0.3 * G(Z)) < 1e-3
+
+
+@pytest.mark.parametrize("size", [4, SIZE])
+@pytest.mark.parametrize(
+    ("shift", "options", "message"),
+    [
+        (0, {"kind": "green"}, "total weight of 0.3, not 1"),
+        (1, {"constant": 0, "norm": 0.3}, "contradict the constant"),
+        (1, {"kind": "green"}, "tend to the constant"),
+    ],
+)
+def test_what_is_stated_is_imposed_with_a_warning_at_every_size(size, shift, options, message):
+    data = noisy(0.3 * pole_sum(*finite_system(size, 2 * size))(IW), 1e-6) + shift * np.eye(size)
+    with pytest.warns(pes.FitWarning) as caught:
+        fit = pes.fit_array(IW, data, spectrum="discrete", **options)
+    assert any(message in str(warning.message) for warning in caught)
+    assert not fit.constant.any()
+    assert np.abs(fit.weights.sum(axis=0) - options.get("norm", 1) * np.eye(size)).max() < 1e-9
+    assert_causal(fit)
 
 
 @pytest.mark.parametrize(("options", "precision"), [({}, 1e-5), ({"constant": CONSTANT, "norm": 3}, 1e-12)])
@@ -124,15 +140,6 @@ def test_a_self_energy(options, precision):
     assert np.abs(fit.constant - CONSTANT).max() < precision
     assert np.abs(fit.weights.sum(axis=0) - 3 * np.eye(SIZE)).max() < 100 * precision
     assert distance(fit(Z), 3 * G(Z)) < 1e-3
-
-
-@pytest.mark.parametrize(
-    ("options", "message"), [({"constant": 0}, "contradict the constant"), ({"kind": "green"}, "tend to a")]
-)
-def test_a_constant_that_was_denied_is_kept(options, message):
-    with pytest.warns(pes.FitWarning, match=message):
-        fit = pes.fit_array(IW, CONSTANT + DATA, **options)
-    assert np.abs(fit.constant - CONSTANT).max() < 1e-5
 
 
 def test_runs_show_errors_that_one_run_hides():

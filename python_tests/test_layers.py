@@ -29,6 +29,7 @@ NUMERICS = [
     "problem",
     "projection",
     "noise",
+    "readings",
     "estimation",
     "relaxation",
     "continuum",

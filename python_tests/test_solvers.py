@@ -54,7 +54,7 @@ def test_the_significance_of_a_weak_term_is_at_most_the_rise_of_chi2_without_it(
     poles, noise = np.array([-1, 0.3, 2.0]), 1e-5
     data = noisy(pole_sum(poles, [0.5, 2e-4, 0.5])(IW), noise)
     samples = Samples(Axis("frequency", IW.imag, False), data[:, None, None], np.full((60, 1, 1), noise))
-    system = System(reduce_samples(samples).problem)
+    system = System(reduce_samples(samples)[0])
     three, two = (polish(system, weigh(system, x, np.ones((len(x), 1))))[0] for x in (poles, poles[::2]))
     significance = Linearisation(system, three).significance()
     assert significance.argmin() == 1

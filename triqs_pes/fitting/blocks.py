@@ -89,6 +89,11 @@ def join(
     if slopes:
         diagonal = diagonal - np.outer(1j * samples.axis.points, np.sum(slopes, axis=0))
     error = np.sqrt(np.sum([result.variance for result in results], axis=0))
+    notes, count = samples.notes, len(error)
+    if count < len(diagonal):
+        beyond = samples.axis.points[count:]
+        error = np.vstack([error, np.outer(beyond, np.ones(samples.size))])  # δΣ ≈ 1 / G
+        notes += (f"frequencies from {beyond[0]:.3g} on are left out, because there the noise of G rivals G",)
     sizes = [result.pole_sum.constant.size for result in results]
     record = Record(
         shape,
@@ -98,7 +103,7 @@ def join(
         any(result.has_constant for result in results),
         all(result.has_sum_rule for result in results),
         float(np.average([result.chi2 for result in results], weights=sizes)),
-        samples.notes + _lines([(result.pole_sum.basis, result.notes.reasons) for result in results]),
+        notes + _lines([(result.pole_sum.basis, result.notes.reasons) for result in results]),
         doubts,
         bool(slopes),
         tuple(result.posterior for result in results) + (None,) * (len(parts) - len(results)),

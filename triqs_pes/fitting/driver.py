@@ -2,97 +2,90 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
 from typing import TypeAlias
+
+import numpy as np
 
 from ..errors import FitWarning, InputError
 from ..inputs.options import Options
 from ..inputs.validation import read_norm
 from ..numerics.linalg.hermitian import Array
 from ..numerics.linalg.threads import one_blas_thread
+from ..numerics.noise.dyson import usable_points
 from ..numerics.problem.axes import Axis
 from ..numerics.problem.pole_sum import PoleSum
-from ..numerics.problem.samples import Samples, reduce_samples
 from ..numerics.problem.symmetry import Block
+from ..progress import progress
 from ..results.fit import Fit
 from .block_result import BlockResult, constant_result
 from .blocks import join, prefix, split
-from .continuum import may_refine_noise, spread, with_refined_noise
+from .continuum import spread
 from .judgement import judge
-from .kinds import constrain, unconstrained
-from .large_blocks import fit_large_block, is_large
-from .mirror import symmetrised
-from .overlap import inverse_overlap
+from .kinds import DYSON_NOISE, interpret
+from .large_blocks import check_options, fit_by_pencil, joined, suits_pencil
+from .overlap import has_overlap
 from .poles import estimate
 from .projection import project
-from .runs import mean_and_deviations, with_errors_of_runs
-from .sharp_matrices import fit_as_levels
+from .runs import mean_and_deviations
 from .spectra import relax, resume
-from .stages import Constrained, Projected, Solved, Unresolved
-from .tail import find_noise_and_tail
+from .stages import Projected, Solved, Unresolved, Whole
 from .warm_start import check_start, start_for
+from .weighing import weigh
 
 # Another way on from the projection, given an earlier fit's parts. If it gives None, the method goes on.
 Step: TypeAlias = Callable[[Projected, Options, list[PoleSum]], Solved | None]
 
 
-def fit_block(block: Block, deviations: Array | None, options: Options, step: Step) -> BlockResult:
-    """The method. `deviations` are those of several runs from their mean."""
-    if is_large(block):
-        return fit_large_block(block, deviations, options, single_step=step is not resume)
-    reduced = reduce_samples(block.samples)
-    start = start_for(options.start, block, reduced)
-
-    def find_poles(constrained: Constrained) -> tuple[Projected, Solved | Unresolved]:
-        projected = project(constrained, start.cutoff)
-        resumed = step(projected, options, start.parts)
-        return projected, resumed or relax(projected, estimate(projected, options), options)
-
-    noisy, tail = find_noise_and_tail(reduced, start.errors, options, block.norm)
-    if deviations is not None:
-        noisy = with_errors_of_runs(noisy, block, deviations)
-    constrained = constrain(noisy, options, block.norm, start.is_self_energy)
-    projected, poles = find_poles(constrained)
-    if may_refine_noise(noisy, projected):
-        # Errors that are chosen under a wrong constraint would hide that it is wrong.
-        guide = (
-            find_poles(unconstrained(noisy, constrained)) if constrained.notes.doubts else (projected, poles)
-        )
-        if refined := with_refined_noise(noisy, *guide):
-            noisy, constrained = refined, constrain(refined, options, block.norm, start.is_self_energy)
-            projected, poles = find_poles(constrained)
-    solved = symmetrised(spread(projected, poles) if isinstance(poles, Unresolved) else poles, options)
-    return judge(block, noisy, constrained, solved, tail, options)
+def fit_block(block: Block, whole: Whole, options: Options, step: Step) -> BlockResult:
+    """The method."""
+    start = start_for(options.start, block)
+    weighed = weigh(block, whole.deviations, options, start.errors)
+    interpreted = interpret(weighed, options, block.norm, whole)
+    projected = project(interpreted)
+    poles = step(projected, options, start.parts) or relax(projected, estimate(projected, options), options)
+    solved = spread(projected, poles) if isinstance(poles, Unresolved) else poles
+    return judge(block, interpreted, solved, options)
 
 
 def fit_data(axis: Axis, data: Array, options: Options, step: Step = resume) -> Fit:
     """Validate and fit. Doubts are recorded in the fit; `announce` turns them into warnings."""
     samples, deviations = mean_and_deviations(axis, data, options)
     check_start(options.start, samples)
-    results, leftover = _fit_blocks(samples, deviations, options, step)
-    if (weight := inverse_overlap(results, options)) is not None:
-        why = "kind: green, because the total weight is the inverse of an overlap of normalised orbitals"
-        samples = replace(samples, notes=(*samples.notes, why))
-        options = replace(options, kind="green", norm=weight)
-        results, leftover = _fit_blocks(samples, deviations, options, step)
+    usable = samples.first(usable_points(samples))
+    count, hint = len(usable.data), None
+    if count < len(samples.data):
+        hint = DYSON_NOISE
+    elif options.start is not None and options.start.kind == "self_energy" and axis.domain == "frequency":
+        hint = "the start is one"
+    blocks, leftover = split(usable, read_norm(options.norm, samples.size, samples.axis.boson), options)
+    with one_blas_thread():
+        whole = Whole(
+            None if deviations is None else deviations[:, :count], hint, has_overlap(usable, options)
+        )
+        results = _fit_blocks(blocks, whole, options, step)
     return join(samples, data.shape[2 if options.samples else 1 :], options, results, leftover)
 
 
-def _fit_blocks(
-    samples: Samples, deviations: Array | None, options: Options, step: Step
-) -> tuple[list[BlockResult], Array]:
-    """The results, and the constant that they leave over."""
-    blocks, leftover = split(samples, read_norm(options.norm, samples.size, samples.axis.boson), options)
+def _fit_blocks(blocks: list[Block], whole: Whole, options: Options, step: Step) -> list[BlockResult]:
+    # Exact data split along every symmetry, but one pencil of the whole is far quicker than many small fits.
+    is_mixed = len(blocks) > 1 and any(np.count_nonzero(block.basis) > 1 for block in blocks)
+    if step is resume and is_mixed and not all(constant_result(block, options) for block in blocks):
+        together = joined(blocks)
+        if suits_pencil(together, options) and (
+            result := fit_by_pencil(together, whole, options, if_exact=True)
+        ):
+            return [result]
     results = []
-    with one_blas_thread():
-        if step is resume and deviations is None and (levels := fit_as_levels(blocks, options)):
-            return levels, leftover
-        for block in blocks:
-            try:
-                results.append(constant_result(block, options) or fit_block(block, deviations, options, step))
-            except InputError as fault:
-                raise InputError(f"{prefix(block.basis)}{fault}") from None
-    return results, leftover
+    for block in progress(blocks, "block"):
+        try:
+            check_options(block, options, single_step=step is not resume)
+            result = constant_result(block, options)
+            if result is None and step is resume and suits_pencil(block, options):
+                result = fit_by_pencil(block, whole, options)
+            results.append(result or fit_block(block, whole, options, step))
+        except InputError as fault:
+            raise InputError(f"{prefix(block.basis)}{fault}") from None
+    return results
 
 
 def announce(fit: Fit) -> Fit:

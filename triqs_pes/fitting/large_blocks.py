@@ -1,192 +1,163 @@
-"""Fit a block of many orbitals as sharp poles, without ever holding a basis of all its components."""
+"""Fit a block of many orbitals as levels by its pencil, without ever holding a basis of all its components.
 
-from dataclasses import dataclass, replace
+Only the solver differs from that of small blocks. The sign, the kind, the free terms and the sum rule come
+from the same steps, applied to a few mixtures of the orbitals.
+"""
+
+from dataclasses import replace
 
 import numpy as np
 
 from ..errors import InputError
 from ..inputs.options import Options
-from ..numerics.estimation.pencil import Realisation
 from ..numerics.linalg.hermitian import Array, dagger
-from ..numerics.noise.ensemble import Learned, learn
+from ..numerics.noise.ensemble import learn
+from ..numerics.noise.weighting import LARGE_BLOCK
 from ..numerics.problem.pole_sum import PoleSum
-from ..numerics.problem.samples import Samples
 from ..numerics.problem.symmetry import MOST_SMALL_ORBITALS, Block
-from ..numerics.relaxation.factored import Equations, SharpShares, Solver, pole_sum_of
+from ..numerics.relaxation.factored import (
+    GOOD_CHI2,
+    MOST_CONVERGED,
+    Equations,
+    Solver,
+    pole_sum_of,
+    with_weight,
+)
 from .block_result import BlockResult
-from .large_kinds import SIGNIFICANT, Constraints, constrain
-from .notes import Notes, doubt, reason
-from .spectra import SHARP_SHARE
+from .judgement import IMMATERIAL, judge_misfit, result_of
+from .kinds import interpret
+from .mirror import unfolded
+from .notes import doubt
+from .spectra import judge_pencil
+from .stages import Whole
+from .weighing import describe_final_errors, weigh
 
-UNEXPLAINED_ACAUSALITY = 8.0  # noise edges; beyond any pattern of white noise
-ERRORS_SCALED_ABOVE, ERRORS_DOUBTED_ABOVE = 1.4, 2.5  # as for small blocks
-# Sharp shares measured on models: up to 0.05 for continua, and from 0.4 for levels, even unresolved ones.
-NO_SHARP_SHARE, LOW_SHARP_SHARE = 0.1, 0.3
-NODES_PER_ORBITAL = 3  # with fewer poles, the data are too noisy to show a continuum
-POOR_CHI2, IMMATERIAL_MISFIT, LARGE_MISFIT = 4.0, 1e-4, 0.02  # the misfits are relative to the data
-MOSTLY = 0.5
-FEWEST_POINTS = 3  # that a second difference needs
-SMOOTH_BELOW = 0.25  # the share of a misfit that changes from point to point; for noise it is 1
+MIXTURES = 2  # enough to see every orbital, and the entries between them
+UNEXPLAINED_ACAUSALITY = 8.0  # of the Pick matrix, in units of what white noise gives
+WHITE_CHI2 = 1.3  # per row, of polished levels; more calls for the full method's models of the noise
 ADVICE = "pass diagonal=True (--diagonal)"
-
-
-@dataclass(frozen=True)
-class Pencil:
-    """A block with its errors and constraints, and a solver that holds its first poles."""
-
-    learned: Learned
-    sign: float  # by which the data were multiplied to be causal
-    constraints: Constraints
-    solver: Solver
-    acausal: bool  # beyond the errors that the residual showed
-    notes: Notes
 
 
 def is_large(block: Block) -> bool:
     return block.samples.size > MOST_SMALL_ORBITALS
 
 
-def fit_large_block(
-    block: Block, deviations: Array | None, options: Options, single_step: bool
-) -> BlockResult:
-    """`deviations` are those of several runs from their mean."""
-    size = block.samples.size
-    _check_options(size, options, single_step)
-    if deviations is not None:
-        block = _with_errors_of_runs(block, deviations)
-    runs = None if deviations is None else len(deviations)
-    pencil = first_pencil(block, learn(block.samples), options, runs)
-    verdict = _judge_sharpness(pencil.solver, size) if options.spectrum == "auto" else Notes()
-    return finish(block, pencil, pencil.solver.corrected(), verdict)
+def check_options(block: Block, options: Options, single_step: bool) -> None:
+    continuous = "spectrum='continuous'" if options.spectrum == "continuous" else options.pole_option
+    if is_large(block) and (asked := "a single step of the method" if single_step else continuous):
+        raise InputError(
+            f"{asked} is limited to {MOST_SMALL_ORBITALS} coupled orbitals, "
+            f"and there are {block.samples.size}; {ADVICE}"
+        )
 
 
-def first_pencil(block: Block, learned: Learned, options: Options, runs: int | None = None) -> Pencil:
-    learned, sign = _oriented(learned)
-    notes = reason("sign: χ(0) > 0, which the result keeps") if sign < 0 else Notes()
-    norm = None if block.norm is None else sign * block.norm
-    constraints = constrain(learned, options, norm)
-    solver = Solver(constraints.equations, constraints.norm)
+def suits_pencil(block: Block, options: Options) -> bool:
+    """Whether the pencil should be tried first. It takes far less time than the fits of all entries."""
+    samples = block.samples
+    is_plain = not samples.has_entry_errors and samples.real_share is None
+    wants_levels = options.spectrum != "continuous" and options.pole_option is None
+    return is_large(block) or (samples.size >= LARGE_BLOCK and is_plain and wants_levels)
+
+
+def fit_by_pencil(block: Block, whole: Whole, options: Options, if_exact: bool = False) -> BlockResult | None:
+    """None if the block is small enough for the full method, and needs it."""
+    small, deviations = _mixtures(block), whole.deviations
+    weighed = weigh(small, deviations, options)
+    if if_exact and (is_large(block) or not weighed.errors.are_invisible):
+        return None
+    interpreted = interpret(weighed, options, small.norm, whole)
+    stated, sign = interpreted.problem, weighed.sign
+    problem = interpreted.unprompted if interpreted.is_contradicted else stated
+    samples = replace(block.samples, data=sign * block.samples.data, error=_errors(block, deviations))
+    samples = replace(samples, axis=replace(samples.axis, seeks_static=stated.axis.seeks_static))
+    learned = learn(samples, problem.free)
+
+    norm = None
+    if stated.norm is not None:
+        norm = learned.unmixed(
+            sign * block.norm if block.norm is not None else stated.norm[0, 0] * np.eye(samples.size)
+        )
+    solver = Solver(Equations(learned.ensemble), None if interpreted.is_contradicted else norm)
     acausal = solver.first.acausality > UNEXPLAINED_ACAUSALITY
     if acausal:  # errors that are smooth along the axis show in no residual, but do in the Pick matrix
-        learned = learned.with_errors_times(solver.first.acausality / SIGNIFICANT)
-        constraints = constrain(learned, options, norm)
-        solver = Solver(constraints.equations, constraints.norm)
-    notes += _describe_noise(learned, block.samples, runs) + constraints.notes
-    return Pencil(learned, sign, constraints, solver, acausal, notes)
+        learned = learned.with_errors_times(2 * solver.first.acausality / UNEXPLAINED_ACAUSALITY)
+        solver = Solver(Equations(learned.ensemble), None if interpreted.is_contradicted else norm)
+    exact, must = weighed.errors.are_invisible, is_large(block)
+    verdict = judge_pencil(solver, interpreted.kind, exact, options, must)
+    if verdict is None or (acausal and not (exact or must)):
+        return None
 
-
-def finish(block: Block, pencil: Pencil, found: Realisation, verdict: Notes) -> BlockResult:
-    """The result for these terms, and what their misfit says."""
-    learned, constraints, ensemble = pencil.learned, pencil.constraints, pencil.constraints.equations.ensemble
-    part = replace(pole_sum_of(found, ensemble, learned.noise), basis=block.basis, sign=pencil.sign)
+    found = solver.corrected() if exact or must else solver.polished()
+    if norm is not None and interpreted.is_contradicted:
+        found = with_weight(samples.axis, found, norm)
+    ensemble = replace(learned.ensemble, free=stated.free)
     residual = ensemble.residual(found.poles, found.factors)
     chi2 = float(np.mean(np.abs(np.tensordot(ensemble.whitening(), residual, 1)) ** 2))
-    notes = pencil.notes + verdict + _judge_misfit(learned, residual, chi2, pencil.acausal)
-    variance, has_sum_rule = _diagonal_variance(part, block), constraints.norm is not None
-    return BlockResult(part, variance, constraints.kind, ensemble.has_constant, has_sum_rule, chi2, notes)
+    misfit = judge_misfit(ensemble.axis, ensemble.rows, residual, chi2, True, weighed.errors.known, options)
+    if (
+        acausal
+        and not misfit.doubts
+        and np.linalg.norm(residual) > IMMATERIAL * np.linalg.norm(ensemble.rows)
+    ):
+        misfit = doubt(
+            "the fit does not describe the data: they are not causal as a matrix, beyond their noise"
+        )
+    most_chi2 = WHITE_CHI2 if found.factors.size <= MOST_CONVERGED else GOOD_CHI2
+    if not must and not interpreted.notes.doubts and (misfit.doubts or (not exact and chi2 > most_chi2)):
+        return None
+    part, terms = pole_sum_of(found, ensemble, learned.noise)
+    mirror = stated.axis.mirror if options.symmetric or stated.axis.mirror == "positive" else "none"
+    part = replace(unfolded(part, mirror), basis=block.basis, sign=sign)
+    reasons = tuple(line for line in interpreted.notes.reasons if not line.startswith("symmetry"))
+    notes = describe_final_errors(weighed.errors.problem, weighed.errors) + replace(
+        interpreted.notes, reasons=reasons
+    )
+    variance = _diagonal_variance(part, block)
+    return result_of(
+        ensemble.axis,
+        part,
+        terms,
+        variance,
+        interpreted.kind,
+        norm is not None,
+        chi2,
+        notes + verdict + misfit,
+    )
 
 
-def is_exact(learned: Learned, samples: Samples) -> bool:
-    return samples.error is None and bool(np.median(learned.excess) < ERRORS_DOUBTED_ABOVE)
+def joined(blocks: list[Block]) -> Block:
+    """All blocks as one, in the user's basis."""
+    basis = np.hstack([block.basis for block in blocks])
+    data = np.zeros((len(blocks[0].samples.data), *basis.shape), complex)
+    norm, start = np.zeros(basis.shape, complex), 0
+    for block in blocks:
+        own = slice(start, start := start + block.samples.size)
+        data[:, own, own] = block.samples.data
+        norm[own, own] = 0 if block.norm is None else block.norm
+    samples = replace(blocks[0].samples, data=basis @ data @ dagger(basis))
+    return Block(
+        np.eye(len(basis)), samples, None if blocks[0].norm is None else basis @ norm @ dagger(basis)
+    )
 
 
-def _with_errors_of_runs(block: Block, deviations: Array) -> Block:
-    """One error for each point: its many entries make up for the few runs."""
+def _mixtures(block: Block) -> Block:
+    """The block between a few orthonormal mixtures of all its orbitals, which is causal if it is."""
+    samples = block.samples
+    mixing = np.linalg.qr(np.random.default_rng(0).normal(size=(samples.size, MIXTURES)))[0]
+    error = None if samples.error is None else np.sqrt((samples.error**2).mean(axis=(1, 2), keepdims=True))
+    samples = replace(samples, data=mixing.T @ samples.data @ mixing, error=error, real_share=None)
+    return Block(
+        block.basis @ mixing, samples, None if block.norm is None else mixing.T @ block.norm @ mixing
+    )
+
+
+def _errors(block: Block, deviations: Array | None) -> Array | None:
+    """Those given, or those of the runs: the many entries of a point make up for the few runs."""
+    if deviations is None:
+        return block.samples.error
     squares = sum(np.abs(dagger(block.basis) @ run @ block.basis) ** 2 for run in deviations)
     error = np.sqrt(np.mean(squares, axis=(1, 2), keepdims=True) / len(deviations))
-    if not error.any():  # copies of one run
-        return block
-    return replace(block, samples=replace(block.samples, error=np.maximum(error, error[error > 0].min())))
-
-
-def _check_options(size: int, options: Options, single_step: bool) -> None:
-    if single_step:
-        asked = "a single step of the method"
-    elif options.spectrum == "continuous":
-        asked = "spectrum='continuous'"
-    elif options.pole_option is not None:
-        asked = options.pole_option
-    else:
-        return
-    raise InputError(
-        f"{asked} is limited to {MOST_SMALL_ORBITALS} coupled orbitals, and there are {size}; {ADVICE}"
-    )
-
-
-def _oriented(learned: Learned) -> tuple[Learned, float]:
-    ensemble = learned.ensemble
-    if Equations(ensemble).sign() > 0:
-        return learned, 1.0
-    if not ensemble.axis.boson:
-        raise InputError(
-            "the function has the wrong sign for a fermion, whose Im G(iω) is negative at ω > 0; "
-            "flip its sign, or conjugate it if the frequencies are reversed"
-        )
-    return replace(learned, ensemble=replace(ensemble, rows=-ensemble.rows)), -1.0
-
-
-def _describe_noise(learned: Learned, samples: Samples, runs: int | None) -> Notes:
-    if is_exact(learned, samples):
-        return reason("errors: none can be seen, so the data count as exact")
-    if samples.error is None:
-        sigma = learned.noise.sigma * np.sqrt(samples.axis.rows_per_point)
-        return reason(
-            f"errors: estimated, {sigma[0]:.1e} at the first point and {sigma[-1]:.1e} at "
-            f"{samples.axis.points[-1]:.3g}, in the mean over the entries"
-        )
-    low, high = learned.excess.min(), learned.excess.max()
-    scaled = f", times {low:.2g} to {high:.2g}" if high > ERRORS_SCALED_ABOVE else ""
-    source = "as given" if runs is None else f"from {runs} runs"
-    notes = reason(f"errors: {source}, in the mean over the entries{scaled}")
-    if low > ERRORS_DOUBTED_ABOVE and runs is None:
-        notes += doubt(
-            f"the error bars are too small: no causal function comes closer than {low:.2g} times "
-            "their size, so they were scaled up; check them, or leave them out"
-        )
-    return notes
-
-
-def describe_sharpness(shares: SharpShares) -> str:
-    weight, low_energy = (np.floor(round(100 * share, 6)) for share in (shares.weight, shares.low_energy))
-    return f"{weight:.0f}% of the weight is provably sharp, and {low_energy:.0f}% of that at low energy"
-
-
-def _judge_sharpness(solver: Solver, size: int) -> Notes:
-    shares = solver.sharp_shares()
-    finding = describe_sharpness(shares)
-    remedy = (
-        f"a continuum is limited to {MOST_SMALL_ORBITALS} coupled orbitals, so {ADVICE}, "
-        "or spectrum='discrete' if poles will do"
-    )
-    if shares.low_energy < NO_SHARP_SHARE and len(solver.first.poles) >= NODES_PER_ORBITAL * size:
-        raise InputError(f"this {size}x{size} block looks like a continuum: only {finding}; {remedy}")
-    if shares.low_energy < LOW_SHARP_SHARE:
-        return doubt(f"the poles may stand for a continuum: only {finding}; {remedy}")
-    rest = "; the other poles may stand for bands" if shares.weight < SHARP_SHARE else ""
-    return reason(f"spectrum: discrete, as for any block this large; {finding}{rest}")
-
-
-def _judge_misfit(learned: Learned, residual: Array, chi2: float, acausal: bool) -> Notes:
-    axis, rows = learned.ensemble.axis, learned.ensemble.rows
-    low = slice(None)
-    if axis.domain == "frequency":  # the upper three quarters hold little but a constant and noise
-        low = slice(axis.rows_per_point * max(len(axis.points) // 4, FEWEST_POINTS))
-    varying = axis.without_last_value(rows - residual) + residual if axis.domain == "frequency" else rows
-    misfit = np.linalg.norm(residual[low])
-    relative = misfit / max(np.linalg.norm(varying[low]), misfit, np.finfo(float).tiny)
-    points = residual[low].reshape(-1, axis.rows_per_point, *rows.shape[1:])
-    smooth = np.linalg.norm(np.diff(points, 2, axis=0)) / np.sqrt(6) < SMOOTH_BELOW * misfit
-    if (acausal and relative > IMMATERIAL_MISFIT) or (smooth and relative > LARGE_MISFIT):
-        return doubt(
-            f"the fit does not describe the data: it misses them by {relative:.2%}, and not by noise; "
-            "they may not be causal, or not of this kind or statistic"
-        )
-    if chi2 > POOR_CHI2 and relative > IMMATERIAL_MISFIT:
-        return doubt(
-            f"the fit does not describe the data: its chi2 is {chi2:.3g} per point; "
-            f"check kind and norm, or {ADVICE}"
-        )
-    return doubt("the data are mostly noise, so the spectrum says little") if relative > MOSTLY else Notes()
+    return np.maximum(error, error[error > 0].min()) if error.any() else None
 
 
 def _diagonal_variance(part: PoleSum, block: Block) -> Array:

@@ -1,50 +1,53 @@
-"""Data that are particle-hole symmetric within their errors get a spectrum that is exactly so."""
+"""From a spectrum that was fitted on a mirrored axis to the whole one."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from ..inputs.options import Options
-from ..numerics.linalg.hermitian import traces
+from ..numerics.linalg.hermitian import Array
+from ..numerics.problem.axes import Mirror
 from ..numerics.problem.pole_sum import PoleSum
-from .notes import reason
-from .stages import Solved
-
-INSIGNIFICANT_CHI2 = 16.0  # the few odd moments that data measure exceed it once in a hundred times
-LOPSIDED = 0.2  # a spectrum whose two sides differ by more of their sum is not worth the test
+from ..numerics.uncertainty.posterior import Alternatives
 
 
-def symmetrised(solved: Solved, options: Options) -> Solved:
-    problem, found = solved.problem, solved.pole_sum
-    odd_rule = problem.axis.boson and problem.norm is not None and problem.norm.any()
-    weights = traces(found.masses) / np.hypot(found.poles, problem.axis.lowest)
-    sides = weights @ np.tanh(found.poles / problem.axis.lowest)
-    if odd_rule or not abs(sides) < LOPSIDED * weights.sum():
-        return solved
-    limit = problem.chi2(found.poles, found.masses) + INSIGNIFICANT_CHI2
-    for mirror in (_paired, _doubled) if options.max_poles is None else (_paired,):
-        even = mirror(found)
-        if problem.chi2(even.poles, even.masses) < limit:
-            note = reason("symmetry: the spectrum is even, as the data are within their errors")
-            return replace(solved, pole_sum=even, notes=solved.notes + note)
-        if found.is_continuous:
-            break
-    return solved
+def unfolded(found: PoleSum, mirror: Mirror) -> PoleSum:
+    if mirror == "none":
+        return found
+    if found.is_continuous:
+        poles, masses = _on_grid(found, found.masses, mirror)
+        widths = found.widths[found.poles > 0] if mirror == "positive" else found.widths
+        # The first triangle of a one-sided spectrum must not reach below 0.
+        return replace(
+            found,
+            poles=poles,
+            masses=masses,
+            widths=np.minimum(widths, poles[:, None]) if mirror == "positive" else widths,
+        )
+    poles, masses = np.abs(found.poles), found.masses
+    if not found.is_factored:  # a pole and its image may both have mass
+        poles, owner = np.unique(poles, return_inverse=True)
+        masses = np.tensordot(np.arange(len(poles))[:, None] == owner, masses, 1)
+    if mirror == "even":
+        paired = poles > 0
+        masses = (masses.T * np.where(paired, 0.5, 1) ** (0.5 if found.is_factored else 1)).T
+        poles, masses = np.append(-poles[paired], poles), np.concatenate([masses[paired], masses])
+    order = np.argsort(poles)
+    return replace(found, poles=poles[order], masses=masses[order], widths=np.zeros((len(poles), 2)))
 
 
-def _paired(found: PoleSum) -> PoleSum:
-    """Each pole with the one as far from the other end. A continuum's grid is symmetric already."""
-    order = np.flatnonzero(~found.is_static)
-    order = order[np.argsort(found.poles[order])]
-    poles, masses = found.poles.copy(), found.masses.copy()
-    poles[order] = (poles[order] - poles[order[::-1]]) / 2
-    masses[order] = (masses[order] + masses[order[::-1]]) / 2
-    return replace(found, poles=poles, masses=masses)
+def unfolded_alternatives(
+    found: PoleSum, entries: tuple[Alternatives, ...], mirror: Mirror
+) -> tuple[Alternatives, ...]:
+    if mirror == "none":
+        return entries
+    return tuple(replace(entry, masses=_on_grid(found, entry.masses.T, mirror)[1].T) for entry in entries)
 
 
-def _doubled(found: PoleSum) -> PoleSum:
-    """Sharp poles that have no partners, and their mirror images."""
-    poles, owner = np.unique(np.concatenate([found.poles, -found.poles]), return_inverse=True)
-    masses = np.zeros((len(poles), *found.masses.shape[1:]), found.masses.dtype)
-    np.add.at(masses, owner, np.concatenate([found.masses, found.masses]) / 2)
-    return PoleSum.sharp(poles, masses, found.boson, found.converged)
+def _on_grid(found: PoleSum, masses: Array, mirror: Mirror) -> tuple[Array, Array]:
+    """A continuum's grid is symmetric, and a static part follows it."""
+    images = np.arange(len(masses))
+    images[~found.is_static] = images[~found.is_static][::-1]
+    both = masses + masses[images]
+    return (
+        (found.poles, both / 2) if mirror == "even" else (found.poles[found.poles > 0], both[found.poles > 0])
+    )

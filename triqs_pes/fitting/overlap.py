@@ -1,22 +1,28 @@
-"""Recognise a Green's function in orbitals that are normalised but not orthogonal."""
+"""Recognise a Green's function in orbitals that are not orthogonal, whose weight is their inverse overlap."""
 
 import numpy as np
 
 from ..inputs.options import Options
-from ..numerics.linalg.hermitian import Array, dagger, hermitian_part
-from .block_result import BlockResult
-from .kinds import NEARLY
+from ..numerics.linalg.hermitian import dagger
+from ..numerics.noise.ensemble import learn
+from ..numerics.problem.samples import Samples
+from ..numerics.relaxation.factored import Equations
+from .kinds import NEARLY, SIGNIFICANT
 
 
-def inverse_overlap(results: list[BlockResult], options: Options) -> Array | None:
-    """The total weight, if it is the inverse of a matrix with a unit diagonal and yet went unrecognised."""
-    parts = [result.pole_sum for result in results]
-    kinds = {result.kind for result in results}
-    unknown = options.kind == "auto" and options.norm is None and not options.diagonal
-    if not unknown or "hybridization" not in kinds or not kinds <= {"green", "hybridization"}:
-        return None
-    weight = sum(p.basis @ p.combine(np.ones((1, len(p.poles))))[0] @ dagger(p.basis) for p in parts)
+def has_overlap(samples: Samples, options: Options) -> bool:
+    """Unless the kind is stated, the overlap must be that of normalised orbitals, with a diagonal of ones."""
+    if options.kind not in ("auto", "green") or options.norm is not None or options.constant is not None:
+        return False
+    if samples.size == 1 or options.diagonal or samples.axis.boson or not samples.data.any():
+        return False
+    learned = learn(samples, ("constant",) if samples.axis.domain == "frequency" else ())
+    mixed, error = Equations(learned.ensemble).total_weight()
+    weight = learned.noise.mixing @ mixed @ dagger(learned.noise.mixing)
     values, vectors = np.linalg.eigh(weight)
-    if len(values) == 1 or values[0] <= 0 or np.abs(np.abs(vectors) ** 2 @ (1 / values) - 1).max() > NEARLY:
-        return None
-    return hermitian_part(np.asarray(weight))
+    beside = np.abs(weight - np.diag(weight.diagonal())).max()
+    if beside < NEARLY or min(np.linalg.eigvalsh(mixed)[0], beside) < SIGNIFICANT * error:
+        return False
+    if options.kind == "green":
+        return bool(values[0] < 1 < values[-1])
+    return bool(np.abs(np.abs(vectors) ** 2 @ (1 / values) - 1).max() < NEARLY)

@@ -4,25 +4,31 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..errors import InputError
 from ..inputs.options import Options
 from ..numerics.linalg.hermitian import Array
 from ..numerics.noise.weighting import LARGE_BLOCK
 from ..numerics.problem.compression import System
 from ..numerics.problem.pole_sum import PoleSum
 from ..numerics.problem.problem import Problem
+from ..numerics.problem.symmetry import MOST_SMALL_ORBITALS
 from ..numerics.problem.terms import Terms
 from ..numerics.relaxation import selection
-from ..numerics.relaxation.levels import level_share
+from ..numerics.relaxation.factored import SharpShares, Solver
+from ..numerics.relaxation.levels import NARROWEST_BAND, level_share
 from ..numerics.relaxation.reduction import realise
 from ..numerics.relaxation.sharpness import Sharpness, sharpness
-from .notes import Notes, reason
+from .notes import Notes, doubt, reason
 from .poles import relax_poles, relax_tuned
-from .stages import EntryPoles, Projected, Solved, Unresolved
+from .stages import Projected, Solved, Unresolved
 
 # The share of the weight in levels that makes a spectrum discrete. A Mott insulator's
 # self-energy is mostly one pole, so anything but a Green's function or a response needs nearly all.
 SHARP_SHARE, SHARP_SHARE_OF_SELF_ENERGY = 0.88, 0.995
 SHARED_POLES = 3.0  # entries that must share each pole, on average, for a large block to be tried whole
+# Measured on models: quasiparticles with satellites exceed both, and a Kondo peak stays far below.
+MOSTLY_LEVELS = SharpShares(weight=0.3, low_energy=0.75)
+NODES_PER_ORBITAL = 3  # with fewer poles, the data are too noisy to show a continuum
 
 
 @dataclass(frozen=True)
@@ -59,9 +65,9 @@ def relax(projected: Projected, poles: list[Array], options: Options) -> Solved 
     for vector, estimates in zip(projected.vectors, poles, strict=True):
         system = System(problem.along(vector))
         relaxed = relax_tuned(system, estimates, options)
-        entries.append(EntryPoles(system, relaxed.terms, sharpness(system, relaxed.terms)))
+        entries.append((relaxed.terms, sharpness(system, relaxed.terms)))
     if options.spectrum == "auto":
-        verdict = _judge(projected, [(entry.terms, entry.sharpness) for entry in entries])
+        verdict = _judge(projected, entries)
         # A matrix shows levels that its diagonal cannot resolve.
         if problem.size > 1 and (verdict.is_discrete or _may_share_poles(problem, entries)):
             system = System(problem)
@@ -73,7 +79,7 @@ def relax(projected: Projected, poles: list[Array], options: Options) -> Solved 
         notes = verdict.notes
         if verdict.is_discrete:
             return Solved(problem, relaxed.pole_sum(problem.axis.boson), notes)
-    if not any(entry.terms.amplitudes[~problem.axis.is_static(entry.terms.poles)].any() for entry in entries):
+    if not any(terms.amplitudes[~problem.axis.is_static(terms.poles)].any() for terms, _ in entries):
         return replace(relax_poles(problem, np.empty(0), options), notes=notes)
     return Unresolved(entries, notes)
 
@@ -101,6 +107,33 @@ def resume(projected: Projected, options: Options, start: list[PoleSum]) -> Solv
     return Solved(projected.problem, relaxed.pole_sum(system.axis.boson), notes)
 
 
+def judge_pencil(solver: Solver, kind: str, exact: bool, options: Options, is_large: bool) -> Notes | None:
+    """Why the pencil's poles are the result, or None if the full method should decide."""
+    is_green = kind in ("green", "susceptibility")
+    shares = solver.sharp_shares(np.inf if is_green else NARROWEST_BAND)
+    mostly = shares.weight >= MOSTLY_LEVELS.weight and shares.low_energy >= MOSTLY_LEVELS.low_energy
+    if options.spectrum == "discrete":
+        return Notes() if exact or mostly or is_large else None
+    proof = (
+        f"{_percent(shares.weight)} of the weight is provably sharp, "
+        f"and {_percent(shares.low_energy)} of that at low energy"
+    )
+    if shares.weight >= (SHARP_SHARE if is_green else SHARP_SHARE_OF_SELF_ENERGY):
+        return reason(f"spectrum: discrete, because {proof}")
+    if mostly and kind == "green" or is_large and shares.low_energy >= MOSTLY_LEVELS.weight:
+        return reason(f"spectrum: discrete, because {proof}; the other poles may stand for bands")
+    if not is_large:
+        return None
+    remedy = (
+        f"a continuum is limited to {MOST_SMALL_ORBITALS} coupled orbitals, so pass diagonal=True "
+        "(--diagonal), or spectrum='discrete' if poles will do"
+    )
+    terms, size = solver.first.factors.shape
+    if shares.low_energy < MOSTLY_LEVELS.weight / 3 and terms >= NODES_PER_ORBITAL * size:
+        raise InputError(f"this {size}x{size} block looks like a continuum: only {proof}; {remedy}")
+    return doubt(f"the poles may stand for a continuum: only {proof}; {remedy}")
+
+
 def _wants_poles(options: Options) -> bool:
     return options.spectrum == "discrete" or options.pole_option is not None
 
@@ -113,7 +146,7 @@ def _implied(options: Options) -> Notes:
 
 def _judge(projected: Projected, fits: list[tuple[Terms, Sharpness]]) -> Verdict:
     """On the mean of these fits."""
-    axis, is_green = projected.problem.axis, projected.kind in ("green", "susceptibility")
+    axis, is_green = projected.problem.axis, projected.interpreted.kind in ("green", "susceptibility")
     sharp = sum(evidence.share for _, evidence in fits) / len(fits)
     levels = sum(level_share(axis, *fit, self_energy=not is_green) for fit in fits) / len(fits)
     return Verdict(min(sharp, levels), levels, SHARP_SHARE if is_green else SHARP_SHARE_OF_SELF_ENERGY)
@@ -124,8 +157,8 @@ def _percent(share: float) -> str:
     return f"{np.floor(round(100 * share, 6)):.0f}%"
 
 
-def _may_share_poles(problem: Problem, entries: list[EntryPoles]) -> bool:
+def _may_share_poles(problem: Problem, entries: list[tuple[Terms, Sharpness]]) -> bool:
     """Whether a matrix pole fit is worth its cost. A continuum needs terms for each orbital."""
     if problem.size < LARGE_BLOCK:
         return True
-    return len(realise(System(problem))[0]) <= sum(len(entry.terms) for entry in entries) / SHARED_POLES
+    return len(realise(System(problem))[0]) <= sum(len(terms) for terms, _ in entries) / SHARED_POLES

@@ -1,64 +1,71 @@
-"""What each step of the method hands to the next. The notes are that step's own."""
+"""What each step of the method hands to the next. Each adds its notes to those before."""
 
 from dataclasses import dataclass
 
-from ..numerics.continuum.errors import FirstErrors
 from ..numerics.linalg.hermitian import Array
-from ..numerics.problem.compression import System
+from ..numerics.noise.weighting import Errors
 from ..numerics.problem.pole_sum import PoleSum
 from ..numerics.problem.problem import Problem
 from ..numerics.problem.terms import Terms
-from ..numerics.projection.constraint_tests import ConstraintTests
+from ..numerics.readings.competition import Competition
 from ..numerics.relaxation.sharpness import Sharpness
 from ..numerics.uncertainty.posterior import Alternatives
 from .notes import Notes
 
 
 @dataclass(frozen=True)
-class WithNoise:
-    """A problem with its errors, and as yet no constraint."""
+class Whole:
+    """What the function as a whole tells each of its blocks."""
+
+    deviations: Array | None  # of several runs from their mean
+    hint: str | None  # a reason to take it for a self-energy
+    overlapping: bool  # whether its orbitals overlap, so that a Green's function's weight is not the identity
+
+
+@dataclass(frozen=True)
+class Weighed:
+    """A problem with its errors. Every term that it may have is still free, and no sum rule holds."""
 
     problem: Problem
-    tests: ConstraintTests
+    errors: Errors
     sign: float  # by which the data were multiplied to be causal
-    errors: FirstErrors
+    contest: Competition  # of its readings
     notes: Notes
 
 
 @dataclass(frozen=True)
-class Constrained:
-    """A problem with the constant and the sum rule of its kind."""
+class Interpreted:
+    """A problem with the free terms, the sum rule, the symmetry and the cutoff of its best reading."""
 
+    weighed: Weighed
     problem: Problem
-    tests: ConstraintTests
-    sign: float
+    unprompted: Problem  # as the data would be read if the user had stated nothing
+    is_contradicted: bool  # whether they contradict a stated constant or sum rule
     kind: str
     notes: Notes
-
-
-@dataclass(frozen=True)
-class Projected:
-    """A complete problem, and the causal projection of each of its entries."""
-
-    problem: Problem
-    kind: str
-    vectors: Array  # one row for each entry
-    entries: list[Terms]
 
     @property
     def may_be_self_energy(self) -> bool:
         """Without its constant, a self-energy cannot be told from a hybridisation."""
-        axis = self.problem.axis
-        return self.kind in ("self_energy", "hybridization") and not axis.boson
+        return self.kind in ("self_energy", "hybridization") and not self.problem.axis.boson
 
 
 @dataclass(frozen=True)
-class EntryPoles:
-    """The relaxed poles of one entry."""
+class Projected:
+    """A problem that a causal function can fit, and the projection of each of its entries."""
 
-    system: System
-    terms: Terms
-    sharpness: Sharpness
+    interpreted: Interpreted
+    problem: Problem
+    vectors: Array  # one row for each entry
+    entries: list[Terms]
+
+
+@dataclass(frozen=True)
+class Unresolved:
+    """The relaxed poles of each entry, which do not prove to be levels and so stand for a continuum."""
+
+    entries: list[tuple[Terms, Sharpness]]
+    notes: Notes
 
 
 @dataclass(frozen=True)
@@ -69,11 +76,3 @@ class Solved:
     pole_sum: PoleSum
     notes: Notes
     alternatives: tuple[Alternatives, ...] = ()  # of each entry of a continuum
-
-
-@dataclass(frozen=True)
-class Unresolved:
-    """Poles that do not prove to be levels, and so stand for a continuum."""
-
-    entries: list[EntryPoles]
-    notes: Notes

@@ -117,7 +117,7 @@ def projection(cutoff: float | None = None, grid: Any = None) -> Step:
                 )
             poles = grid if np.ndim(grid) else np.linspace(-reach, reach, grid)
         poles = np.union1d(poles, np.zeros(int(axis.boson)))
-        if options.static is not None:
+        if axis.boson and not axis.has_static:
             poles = poles[poles != 0]
         problem = reaching(problem, poles)
         notes = reason(f"projection onto {len(poles)} points from {poles[0]:.3g} to {poles[-1]:.3g}")

@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..numerics.linalg.threads import one_blas_thread
 from ..numerics.problem.pole_sum import PoleSum
 from ..numerics.uncertainty.draws import draw_parts
-from ..numerics.uncertainty.posterior import Posterior
+from ..numerics.uncertainty.posterior import Posterior, free_terms_of
 from ..numerics.uncertainty.resampling import redraw
 from ..progress import progress
 from .record import Record
@@ -41,7 +41,7 @@ def draw(
 
     def alternatives(part: PoleSum, posterior: Posterior | None) -> list[PoleSum]:
         if part.is_factored:
-            constraints = record.has_constant, record.has_sum_rule
+            constraints = free_terms_of(part, record.has_constant, record.has_slope), record.has_sum_rule
             return [redraw(part, record.diagonal, *constraints, rng) for _ in progress(range(count), "draw")]
         if posterior is not None:
             return draw_parts(part, posterior, count, rng)

@@ -5,6 +5,7 @@ share, are stored once.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -52,7 +53,14 @@ def _arrays(posterior: Posterior | None) -> Iterator[Any]:
     size, count = components.shape[1], len(components)
     is_standard = np.array_equal(components, standard_components(size, count < size**2))
     flags = posterior.has_constant, posterior.has_sum_rule, posterior.has_slope
-    yield *flags, isinstance(axis, AveragedAxis), is_standard, count, len(posterior.alternatives)
+    yield (
+        *flags,
+        isinstance(axis, AveragedAxis),
+        is_standard,
+        count,
+        len(posterior.alternatives),
+        len(axis.points),
+    )
     if isinstance(axis, AveragedAxis):
         yield from (axis.points, axis.nodes.points, axis.node_weights, axis.starts)
     if not is_standard:
@@ -67,7 +75,9 @@ def _posterior(arrays: Iterator[Array], part: PoleSum, axis: Axis) -> Posterior 
     header = next(arrays)
     if not len(header):
         return None
-    has_constant, has_sum_rule, has_slope, is_averaged, is_standard, count, entries = map(int, header)
+    has_constant, has_sum_rule, has_slope, is_averaged, is_standard, count, entries, *used = map(int, header)
+    if used:  # from format version 3 on, since the highest frequencies may have been left out
+        axis = replace(axis, points=axis.points[: used[0]])
     if is_averaged:
         points, nodes = next(arrays), Axis(axis.domain, next(arrays), axis.boson, axis.beta)
         weights, starts = next(arrays), next(arrays).astype(int)

@@ -70,7 +70,7 @@ def _fit_block(sampled: Sampled, levels: int, error: ArrayLike | None) -> Bath:
     dynamic = samples.data - constant
     energies, couplings = np.zeros(levels), np.zeros((size, levels), complex)
     if len(causal.poles):
-        problem = reduce_samples(replace(samples, data=dynamic)).problem
+        problem = reduce_samples(replace(samples, data=dynamic))[0]
         sigma = problem.sigma * BATH_PRECISION * np.linalg.norm(problem.values / problem.sigma)
         masses = causal.weights.reshape(-1, size, size)
         if np.isrealobj(problem.components):

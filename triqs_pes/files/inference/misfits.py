@@ -82,7 +82,7 @@ def _residual(axis: Axis, values: Array, part: slice = slice(None)) -> Array:
     highest = POLE_REACH * axis.highest
     lowest = max(axis.lowest / POLE_REACH, highest * np.finfo(float).eps)
     basis = axis.kernel(log_grid(lowest, highest, POLES_PER_E_FOLD))[:, part]
-    if axis.domain == "frequency" and (constant := axis.constant_rows[part]).any():
+    if axis.domain == "frequency" and (constant := axis.term_rows(("constant",))[0][part]).any():
         basis = np.vstack([basis, values[None]])
         basis -= np.outer(basis @ constant / constant.sum(), constant)
         basis, values = basis[:-1], basis[-1]

@@ -1,138 +1,161 @@
-"""The smooth models that compete for one entry, and their fits."""
+"""The smooth models that compete for one entry. Its sketch says where their bands begin."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from ..linalg.hermitian import Array
-from ..linalg.nonnegative import solve_nonnegative
-from ..problem.axes import Axis
-from ..problem.compression import System
-from ..problem.terms import Terms
-from .bands import Bands, adapted_grid
-from .laplace import Fitted, Readout, fit_model
+from .bands import Outline, adapted_grid, find_bands
 from .models import (
-    AuxiliaryImpurity,
-    DressedBand,
+    Band,
+    Dressing,
     Model,
-    Moments,
-    Prior,
+    Shape,
     compact_wings,
     exponential_wings,
     gaussian_wings,
+    lorentzian_wings,
 )
+from .sketch import OVERSHOOT, Sketch
 
-# Lengths and amplitudes are chosen on solved models of metals and insulators; the optima are flat.
-SMOOTH = Prior("a smooth spectrum", Model, compact_wings, knee=0.0, length=3.0)
-BROAD = Prior("broad bands", Model, compact_wings, knee=1.0, length=1.0, order=2.5)
-DRESSED = Prior("a dressed band", DressedBand, exponential_wings, knee=0.25, length=2.0, hopping=0.5)
-LIQUID_BAND = Prior(
-    "a Fermi liquid's band", DressedBand, exponential_wings, knee=0.25, length=2.0, hopping=0.5, dip=0.5
-)
-LEVEL = Prior("a dressed level", DressedBand, exponential_wings, knee=0.25, length=2.0)
-LIQUID = Prior("a Fermi liquid", Model, exponential_wings, knee=1.0, length=1.0, dip=1.0)
-IMPURITY = Prior(
-    "an auxiliary impurity",
-    AuxiliaryImpurity,
-    gaussian_wings,
-    knee=0.25,
-    length=2.0,
-    amplitude=4.0,
-    hopping=0.25,
-)
-# Those that suit most spectra come first, so that the others can be given up early.
-OF_SELF_ENERGY = (LIQUID, IMPURITY, SMOOTH, DRESSED)
-OF_ANY_FUNCTION = (SMOOTH, DRESSED, LIQUID_BAND, BROAD, LEVEL)
+# The lengths and amplitudes were chosen on solved models of metals and insulators; the optima are flat.
+SMOOTH = Shape(compact_wings, knee=0.0, length=3.0)
+BROAD = Shape(compact_wings, knee=1.0, length=1.0, order=2.5)
+LIQUID = Shape(exponential_wings, knee=1.0, length=1.0, dip=1.0)
+SELF_ENERGY = Shape(exponential_wings, knee=0.25, length=2.0)
+HUMP = Shape(gaussian_wings, knee=0.0, length=1.0, amplitude=0.2, has_edges=True)
+PEAK = Shape(lorentzian_wings, knee=1.0, length=2.0, order=2.5, amplitude=0.2)
+LEVEL = Shape(gaussian_wings, knee=0.0, length=0.0)
+HOPPING = 0.5  # of a dressed semicircle, in widths of the band
 
-ACAUSAL_CHI2 = 1.0  # a model that no causal function matches this well owes its evidence to negative weight
-HOPELESS = 20.0  # in log evidence below the best
-REACH_IN_WIDTHS, REACH_OF_POLES = 7.0, 2.0  # where the densities end
-OVERSHOOT = 1.5  # a band's edges or a level may lie this far beyond its self-energy's density
-GRID_WIDTH = 1.5  # of the part of the grid that is uniform, in units of the spectrum's
-CORE_SHARE = 0.75  # of the slope at ω = 0: the poles that make up this much are surely no artefact
-CORE_SCALES = 4.0  # a pole this many times as far out as the rest is no part of their spectrum
-LOCATED = 0.25  # of the highest frequency; a pole beyond may stand in for errors of the tail
+# Each model of a single band: its shape, and its hopping if it is dressed. The likeliest come first.
+OF_SELF_ENERGY = {
+    "a Fermi liquid": (LIQUID, None),
+    "a smooth spectrum": (SMOOTH, None),
+    "a dressed band": (SELF_ENERGY, HOPPING),
+}
+OF_ANY_FUNCTION = {
+    "a smooth spectrum": (SMOOTH, None),
+    "a dressed band": (SELF_ENERGY, HOPPING),
+    "a Fermi liquid's band": (replace(SELF_ENERGY, dip=0.5), HOPPING),
+    "a broad band": (BROAD, None),
+    "a dressed level": (SELF_ENERGY, 0.0),
+}
+
+HUMP_REACH = 5.0  # in widths
+USUAL_WIDTH = 0.25  # of a band over its distance from 0, where one pole stands for it
+MOST_WIDENING = 4.0  # of such a band, over the width that its pole is expected to have
+PRICE_OF_BAND, PRICE_OF_STATIC = 1.0, 2.0  # in log evidence
 
 
-@dataclass(frozen=True)
-class Extent:
-    """What a pole fit says of a spectrum as a whole."""
+def candidates(sketch: Sketch, of_self_energy: bool) -> list[Model]:
+    """A boson's mass at exactly 0 may be a static part, or stand for a narrow peak. Both are tried."""
+    static = sketch.axis.is_static(sketch.poles) & sketch.axis.has_static
+    models = list(_models(sketch, of_self_energy, []))
+    if static.any() and not static.all():
+        models += _models(sketch.only(~static), of_self_energy, [Band.static(sketch.masses[static].sum())])
+    return models
 
-    moments: Moments
-    reach: float  # of the densities
-    static: float  # a boson's mass at exactly 0, which a continuum may or may not explain
 
-    @property
-    def band(self) -> Bands:
-        moments = self.moments
-        return Bands(
-            np.array([moments.centre]), np.array([GRID_WIDTH * moments.width]), np.array([moments.mass])
+def _models(sketch: Sketch, of_self_energy: bool, static: list[Band]) -> Iterator[Model]:
+    main, lowest, near = sketch.main, sketch.axis.lowest, sketch.only(~sketch.is_remote)
+    extra, price = _levels(sketch.only(sketch.is_remote)) + static, PRICE_OF_STATIC * len(static)
+
+    def of_bands(name: str, bands: list[Band]) -> Model:
+        return Model(name, bands + extra, price + _price(sketch, bands))
+
+    if near.is_level.any():
+        levels, rest = _levels(near.only(near.is_level)), near.only(~near.is_level)
+        yield of_bands("levels beside bands", levels + [_hump(side) for side in rest.sides()])
+        if len(rest.sides()) > 1 or len(rest.poles) and sketch.axis.mirror != "none":
+            yield of_bands(
+                "levels in a band", [*levels, Band.of(SMOOTH, rest.main, _main_grid(rest), lowest)]
+            )
+
+    grid = _main_grid(sketch)
+    for name, (shape, hopping) in (OF_SELF_ENERGY if of_self_energy else OF_ANY_FUNCTION).items():
+        dressing = None if hopping is None else Dressing(main, hopping)
+        band = Band.of(shape, main if dressing is None else dressing.self_energy, grid, lowest)
+        yield Model(name, [band, *extra], price, dressing)
+
+    yield of_bands("a band on each side", [_hump(side) for side in near.sides()])
+    groups = near.clusters(len(near.sides()) + 1)
+    if len(groups) > len(near.sides()):
+        yield of_bands("several bands", [_hump(group) for group in groups])
+    central = min(groups, key=lambda group: abs(group.outline.centre))
+    if central.outline.scale < main.scale / np.sqrt(2):
+        yield of_bands(
+            "a Lorentzian peak and bands",
+            [_peak(sketch, central), *(_hump(g) for g in groups if g is not central)],
         )
-
-    @property
-    def cutoff(self) -> float:
-        return OVERSHOOT * self.reach
+    if sketch.axis.boson:
+        yield of_bands("a Lorentzian peak", [_peak(sketch, near)])
 
 
-def extent_of(axis: Axis, terms: Terms, bad_tail: bool = False) -> Extent | None:
-    """None if there is nothing but a constant or a static part. `bad_tail` is for a self-energy's."""
-    static = axis.is_static(terms.poles)
-    poles, masses = terms.poles[~static], terms.amplitudes[~static]
-    if not masses.any():
-        return None
-    order = np.argsort(np.abs(poles))
-    slopes = np.cumsum((masses / (poles**2 + axis.lowest**2))[order])
-    core = abs(poles[order[np.searchsorted(slopes, CORE_SHARE * slopes[-1])]])
-    limit = LOCATED * axis.highest
-    if bad_tail:
-        limit = min(limit, _core_reach(poles, masses, core))
-    located = np.abs(poles) <= max(limit, REACH_OF_POLES * core)
-    moments = Moments.of(poles[located], masses[located], axis.lowest / 2)
-    reach = max(
-        abs(moments.centre) + REACH_IN_WIDTHS * moments.width, REACH_OF_POLES * np.abs(poles[located]).max()
+def split_at_valleys(sketch: Sketch, model: Model, coefficients: Array) -> list[Model]:
+    """A model with a hump for each that this fit shows, if it shows several."""
+    axis = sketch.axis
+    grid = adapted_grid(
+        [band.outline for band in model.bands if band.outline.width], axis.lowest, sketch.cutoff
     )
-    return Extent(moments, float(reach), float(terms.amplitudes[static].sum()))
+    steps = np.gradient(grid)
+    density = model.density(coefficients, grid, steps) + np.finfo(float).tiny
+    outlines = find_bands(
+        grid, (density if axis.mirror == "none" else density + np.interp(-grid, grid, density)) * steps
+    )
+    if len(outlines) < 2:
+        return []
+    if axis.mirror != "none":  # a band at the centre is its own image
+        outlines = [
+            replace(o, mass=o.mass / (1 + (o.centre < o.width / 2)))
+            for o in outlines
+            if o.centre > -o.width / 2
+        ]
+    bands = [_band(HUMP, outline, axis.lowest) for outline in outlines]
+    static = [band for band in model.bands if not band.outline.width]
+    return [Model("separate bands", bands + static, PRICE_OF_STATIC * len(static) + _price(sketch, bands))]
 
 
-def _core_reach(poles: Array, masses: Array, reach: float) -> float:
-    """Widen the reach until no more of a self-energy's poles are near those within it."""
-    while True:
-        inside = np.abs(poles) <= reach
-        energy = np.sqrt(np.average(poles[inside] ** 2, weights=masses[inside]) + masses[inside].sum())
-        reach = max(reach, CORE_SCALES * float(energy))
-        if np.array_equal(np.abs(poles) <= reach, inside):
-            return reach
+def _price(sketch: Sketch, bands: list[Band]) -> float:
+    """The place of each band was taken from the data, so it pays for the chance of guessing that blindly."""
+    return sum(PRICE_OF_BAND + max(np.log(sketch.main.width / band.outline.width), 0) for band in bands)
 
 
-def make_candidates(axis: Axis, extent: Extent, priors: tuple[Prior, ...]) -> list[Fitted]:
-    """With a static part and without one, where the pole fit has one."""
-    grid = adapted_grid(extent.band, min(axis.lowest, extent.moments.width), extent.reach)
+def _main_grid(sketch: Sketch, *narrow: Outline) -> Array:
+    wide = replace(sketch.main, width=OVERSHOOT * sketch.main.width)
+    return adapted_grid([wide, *narrow], min(sketch.axis.lowest, sketch.main.width), sketch.reach)
+
+
+def _levels(sketch: Sketch) -> list[Band]:
     return [
-        Fitted.unfitted(prior.form(prior, extent.moments, grid, axis.lowest, static))
-        for static in sorted({0.0, extent.static}, reverse=True)
-        for prior in priors
+        _band(LEVEL, Outline(*level), sketch.axis.lowest)
+        for level in zip(sketch.masses, sketch.poles, sketch.widths, strict=True)
     ]
 
 
-def readout_of(system: System, extent: Extent, grid: Array) -> Readout:
-    return Readout(system.kernel, grid, system.axis.lowest, extent.cutoff)
+def _hump(group: Sketch) -> Band:
+    outline = Outline.of(group.poles, group.masses, np.full(len(group.poles), group.widths.min()))
+    if len(group.poles) == 1:
+        outline = replace(
+            outline,
+            width=max(outline.width, min(USUAL_WIDTH * abs(outline.centre), MOST_WIDENING * outline.width)),
+        )
+    return _band(HUMP, outline, group.axis.lowest)
 
 
-def fit_candidates(
-    candidates: list[Fitted], readout: Readout, system: System, best: float = -np.inf
-) -> list[Fitted]:
-    """Those that have a chance against each other, and against a log evidence of `best`."""
-    fitted = []
-    for candidate in candidates:
-        one = fit_model(candidate, readout, system.target[0], best - HOPELESS)
-        if one.log_evidence >= best - HOPELESS and (
-            one.model.ALWAYS_CAUSAL or _is_causal(one, readout, system)
-        ):
-            fitted.append(one)
-            best = max(best, one.log_evidence)
-    return [candidate for candidate in fitted if candidate.log_evidence >= best - HOPELESS]
+def _peak(sketch: Sketch, group: Sketch) -> Band:
+    """A Lorentzian at 0 holds half its mass within its half width."""
+    distances = np.hypot(group.poles, group.widths)
+    masses = group.masses[np.argsort(distances)]
+    width = np.exp(np.interp(masses.sum() / 2, np.cumsum(masses) - masses / 2, np.log(np.sort(distances))))
+    outline = Outline(float(masses.sum()), 0.0, float(width))
+    return Band.of(PEAK, outline, _main_grid(sketch, outline), sketch.axis.lowest, fade=2 * sketch.main.scale)
 
 
-def _is_causal(fitted: Fitted, readout: Readout, system: System) -> bool:
-    kernel, equations = system.kernel(fitted.model.grid), readout.values(fitted.model, fitted.coefficients)
-    return bool(((solve_nonnegative(kernel, equations) @ kernel - equations) ** 2).sum() < ACAUSAL_CHI2)
+def _band(shape: Shape, outline: Outline, lowest: float) -> Band:
+    reach = HUMP_REACH * outline.width
+    grid = adapted_grid(
+        [replace(outline, width=OVERSHOOT * outline.width)], lowest, abs(outline.centre) + reach
+    )
+    return Band.of(shape, outline, grid[np.abs(grid - outline.centre) < reach], lowest)

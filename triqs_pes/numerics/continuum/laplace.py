@@ -4,19 +4,15 @@ Precise data confine the coefficients to a narrow, curved valley. Gauss-Newton s
 while the errors shrink to their true size, and the evidence is Laplace's approximation at the end.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..linalg.hermitian import Array
-from ..problem.axes import log_grid
-from .entropy import ROUNDING
 from .models import Model
+from .readout import Readout
 
-NODES_PER_E_FOLD = 5  # they interpolate every causal function to about 1e-13
 MAX_ITERATIONS, MAX_TRIALS, MAX_CORRECTIONS = 70, 8, 3  # several times what a fit needs
-OVERSAMPLING = 2.5  # poles for each node, on which the interpolation is fitted
 SHORTER = 3.0  # than the trial step that failed
 COLD_CHI2, WARM_CHI2 = 30.0, 1e3  # the errors start so large that the first misfit is this
 LONGEST_STEP = 4.0  # in the logarithm of the density, where it is not `FAINT`
@@ -25,31 +21,7 @@ GOOD_GAIN = 0.7  # share of the predicted gain that needs no correction for the 
 CLOSE, NEAR, CONVERGED = 10.0, 100.0, 0.1  # χ² still to gain
 SHRINK_WHEN_CLOSE, SHRINK_WHEN_NEAR = 30.0, 5.0  # of the variance of the data
 AMPLITUDE_COUNTS = 2.0  # the expected amplitude counts as much as this many measured coefficients
-MOST_AMPLITUDE, AMPLITUDE_TOLERANCE = 30.0, 0.05  # beyond, a process is no longer smooth; in its logarithm
-
-
-class Readout:
-    """Linear functionals of the spectrum, as functionals of g at a few imaginary `nodes`."""
-
-    def __init__(
-        self, functionals: Callable[[Array], Array], grid: Array, lowest: float, reach: float
-    ) -> None:
-        """`functionals` maps poles to (poles, k). The result holds for all spectra within `reach`."""
-        highest = 2 * max(reach, lowest)
-        count = int(NODES_PER_E_FOLD * (np.log(highest / lowest) + 1))
-        self.nodes = 1j * np.geomspace(lowest, highest, count)
-        self.kernel = 1 / (self.nodes[:, None] - grid)
-        poles = log_grid(lowest, highest / 2, OVERSAMPLING * NODES_PER_E_FOLD)
-        scaled = (self.nodes.imag / (self.nodes - poles[:, None])).view(float)
-        weights = np.linalg.lstsq(scaled, functionals(poles), rcond=ROUNDING)[0].T
-        self._weights = (weights[:, ::2] - 1j * weights[:, 1::2]) * self.nodes.imag
-
-    def values(self, model: Model, coefficients: Array) -> Array:
-        g = model.transform(coefficients, self.nodes, self.kernel)
-        return (self._weights @ (g + model.static(coefficients) / self.nodes)).real
-
-    def jacobian(self, model: Model, coefficients: Array) -> Array:
-        return (self._weights @ model.jacobian(coefficients, self.nodes, self.kernel)).real
+MOST_AMPLITUDE, AMPLITUDE_TOLERANCE = 15.0, 0.05  # beyond, a process is no longer smooth; in its logarithm
 
 
 @dataclass(frozen=True)
@@ -58,10 +30,11 @@ class Fitted:
     coefficients: Array
     amplitude: float
     log_evidence: float
+    converged: bool = True
 
     @staticmethod
     def unfitted(model: Model) -> "Fitted":
-        return Fitted(model, np.zeros(len(model.in_process)), model.prior.amplitude, -np.inf)
+        return Fitted(model, np.zeros(len(model.in_process)), 1.0, -np.inf)
 
     @property
     def spreads(self) -> Array:
@@ -79,20 +52,21 @@ def fit_model(start: Fitted, readout: Readout, target: Array, hopeless: float = 
         step = _Step(model, readout, target, coefficients, residual, spreads, inflation)
         coefficients, residual, length = step.take()
         occam = ((coefficients / spreads) ** 2).sum() + step.log_determinant
-        ratio = amplitude / model.prior.amplitude
-        occam += AMPLITUDE_COUNTS * (2 * np.log(ratio) + ratio**-2 - 1)
-        fitted = Fitted(model, coefficients, amplitude, -float(residual @ residual + occam) / 2)
+        occam += AMPLITUDE_COUNTS * (2 * np.log(amplitude) + amplitude**-2 - 1)
+        fitted = Fitted(model, coefficients, amplitude, -float(residual @ residual + occam) / 2 - model.price)
 
         # MacKay's rule: the measured coefficients of the process should be of typical size.
-        squares = (coefficients[model.in_process] ** 2).sum() + AMPLITUDE_COUNTS * model.prior.amplitude**2
+        squares = (coefficients[model.in_process] ** 2).sum() + AMPLITUDE_COUNTS
         better = min(float(np.sqrt(squares / (step.measured + AMPLITUDE_COUNTS))), MOST_AMPLITUDE)
         settled = step.gain < CONVERGED and abs(np.log(better / amplitude)) < AMPLITUDE_TOLERANCE
-        if (inflation == 1 and (settled or length == 0)) or (step.gain < NEAR and -occam / 2 < hopeless):
-            break
+        if (inflation == 1 and (settled or length == 0)) or (
+            step.gain < NEAR and -occam / 2 - model.price < hopeless
+        ):
+            return fitted
         if step.gain < NEAR:
             amplitude = better
             inflation = max(1.0, inflation / (SHRINK_WHEN_CLOSE if step.gain < CLOSE else SHRINK_WHEN_NEAR))
-    return fitted
+    return replace(fitted, converged=inflation == 1 and step.gain < CLOSE)
 
 
 class _Step:
@@ -136,8 +110,8 @@ class _Step:
 
     def take(self) -> tuple[Array, Array, float]:
         """The new coefficients, their residual, and the share of the step that was taken."""
-        density = self._model.density(self._start)
-        change = np.abs(self._model.change(self._step))[density >= FAINT * density.max()].max()
+        masses = self._model.masses(self._start)
+        change = np.abs(self._model.change(self._step))[masses >= FAINT * masses.max()].max()
         length = LONGEST_STEP / max(change, LONGEST_STEP)
         for _ in range(MAX_TRIALS):
             cost, coefficients, residual = self._trial(self._start + length * self._step)

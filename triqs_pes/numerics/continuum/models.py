@@ -1,46 +1,27 @@
-"""Smooth models of a scalar spectrum, each a Gaussian process on the logarithm of some density.
+"""Smooth models of a scalar spectrum. Each is a sum of bands, whose logarithms are Gaussian processes.
 
-The density is the spectrum itself, or belongs to a function one step up or down its continued
-fraction: what is sharp in one of them is smooth in another. Every model gives the transform
-g(z) = Σ mass / (z - x), of which the data are linear functionals, whatever their statistic or domain.
+A sharp level is a very narrow band, and a boson's static part is a band of one point. The first band may
+instead be the density of a self-energy that dresses a semicircle, which gives band edges and Lorentzians.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import map_coordinates
 
 from ..linalg.hermitian import Array
+from ..problem.pole_sum import PoleSum, grid_widths
+from .bands import Outline
 
-MODES = 56  # cosines that span a process; the shortest is finer than any data resolve
+MODES = 48  # cosines that span a process; the shortest is finer than any data resolve
 LARGEST_EXPONENT = 25.0  # above the mean; a wild trial step must not overflow
 # Prior standard deviations: of the logarithm of a weight or a width, and of a shift in units of the width.
 WEIGHT_SPREAD, WIDTH_SPREAD, SHIFT_SPREAD = 2.0, 0.4, 0.5
 DIP_SPREAD = 1.5  # of the logarithm of a Fermi liquid's density at ω = 0
 BAND_SPREAD = 0.7  # of the logarithm of a hopping
-WIDER_ONE_STEP_AWAY = 1.3  # a density's width over that of its neighbour in the continued fraction
-
-
-@dataclass(frozen=True)
-class Moments:
-    mass: float
-    centre: float
-    width: float
-
-    @staticmethod
-    def of(poles: Array, masses: Array, least_width: float) -> "Moments":
-        centre = float(np.average(poles, weights=masses))
-        width = float(np.sqrt(np.average((poles - centre) ** 2, weights=masses)))
-        return Moments(float(masses.sum()), centre, max(width, least_width))
-
-    @property
-    def scale(self) -> float:
-        """The typical distance from ω = 0."""
-        return float(np.hypot(self.centre, self.width))
-
-    def energy(self, of_self_energy: bool) -> float:
-        """The scale of the Green's function, to which a self-energy's mass adds as a square."""
-        return float(np.sqrt(self.scale**2 + self.mass)) if of_self_energy else self.scale
+WIDER_SELF_ENERGY = 1.3  # its width over that of the band that it dresses
+LEAST_WINGS = 0.03  # share of a dressed band's broadened density that is kept, so that an edge can still move
 
 
 def compact_wings(x: Array) -> tuple[Array, Array]:
@@ -52,168 +33,188 @@ def gaussian_wings(x: Array) -> tuple[Array, Array]:
     return -(x**2) / 2, x
 
 
+def lorentzian_wings(x: Array) -> tuple[Array, Array]:
+    return -np.log1p(x**2), 2 * x / (1 + x**2)
+
+
 def exponential_wings(x: Array) -> tuple[Array, Array]:
     root = np.sqrt(9 + 5 * x**2)
     return -root, 5 * x / root
 
 
 @dataclass(frozen=True)
-class Prior:
-    """A Matérn process in arcsinh(x / knee), so that features may be finest near ω = 0."""
+class Shape:
+    """A band's prior: a Matérn process in arcsinh(x / knee), about a mean with these wings."""
 
-    name: str
-    form: "type[Model]"
     wings: Callable[[Array], tuple[Array, Array]]
-    knee: float  # in units of the spectrum's width; 0 stands for the temperature's scale
-    length: float
+    knee: float  # in widths of the band; 0 stands for the temperature's scale
+    length: float  # of the process; 0 for a band that has none
     order: float = 1.5
-    amplitude: float = 2.0  # what is expected; the data adjust it
-    dip: float = 0.0  # the width of a Fermi liquid's dip, ∝ ω² + (πT)², in units of the density's
-    hopping: float = 0.0  # of a semicircular band, in units of the spectrum's width
+    dip: float = 0.0  # the width of a Fermi liquid's dip, ∝ ω² + (πT)², in widths of the band
+    amplitude: float = 2.0  # what is expected of the process; the data adjust it
+    has_edges: bool = False  # whether the process is strongest in the wings, and can cut them off
 
 
-class Model:
-    """The density is the spectrum. Coefficients have a standard normal prior, those of the
-    process in units of its amplitude."""
+@dataclass(frozen=True, eq=False)
+class Band:
+    """Masses exp(mean + trends @ a + process @ b) on a grid.
 
-    ALWAYS_CAUSAL = True
-    PARAMETERS = 0  # of the form, which come first among the coefficients
+    With edges, the factor exp(h) of the process gives way to (1 + h/2)², and to zero below h = -2.
+    """
 
-    def __init__(
-        self, prior: Prior, moments: Moments, grid: Array, lowest: float, static: float = 0.0
-    ) -> None:
-        """`static` is the expected size of a boson's mass at exactly 0, whose coefficient comes last."""
-        self.prior, self.moments, self.grid, self._static = prior, moments, grid, static
-        self._hopping = prior.hopping * moments.width
-        density = self._density_moments()
-        x = (grid - density.centre) / density.width
-        mean, slope = prior.wings(x)
+    outline: Outline
+    grid: Array
+    mean: Array
+    trends: Array
+    process: Array
+    has_edges: bool = False
+
+    @staticmethod
+    def of(shape: Shape, outline: Outline, grid: Array, lowest: float, fade: float = np.inf) -> "Band":
+        """Beyond the distance `fade` from 0, the wings fall like a Gaussian's."""
+        x = (grid - outline.centre) / outline.width
+        mean, slope = shape.wings(x)
         trends = [np.full(len(grid), WEIGHT_SPREAD), SHIFT_SPREAD * slope, WIDTH_SPREAD * slope * x]
-        if prior.dip:
-            dip = (prior.dip * density.width) ** 2
+        if fade < np.inf:
+            mean = mean - (grid / fade) ** 2 / 2
+            trends += [WIDTH_SPREAD * (grid / fade) ** 2, slope * x * BAND_SPREAD]
+        if shape.dip:
+            dip = (shape.dip * outline.width) ** 2
             mean = mean + np.log((grid**2 + lowest**2) / (grid**2 + lowest**2 + dip))
             trends.append(DIP_SPREAD * dip / (grid**2 + dip))
         mean = mean + np.log(np.gradient(grid))
-        self._mean = mean - np.logaddexp.reduce(mean) + np.log(density.mass)
-        knee = prior.knee * moments.width or 2 * min(lowest, moments.width)
-        self._basis = np.column_stack(
-            [*trends, matern_basis(np.arcsinh(grid / knee), prior.length, prior.order)]
+        mean += np.log(outline.mass) - np.logaddexp.reduce(mean)
+        process = np.empty((len(grid), 0))
+        if shape.has_edges:
+            process = matern_basis(x, shape.length, shape.order, MODES // 2) * (1 + np.abs(x[:, None]) ** 3)
+        elif shape.length:
+            knee = shape.knee * outline.width or 2 * min(lowest, outline.width)
+            process = matern_basis(np.arcsinh(grid / knee), shape.length, shape.order)
+        return Band(outline, grid, mean, np.column_stack(trends), shape.amplitude * process, shape.has_edges)
+
+    @staticmethod
+    def static(mass: float) -> "Band":
+        return Band(
+            Outline(mass, 0.0, 0.0),
+            np.zeros(1),
+            np.log([mass]),
+            np.full((1, 1), WEIGHT_SPREAD),
+            np.empty((1, 0)),
         )
-        self._of_density = slice(self.PARAMETERS, self.PARAMETERS + self._basis.shape[1])
-        self.in_process = np.zeros(self._of_density.stop + bool(static), bool)
-        self.in_process[self._of_density.stop - MODES : self._of_density.stop] = True
-
-    def density(self, coefficients: Array) -> Array:
-        """As masses on the grid."""
-        logarithm = self._mean + self._basis @ coefficients[self._of_density]
-        return np.exp(np.minimum(logarithm, self._mean.max() + LARGEST_EXPONENT))
-
-    def change(self, step: Array) -> Array:
-        """What this step in the coefficients adds to the logarithm of the density."""
-        return self._basis @ step[self._of_density]
-
-    def static(self, coefficients: Array) -> float:
-        return self._static * _factor(WEIGHT_SPREAD * coefficients[-1])
-
-    def transform(self, coefficients: Array, z: Array, kernel: Array) -> Array:
-        """g(z) without the static part, where `kernel` (z, grid) gives the transform of the density."""
-        density = self.density(coefficients)
-        return self.transform_from(coefficients, z, kernel @ density, density)
-
-    def transform_from(self, coefficients: Array, z: Array, inner: Array, density: Array) -> Array:
-        """The same, from the transform `inner` of the density."""
-        return inner
-
-    def jacobian(self, coefficients: Array, z: Array, kernel: Array) -> Array:
-        """Of the whole g(z), shaped (z, coefficients)."""
-        density = self.density(coefficients)
-        by_parameter, by_mass = self._derivatives(coefficients, z, kernel, density)
-        by_mass = by_mass * density
-        columns = [*by_parameter, by_mass.real @ self._basis + 1j * (by_mass.imag @ self._basis)]
-        if self._static:
-            columns.append(WEIGHT_SPREAD * self.static(coefficients) / z)
-        return np.column_stack(columns)
-
-    def _density_moments(self) -> Moments:
-        return self.moments
-
-    def _derivatives(
-        self, coefficients: Array, z: Array, kernel: Array, density: Array
-    ) -> tuple[list[Array], Array]:
-        return [], kernel
 
 
-class DressedBand(Model):
-    """The density is that of a self-energy, which dresses a semicircular band.
+@dataclass(frozen=True)
+class Dressing:
+    """The semicircle that a self-energy dresses. Three coefficients set its weight, centre and hopping."""
 
-    This gives band edges, and as the band narrows, Lorentzian peaks and sharp levels.
-    """
+    outline: Outline  # of the dressed band
+    hopping: float  # in units of its width; 0 makes the semicircle a level
 
-    PARAMETERS = 3
+    @property
+    def self_energy(self) -> Outline:
+        width = self.outline.width
+        return Outline(width**2 * (1 - self.hopping**2), self.outline.centre, WIDER_SELF_ENERGY * width)
 
-    def _density_moments(self) -> Moments:
-        width = self.moments.width
-        return Moments(width**2 - self._hopping**2, self.moments.centre, WIDER_ONE_STEP_AWAY * width)
-
-    def _parts(self, coefficients: Array, z: Array, sigma: Array) -> tuple[float, float, Array, Array]:
-        mass = self.moments.mass * _factor(WEIGHT_SPREAD * coefficients[0])
-        level = self.moments.centre + SHIFT_SPREAD * self.moments.width * coefficients[1]
-        hopping = self._hopping * _factor(BAND_SPREAD * coefficients[2])
-        zeta = z - level - sigma
-        return mass, hopping, zeta, _band_root(zeta, hopping)
-
-    def transform_from(self, coefficients: Array, z: Array, inner: Array, density: Array) -> Array:
-        mass, _, zeta, root = self._parts(coefficients, z, inner)
+    def transform(self, coefficients: Array, z: Array, sigma: Array) -> Array:
+        mass, _, zeta, root = self._parts(coefficients, z, sigma)
         return 2 * mass / (zeta + root)
 
-    def _derivatives(
-        self, coefficients: Array, z: Array, kernel: Array, density: Array
-    ) -> tuple[list[Array], Array]:
-        mass, hopping, zeta, root = self._parts(coefficients, z, kernel @ density)
+    def derivatives(self, coefficients: Array, z: Array, sigma: Array) -> tuple[Array, Array]:
+        """Of the transform, by the three coefficients and by the self-energy."""
+        mass, hopping, zeta, root = self._parts(coefficients, z, sigma)
         g = 2 * mass / (zeta + root)
-        by_parameter = [
-            WEIGHT_SPREAD * g,
-            SHIFT_SPREAD * self.moments.width * g / root,
-            BAND_SPREAD * g * 4 * hopping**2 / (root * (zeta + root)),
-        ]
-        return by_parameter, (g / root)[:, None] * kernel
+        by_hopping = BAND_SPREAD * g * 4 * hopping**2 / (root * (zeta + root))
+        return np.column_stack(
+            [WEIGHT_SPREAD * g, SHIFT_SPREAD * self.outline.width * g / root, by_hopping]
+        ), g / root
+
+    def _parts(self, coefficients: Array, z: Array, sigma: Array) -> tuple[float, float, Array, Array]:
+        mass = self.outline.mass * _factor(WEIGHT_SPREAD * coefficients[0])
+        level = self.outline.centre + SHIFT_SPREAD * self.outline.width * coefficients[1]
+        hopping = self.hopping * self.outline.width * _factor(BAND_SPREAD * coefficients[2])
+        zeta = z - level - sigma
+        return mass, hopping, zeta, np.sqrt(zeta - 2 * hopping) * np.sqrt(zeta + 2 * hopping)
 
 
-class AuxiliaryImpurity(Model):
-    """The density is the spectrum of an impurity in a semicircular bath, whose self-energy is g.
+class Model:
+    """The coefficients have a standard normal prior, those of the processes in units of one amplitude."""
 
-    A Mott pole is then only a gap. This g is causal only as far as the data make it so.
-    """
+    def __init__(self, name: str, bands: list[Band], price: float, dressing: Dressing | None = None) -> None:
+        """`price` is minus the logarithm of the model's prior probability."""
+        self.name, self.bands, self.price, self.dressing = name, bands, price, dressing
+        self.grid, self._mean = (
+            np.concatenate([b.grid for b in bands]),
+            np.concatenate([b.mean for b in bands]),
+        )
+        own, inner = (0, 0) if dressing is None else (3, len(bands[0].grid))
+        self.inner, self.plain = slice(inner), slice(inner, None)
+        self._trends = _side_by_side([band.trends for band in bands], own)
+        self._process = _side_by_side([band.process for band in bands], 0)
+        self._split = self._trends.shape[1]
+        self.in_process = np.arange(self._split + self._process.shape[1]) >= self._split
+        self._edged = np.concatenate([np.full(len(band.grid), band.has_edges) for band in bands])
+        self._has_edges, self._ceiling = self._edged.any(), self._mean.max() + LARGEST_EXPONENT
 
-    ALWAYS_CAUSAL = False
+    def masses(self, coefficients: Array) -> Array:
+        slope, factor = self._factors(coefficients)
+        return slope * factor
 
-    def _density_moments(self) -> Moments:
-        return Moments(1.0, 0.0, WIDER_ONE_STEP_AWAY * float(np.sqrt(self.moments.mass + self._hopping**2)))
+    def jacobian(self, coefficients: Array, by_mass: Array) -> Array:
+        """The derivatives of some values by the coefficients, from those (values, grid) by the masses."""
+        slope, factor = self._factors(coefficients)
+        by_process = by_mass * slope
+        return np.hstack([(by_process * factor) @ self._trends, by_process @ self._process])
 
-    def transform_from(self, coefficients: Array, z: Array, inner: Array, density: Array) -> Array:
-        total = density.sum()
-        bath = 2 * self._hopping**2 / (z + _band_root(z, self._hopping))
-        return z - density @ self.grid / total - bath - total / inner
+    def _factors(self, coefficients: Array) -> tuple[Array, Array | float]:
+        """The derivative of the masses by the process, and the masses over that."""
+        exponent = self._mean + self._trends @ coefficients[: self._split]
+        process = self._process @ coefficients[self._split :]
+        if not self._has_edges:
+            return np.exp(np.minimum(exponent + process, self._ceiling)), 1.0
+        factor = np.maximum(1 + self._edged * process / 2, 0)
+        return np.exp(np.minimum(exponent + ~self._edged * process, self._ceiling)) * factor, factor
 
-    def _derivatives(
-        self, coefficients: Array, z: Array, kernel: Array, density: Array
-    ) -> tuple[list[Array], Array]:
-        total = density.sum()
-        impurity = (kernel @ density / total)[:, None]
-        return [], ((kernel - impurity) / impurity**2 - (self.grid - density @ self.grid / total)) / total
+    def change(self, step: Array) -> Array:
+        """What this step in the coefficients adds to the exponent of the masses."""
+        return self._trends @ step[: self._split] + ~self._edged * (self._process @ step[self._split :])
+
+    def static(self, coefficients: Array) -> float:
+        return float(self.masses(coefficients)[self.grid == 0].sum())
+
+    def density(self, coefficients: Array, points: Array, steps: Array) -> Array:
+        """The spectrum without its static part, at these points and no finer than these steps."""
+        pieces = np.split(self.masses(coefficients), np.cumsum([len(band.grid) for band in self.bands])[:-1])
+        density = np.zeros(len(points))
+        for band, masses in zip(self.bands, pieces, strict=True):
+            if self.dressing is not None and band is self.bands[0]:
+                # Broadening keeps a level from falling between the points, and extrapolating undoes it.
+                sigma = PoleSum.plain(band.grid, masses[:, None, None], grid_widths(band.grid), False)
+                narrow, broad = (
+                    -self.dressing.transform(coefficients, z, sigma.at(z)[:, 0, 0]).imag / np.pi
+                    for z in (points + 0.5j * steps, points + 1j * steps)
+                )
+                density += np.maximum(2 * narrow - broad, LEAST_WINGS * np.maximum(narrow, 0))
+            elif len(band.grid) > 1:
+                index = np.interp(points, band.grid, np.arange(len(band.grid)), left=-1, right=-1)
+                density += map_coordinates(np.sqrt(masses / np.gradient(band.grid)), [index]) ** 2
+        return density
 
 
-def matern_basis(position: Array, length: float, order: float) -> Array:
+def matern_basis(position: Array, length: float, order: float, modes: int = MODES) -> Array:
     """Functions whose sum with standard normal coefficients is a Matérn process of unit variance."""
-    wavenumbers = np.arange(MODES + 1) * np.pi / (np.ptp(position) + 2 * length)
+    wavenumbers = np.arange(modes + 1) * np.pi / (np.ptp(position) + 2 * length)
     power = (2 * order / length**2 + wavenumbers**2) ** -(order + 0.5)
     power *= 2 / (power.sum() - power[0] / 2)
     return np.cos(np.outer(position - position[0] + length, wavenumbers[1:])) * np.sqrt(power[1:])
 
 
-def _band_root(z: Array, hopping: float) -> Array:
-    """√(z² - 4t²), on the branch that tends to z."""
-    return np.sqrt(z - 2 * hopping) * np.sqrt(z + 2 * hopping)
+def _side_by_side(blocks: list[Array], empty: int) -> Array:
+    """A block-diagonal matrix, after so many empty columns. SciPy's takes ten times as long."""
+    ends = np.cumsum([(0, empty), *(block.shape for block in blocks)], axis=0)
+    matrix = np.zeros(ends[-1])
+    for block, (row, column), (last_row, last_column) in zip(blocks, ends, ends[1:], strict=False):
+        matrix[row:last_row, column:last_column] = block
+    return matrix
 
 
 def _factor(exponent: float) -> float:

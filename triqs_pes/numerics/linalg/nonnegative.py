@@ -10,6 +10,7 @@ from .qr import triangle
 # Lawson and Hanson's method takes up the column with the largest gradient, and its result does not
 # depend on their scale. So columns scaled up by this come first: a warm start, which SciPy lacks.
 PRECEDENCE = 2.0**24
+VANISHING = 1e-30  # a column this much shorter than the longest gets no amplitude, which could overflow
 TALL = 2  # equations for each unknown, from which on it pays to reduce them by QR first
 STEPS_PER_COLUMN, SPARE_STEPS = 50, 500  # nearly parallel columns need far more than SciPy's 3
 
@@ -26,7 +27,7 @@ def solve_nonnegative(columns: Array, target: Array, likely: Array | None = None
         if not singular and unconstrained.min() >= 0:
             return unconstrained
     lengths = np.sqrt(np.einsum("ij,ij->i", columns, columns))
-    lengths[lengths == 0] = 1
+    lengths[lengths <= VANISHING * lengths.max()] = np.inf
     if likely is not None:
         lengths[likely] /= PRECEDENCE
     matrix = np.divide(columns.T, lengths, order="C")  # as SciPy wants it

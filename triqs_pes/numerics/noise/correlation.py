@@ -11,13 +11,15 @@ import numpy as np
 from scipy.linalg import lapack, qr
 
 from ..linalg.hermitian import Array
-from ..problem.axes import Axis
 from ..problem.problem import Problem
-from .scatter import Profile
+from .profile import Profile
+from .weighting import Errors, noisy_rows
 
 ITERATIONS = 12  # the sizes of redundant components converge slowly, but their sum has by then
 LARGEST_UPDATE = 20.0  # of a size in one iteration, so that none vanishes on a poor start
-ROUNDING = 1e-12  # what binning leaves of a constant
+FIRST_SIZE, LEAST_SIZE = 0.3, 1e-9  # of each component, relative to the first errors
+DECISIVE = 4.0  # gain in log evidence that overrules errors which show no sign of being wrong
+GENEROUS = 3e-3  # of the function: more than the smooth errors of most runs
 JITTER = 1e-10  # keeps a correlation matrix positive in double precision
 SLOW_LENGTH, SMOOTH_LENGTH = 0.7, 0.5  # in the logarithm of the frequency
 RISE_BELOW = 0.15  # of the spectrum's scale: Monte Carlo noise is largest at the lowest frequencies
@@ -34,7 +36,13 @@ class Series:
 
     @staticmethod
     def of_rows(problem: Problem, values: Array, signal: Array, points: int) -> "Series":
-        """The first `points` of a scalar problem's rows, without any kind of row that has no noise."""
+        """The first `points` of a scalar problem's rows, without any kind of row that has no noise.
+
+        The problem's free terms join the signal, with a prior as wide as the data.
+        """
+        terms = problem.axis.term_rows(problem.free)
+        terms *= np.abs(problem.values).max() / np.abs(terms).max(axis=1, keepdims=True)
+        signal = np.column_stack([signal, terms.T])
         per_point = problem.axis.rows_per_point
         sigma, kinds = problem.sigma[: per_point * points], noisy_rows(problem)[:per_point]
         directions, singular, _ = np.linalg.svd(signal[: len(sigma)] / sigma, full_matrices=False)
@@ -46,42 +54,56 @@ class Series:
         )
 
 
-def noisy_rows(problem: Problem) -> Array:
-    """Which rows have noise. Symmetrised data have a constant real or no imaginary part."""
-    noisy = np.ones(len(problem.values), bool)
-    if problem.axis.domain == "frequency":
-        real, imaginary = np.ptp(problem.values[::2], axis=0).max(), np.abs(problem.values[1::2]).max()
-        rounding = ROUNDING * np.abs(problem.values).max()
-        noisy[::2], noisy[1::2] = real > rounding, imaginary > rounding or real <= rounding
-    return noisy
+def with_correlation(
+    errors: Errors, series: list[Series], scale: float, dyson: Array | None, least_white: float
+) -> tuple[Problem, float]:
+    """The problem with the likeliest covariance, and its log evidence.
 
-
-def covariance_components(
-    axis: Axis, counts: Array, sigma: Array, scale: float, dyson: Array | None, profile: Array | None = None
-) -> Array:
-    """Covariances (k, points, points) in units of the first errors `sigma`; the first is theirs.
-
-    `scale` is the spectrum's distance from 0. If the data are a self-energy, `dyson` is the factor by
-    which Dyson's equation magnifies errors. `profile` is the size of the errors, if runs show it.
+    `scale` is the typical energy of the spectrum. If the data are a self-energy, `dyson` is the factor by
+    which Dyson's equation magnifies errors. The first errors keep at least `least_white` of their variance.
     """
-    flat, white = np.ones(len(sigma)), np.diag(1 / counts)
-    slow = _rough(Profile(axis).position, SLOW_LENGTH)
+    problem, points = errors.problem, trusted_points(errors, scale)
+    components = covariance_components(problem, errors.counts, scale, dyson)
+    window, nothing = np.ascontiguousarray(components[:, :points, :points]), np.zeros((points, points))
+    least = np.full(len(components), LEAST_SIZE)
+    least[0] = 1.0 if errors.known else max(least_white, LEAST_SIZE)
+    sizes, evidence = fit_sizes(window, np.maximum(FIRST_SIZE, least), least, series, nothing, 0)
+    if errors.known or not errors.correlated:
+        plain = fit_sizes(window[:1], np.ones(1), np.ones(1), series, nothing, 0)[1]
+        if evidence < plain + DECISIVE:
+            if errors.smoothed_from is None:
+                return problem, plain
+            sizes, evidence = np.eye(len(sizes))[0], plain
+    relative = _with_untrusted_tail(problem, np.tensordot(sizes, components, 1), points)
+    return with_covariance(problem, relative), evidence
+
+
+def with_generous_errors(errors: Errors, size: float, scale: float, dyson: Array | None) -> Problem:
+    """With smooth errors so large that no model of a function of this `size` begins by fitting noise."""
+    problem, axis = errors.problem, errors.problem.axis
     if axis.domain != "frequency":
-        known = sigma if profile is None else profile
-        shapes = [(known, np.eye(len(sigma))), (known, slow)]
+        return problem
+    generous = (
+        GENEROUS * size / problem.row_sigma[::2] * (1 if dyson is None else 1 + (axis.points / scale) ** 2)
+    )
+    return with_covariance(
+        problem, _correlation_of(problem) + np.outer(generous, generous) * _rough(axis.points, scale)
+    )
+
+
+def covariance_components(problem: Problem, counts: Array, scale: float, dyson: Array | None) -> Array:
+    """The ways in which solvers err, as covariances (k, points, points) in units of the problem's errors.
+
+    The first is the problem's own.
+    """
+    axis, sigma = problem.axis, problem.row_sigma[:: problem.axis.rows_per_point]
+    if axis.domain != "frequency":
+        shapes = [(sigma, _rough(Profile(axis).position, SLOW_LENGTH))]
     else:
-        near = _rough(axis.points, scale)
+        flat, white, near = np.ones(len(sigma)), np.diag(1 / counts), _rough(axis.points, scale)
         smooth = _smooth(np.log(np.maximum(axis.points, axis.lowest / 2)), SMOOTH_LENGTH)
         rise, growing = 1 / (1 + axis.points / (RISE_BELOW * scale)), 1 + (axis.points / scale) ** 2
-        if profile is not None:
-            shapes = [
-                (profile, np.eye(len(sigma))),
-                (profile, near),
-                (profile, smooth),
-                (profile * rise, near),
-            ]
-            shapes += [(flat, white), (growing, white), (flat, near), (growing, near), (growing, smooth)]
-        elif dyson is None:
+        if dyson is None:
             shapes = [
                 (flat, white),
                 (flat, near),
@@ -90,20 +112,34 @@ def covariance_components(
                 (rise, near),
             ]
         else:
-            shapes = [(flat, white), (growing, white), (flat, near), (growing, near), (growing, smooth)]
-            shapes.append((dyson * rise, near))
+            shapes = [
+                (flat, white),
+                (dyson, white),
+                (flat, near),
+                (growing, near),
+                (growing, smooth),
+                (dyson * rise, near),
+            ]
+        shapes.append(
+            (
+                flat if dyson is None else growing,
+                1 / (1 + ((axis.points[:, None] - axis.points) / (2 * scale)) ** 2),
+            )
+        )
+        shapes.append((sigma, _rough(np.log(np.maximum(axis.points, axis.lowest / 3)), SLOW_LENGTH)))
     components = [np.outer(shape / sigma, shape / sigma) * correlation for shape, correlation in shapes]
-    return np.array([np.eye(len(sigma)), *(c / np.median(np.diag(c)) for c in components)])
+    return np.array([_correlation_of(problem), *(c / np.median(np.diag(c)) for c in components)])
 
 
-def trusted_points(axis: Axis, smoothed_from: int | None, scale: float) -> int:
+def trusted_points(errors: Errors, scale: float) -> int:
     """How many points show their errors. A filter removes the scatter, but leaves slow errors visible."""
-    if smoothed_from is None:
-        return len(axis.points)
-    return max(smoothed_from, int(np.searchsorted(axis.points, TRUSTED_SCALES * scale)))
+    points = errors.problem.axis.points
+    if errors.smoothed_from is None:
+        return len(points)
+    return max(errors.smoothed_from, int(np.searchsorted(points, TRUSTED_SCALES * scale)))
 
 
-def with_untrusted_tail(problem: Problem, relative: Array, points: int) -> Array:
+def _with_untrusted_tail(problem: Problem, relative: Array, points: int) -> Array:
     """Add to a covariance the errors of a fitted, spliced or filtered tail beyond the first `points`.
 
     They cannot be seen, and are taken to grow as those of a raw self-energy do.
@@ -158,7 +194,7 @@ def with_covariance(problem: Problem, relative: Array) -> Problem:
     )
 
 
-def correlation_of(problem: Problem) -> Array:
+def _correlation_of(problem: Problem) -> Array:
     """The inverse of `with_covariance`."""
     step = problem.axis.rows_per_point
     if problem.decorrelate is None:

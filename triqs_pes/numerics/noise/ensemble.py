@@ -6,6 +6,7 @@ their likeliest values by MacKay's iteration, which needs only the covariance of
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -17,7 +18,7 @@ from ..problem.binning import make_bins, no_bins
 from ..problem.pole_sum import MatrixNoise, combine_factors
 from ..problem.problem import Problem
 from ..problem.samples import Samples, correlation_whitening
-from .scatter import Profile
+from .profile import Profile
 
 GRID_DENSITY = 8  # points for each e-fold, which interpolate any pole to rounding
 REACH = 30.0  # of the grid, in units of the highest energy sampled
@@ -39,7 +40,7 @@ class Ensemble:
     rows: Array  # (rows, d, d)
     sigma: Array  # (points,): of each row, in the mean square over the entries
     decorrelate: Array | None  # (rows, rows); whitens rows / sigma
-    has_constant: bool
+    free: tuple[str, ...]  # as in a `Problem`
     grid: Array
     prior: Array  # (grid,)
 
@@ -57,46 +58,40 @@ class Ensemble:
         sigma = np.outer(
             self.axis.per_row(self.sigma), np.full(len(components), size / len(components) ** 0.5)
         )
-        return Problem(
-            self.axis, components, values, sigma, self.decorrelate, self.has_constant, norm, self.grid[-1]
-        )
+        return Problem(self.axis, components, values, sigma, self.decorrelate, self.free, norm, self.grid[-1])
 
-    def constant_estimator(self) -> Array:
-        """The combination of rows that gives the best constant; zero if there is none."""
-        if not self.has_constant:
-            return np.zeros(len(self.rows))
+    @cached_property
+    def term_estimator(self) -> Array:
+        """The combinations (terms, rows) of rows that give the best free terms."""
         whitening = self.whitening()
-        column = whitening @ self.axis.constant_rows
-        return column @ whitening / (column @ column)
+        return np.linalg.pinv(whitening @ self.axis.term_rows(self.free).T) @ whitening
 
-    def without_constant(self, rows: Array) -> Array:
-        """Rows (on the first axis) less their best constant."""
-        if not self.has_constant:
+    def without_free_terms(self, rows: Array) -> Array:
+        """Rows (on the first axis) less the free terms that fit them best."""
+        if not self.free:
             return rows
-        return rows - np.multiply.outer(
-            self.axis.constant_rows, np.tensordot(self.constant_estimator(), rows, 1)
+        return rows - np.tensordot(
+            self.axis.term_rows(self.free).T, np.tensordot(self.term_estimator, rows, 1), 1
         )
 
-    def constant(self, poles: Array, factors: Array) -> Array:
-        """The best one for these terms."""
-        estimator = self.constant_estimator()
-        of_terms = combine_factors((self.axis.kernel(poles) @ estimator)[None], factors)[0]
-        return np.tensordot(estimator, self.rows, 1) - of_terms
+    def free_terms(self, poles: Array, factors: Array) -> Array:
+        """The best ones, as matrices, beside these poles."""
+        of_poles = combine_factors(self.term_estimator @ self.axis.kernel(poles).T, factors)
+        return np.tensordot(self.term_estimator, self.rows, 1) - of_poles
 
     def residual(self, poles: Array, factors: Array) -> Array:
-        """The rows less these terms and their best constant."""
-        return self.without_constant(self.rows - combine_factors(self.axis.kernel(poles).T, factors))
+        """The rows less these poles and the best free terms."""
+        return self.without_free_terms(self.rows - combine_factors(self.axis.kernel(poles).T, factors))
 
     def scatter(self, rows: Array) -> tuple[Array, Array]:
         """What the model leaves of these rows, and the share of the noise in each that it leaves."""
         whitening = self.whitening()
-        kernel = whitening @ self.without_constant(self.axis.kernel(self.grid).T) * np.sqrt(self.prior)
+        kernel = whitening @ self.without_free_terms(self.axis.kernel(self.grid).T) * np.sqrt(self.prior)
         left, singular, _ = np.linalg.svd(kernel, full_matrices=False)
         fitted = left * singular / np.hypot(1, singular)
-        whitened = np.tensordot(whitening, self.without_constant(rows), 1)
+        whitened = np.tensordot(whitening, self.without_free_terms(rows), 1)
         freedom = 1 - (fitted**2).sum(axis=1)
-        if self.has_constant:
-            freedom -= self.constant_estimator() * self.axis.constant_rows
+        freedom -= (self.term_estimator * self.axis.term_rows(self.free)).sum(axis=0)
         return whitened - np.tensordot(fitted, np.tensordot(fitted.T, whitened, 1), 1), freedom.clip(1e-3)
 
 
@@ -119,7 +114,7 @@ class Learned:
         )
 
 
-def learn(samples: Samples) -> Learned:
+def learn(samples: Samples, free: tuple[str, ...]) -> Learned:
     """Given errors count as a lower limit, in their mean square over the entries."""
     axis, error = samples.axis, samples.error
     if error is not None:
@@ -130,6 +125,9 @@ def learn(samples: Samples) -> Learned:
     if np.abs(rows.imag).max() <= ROUNDING * np.abs(rows.real).max():
         rows = rows.real
 
+    # Without a constant, the prior would grow far out to imitate whatever the noise has of one.
+    loose = tuple(dict.fromkeys(("constant", *free))) if axis.domain == "frequency" else ()
+
     def fitted(rows: Array) -> tuple[Ensemble, Array]:
         sizes = _sizes(bins.axis, rows)
         least = np.maximum(PRECISION * sizes, 0 if error is None else bins.error_of_mean(error))
@@ -137,7 +135,7 @@ def learn(samples: Samples) -> Learned:
         grid = log_grid(axis.lowest, REACH * axis.highest, GRID_DENSITY)
         prior = _first_prior(bins.axis, rows, grid)
         decorrelate = None if samples.correlation is None else correlation_whitening(samples.correlation)
-        guess = Ensemble(bins.axis, rows, sigma, decorrelate, axis.domain == "frequency", grid, prior)
+        guess = Ensemble(bins.axis, rows, sigma, decorrelate, loose, grid, prior)
         return _likeliest(guess, counts, least), least
 
     ensemble, least = fitted(rows)
@@ -146,7 +144,7 @@ def learn(samples: Samples) -> Learned:
         inverse = np.linalg.inv(mixing)
         ensemble, least = fitted(inverse @ rows @ dagger(inverse))
     sigma = np.repeat(ensemble.sigma * np.sqrt(counts), counts)
-    return Learned(ensemble, MatrixNoise(sigma, mixing, pattern), ensemble.sigma / least)
+    return Learned(replace(ensemble, free=free), MatrixNoise(sigma, mixing, pattern), ensemble.sigma / least)
 
 
 def ensemble_of(problem: Problem) -> Ensemble:
@@ -157,9 +155,9 @@ def ensemble_of(problem: Problem) -> Ensemble:
         whitening = problem.decorrelate @ whitening
     grid = log_grid(axis.lowest, problem.cutoff, GRID_DENSITY)
     prior = _first_prior(axis, rows, grid)
-    ensemble = Ensemble(axis, rows, np.ones(len(axis.points)), whitening, problem.has_constant, grid, prior)
+    ensemble = Ensemble(axis, rows, np.ones(len(axis.points)), whitening, problem.free, grid, prior)
     kernel, data = (
-        whitening @ ensemble.without_constant(a) for a in (axis.kernel(grid).T, covariance_root(rows))
+        whitening @ ensemble.without_free_terms(a) for a in (axis.kernel(grid).T, covariance_root(rows))
     )
     for _ in range(ROUNDS):
         prior = likelier_prior(prior, kernel, data)
@@ -190,7 +188,7 @@ def _likeliest(ensemble: Ensemble, counts: Array, least_sigma: Array) -> Ensembl
     kernel = ensemble.axis.kernel(ensemble.grid).T
     for _ in range(ROUNDS):
         whitening = ensemble.whitening()
-        columns, data = (whitening @ ensemble.without_constant(a) for a in (kernel, root))
+        columns, data = (whitening @ ensemble.without_free_terms(a) for a in (kernel, root))
         ensemble = replace(ensemble, prior=likelier_prior(ensemble.prior, columns, data))
         residual, freedom = ensemble.scatter(root)
         squares, freedom = (

@@ -5,8 +5,9 @@ from scipy.special import fdtrc
 
 from ..linalg.hermitian import Array
 from ..problem.problem import Problem
-from .correlation import covariance_components, fit_sizes, noisy_rows
-from .scatter import Profile
+from .correlation import LEAST_SIZE, covariance_components, fit_sizes, trusted_points, with_covariance
+from .profile import Profile
+from .weighting import Errors, noisy_rows
 
 DRIFT_POINTS = 40  # the lowest, where a change of the spectrum shows
 FEWEST_MODES = 2.0  # of the noise; an estimate from so few runs can be lower by chance
@@ -21,27 +22,27 @@ def as_series(problem: Problem, deviations: Array) -> Array:
     return series[:, np.abs(series).max(axis=(0, 2)) > 0]
 
 
-def covariance_of_mean(problem: Problem, series: Array, counts: Array, scale: float, points: int) -> Array:
-    """In units of the problem's errors. The runs' own covariance outweighs the model's once they are many.
+def with_errors_of_runs(errors: Errors, series: Array, scale: float) -> Problem:
+    """The runs' own covariance outweighs a model of it once they are many.
 
-    The model is fitted to the first `points`, and the series are scaled like the errors of the mean.
+    The `series` are scaled like the errors of the mean, and `scale` is the spectrum's typical energy.
     """
-    runs, flat = len(series), series.reshape(-1, series.shape[2])
-    samples = (runs - 1) * series.shape[1]
+    problem, runs, flat = errors.problem, len(series), series.reshape(-1, series.shape[2])
+    samples, points = (runs - 1) * series.shape[1], trusted_points(errors, scale)
     scatter = flat.T @ flat * (runs - 1) / runs
     sigma = problem.row_sigma[:: problem.axis.rows_per_point]
     variance = np.diag(scatter) / samples * sigma**2
-    floor = np.finfo(float).eps * variance.max()
-    profile = Profile(problem.axis).fit(variance + floor, np.ones(len(sigma)), points)
-    components = covariance_components(problem.axis, counts, sigma, scale, None, profile)
+    profile = Profile(problem.axis).fit(
+        variance + np.finfo(float).eps * variance.max(), np.ones(len(sigma)), points
+    )
+    components = covariance_components(problem, errors.counts, scale, profile)
+    start = np.full(len(components), np.median(profile / sigma) ** 2 / len(components))
     window = np.ascontiguousarray(components[:, :points, :points])
-    first = np.median(variance[:points] / sigma[:points] ** 2) + np.finfo(float).eps
-    start = np.full(len(components), first / len(components))
-    sizes = fit_sizes(
-        window, start, start * np.finfo(float).eps ** 0.5, [], scatter[:points, :points], samples
-    )[0]
+    sizes = fit_sizes(window, start, start * LEAST_SIZE, [], scatter[:points, :points], samples)[0]
     weight = len(sigma)  # as many samples as an empirical covariance needs to be regular
-    return (weight * np.tensordot(sizes, components, 1) + scatter) / (weight + samples)
+    return with_covariance(
+        problem, (weight * np.tensordot(sizes, components, 1) + scatter) / (weight + samples)
+    )
 
 
 def chance_of_trend(series: Array) -> tuple[float, float]:

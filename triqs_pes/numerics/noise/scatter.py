@@ -8,7 +8,6 @@ a Legendre filter) the residual no longer shows their error, and the level below
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import lapack
 
 from ..linalg.hermitian import Array
 from ..linalg.qr import orthonormal
@@ -16,6 +15,7 @@ from ..problem.axes import Axis, search_grid
 from ..problem.problem import Problem
 from ..problem.terms import Terms
 from ..projection.scalar import project_scalar, refine, thinned
+from .profile import Profile
 
 MAX_ROUNDS = 16  # each gains about a digit, and double precision has no more
 CONVERGED = 0.25  # change of log σ; a few dozen points do not fix it more closely
@@ -34,21 +34,11 @@ ROUGH_VOTES = 2  # smooth points that a rough one outweighs
 MISFIT_MARGIN = 2.0  # a smooth error shows only by the part that no causal function absorbs
 FOURTH_DIFFERENCE = np.array([1, -4, 6, -4, 1]) / np.sqrt(70)  # keeps the variance of white noise
 
-# The profile
-KNOT_SPACING = 0.7  # a knot for each doubling of the frequency
-BENDING_PENALTY, SLOPE_PENALTY = 3.0, 0.3  # precisions of log σ²: a power law is cheap, and a kink is not
-STEEPEST_FALL = 2.5  # interaction-expansion noise falls as ω⁻², and none falls faster
-FLAT_BELOW = 3  # the lowest points are fitted so closely that they say little of their own errors
-CLOSELY_FITTED, MOST_DIP = 6, 0.2  # so up to this point, log σ may rise towards 0, but fall only by so much
-END_MARGIN = 1 / 200  # of β: the distance from either end within which the profile in time levels off
-OUTLIER = 2.5  # log of a squared residual over its variance: 3.5σ, beyond which it counts no more
-MAX_SCORING_STEPS, LONGEST_STEP, SHORTEST_STEP = 20, 2.0, CONVERGED / 5  # of log σ²
-
 
 @dataclass(frozen=True)
 class Noise:
     sigma: Array  # (points,): of each row of that point
-    serial_correlation: float  # of neighbouring residuals, if it is significant
+    correlation: float  # of neighbouring residuals, if it is significant
     smoothed_from: int | None  # the first point of a smoothed tail
     terms: list[Terms]  # the projection of each entry
 
@@ -85,7 +75,7 @@ def estimate_noise(entries: list[Problem], counts: Array, floor: Array, guess: A
         squares = np.maximum(squares, floor**2 * freedom)
 
         updated = profile.fit(squares * counts, freedom, len(sigma)) / np.sqrt(counts)
-        smoothed_from = _smoothed_from(axis, residual, updated)
+        smoothed_from = smooth_from(axis, residual, updated)
         if smoothed_from is not None:
             misfit = profile.fit(squares, freedom, len(sigma))
             updated = profile.fit(squares * counts, freedom, smoothed_from)
@@ -98,7 +88,7 @@ def estimate_noise(entries: list[Problem], counts: Array, floor: Array, guess: A
     # Where noise swamps the signal, as in the tail of a self-energy, its correlation is no matter.
     signal = np.mean([(t.amplitudes @ t.columns).reshape(len(sigma), -1) ** 2 for t in fitted], axis=(0, 2))
     informative = (signal > INFORMATIVE_SIGNAL**2) & (np.arange(len(sigma)) < (smoothed_from or len(sigma)))
-    correlation = _serial_correlation(whitened[:, informative])
+    correlation = serial_correlation(whitened[:, informative])
     if axis.domain == "time":
         # Small errors at the ends would fix high moments, which a Fourier transform only guessed.
         scatter = sigma * np.sqrt(counts)
@@ -109,56 +99,11 @@ def estimate_noise(entries: list[Problem], counts: Array, floor: Array, guess: A
 
 def _freedom(problem: Problem, terms: Terms) -> Array:
     """The share of each row's variance that stays in the residual: one minus its leverage."""
-    columns = terms.columns
-    if problem.has_constant:
-        columns = np.concatenate([columns, problem.constant_direction[None]])
+    columns = np.concatenate([terms.columns, problem.free_directions.T])
     return np.maximum(1 - (orthonormal(columns.T) ** 2).sum(axis=1), LEAST_FREEDOM)
 
 
-class Profile:
-    """A standard deviation whose logarithm is a stiff, piecewise linear function of the position."""
-
-    def __init__(self, axis: Axis) -> None:
-        self._falls_slowly = axis.domain == "frequency"
-        self._rows = axis.rows_per_point
-        if axis.domain == "time":
-            margin = END_MARGIN * axis.beta
-            self.position = np.log((axis.points + margin) / (axis.beta - axis.points + margin))
-        else:
-            self.position = np.log(np.hypot(axis.points, axis.points[min(FLAT_BELOW, len(axis.points) - 1)]))
-        span = np.ptp(self.position)
-        count = int(span / KNOT_SPACING) + 2
-        knot = (self.position - self.position[0]) / span * (count - 1)
-        self._hats = np.maximum(0, 1 - np.abs(knot[:, None] - np.arange(count)))
-        slope, bend = np.diff(np.eye(count), 1, axis=0), np.diff(np.eye(count), 2, axis=0)
-        self._penalty = SLOPE_PENALTY * slope.T @ slope + BENDING_PENALTY * bend.T @ bend
-
-    def fit(self, squares: Array, freedom: Array, stop: int) -> Array:
-        """The likeliest profile for the squared residuals before `stop`; it never falls beyond."""
-        hats, weight = self._hats[:stop], freedom[:stop] * self._rows / 2
-        observed = np.log(squares[:stop] / freedom[:stop])
-        weighted = hats.T * weight
-        gains = lapack.dposv(
-            weighted @ hats + self._penalty, np.concatenate([weighted, self._penalty], axis=1)
-        )[1]
-        of_data, of_knots = gains[:, :stop], gains[:, stop:]
-        knots = of_data @ observed
-        for _ in range(MAX_SCORING_STEPS):  # Fisher scoring
-            step = of_data @ np.expm1(np.minimum(observed - hats @ knots, OUTLIER)) - of_knots @ knots
-            knots += np.minimum(np.maximum(step, -LONGEST_STEP), LONGEST_STEP)
-            if np.abs(step).max() < SHORTEST_STEP:
-                break
-        log_sigma = self._hats @ knots / 2
-        log_sigma[stop - 1 :] = np.maximum.accumulate(log_sigma[stop - 1 :])
-        if self._falls_slowly:
-            low = min(CLOSELY_FITTED, stop - 1)
-            log_sigma[:low] = np.maximum(log_sigma[:low], log_sigma[low] - MOST_DIP)
-            fall = STEEPEST_FALL * self.position
-            log_sigma = np.maximum.accumulate(log_sigma + fall) - fall
-        return np.exp(log_sigma)
-
-
-def _smoothed_from(axis: Axis, residual: Array, sigma: Array) -> int | None:
+def smooth_from(axis: Axis, residual: Array, sigma: Array) -> int | None:
     """The point from which the residual stays far smoother than noise of this size."""
     if axis.domain != "frequency" or len(sigma) < 3 * FEWEST_ROUGH_POINTS:
         return None
@@ -171,7 +116,7 @@ def _smoothed_from(axis: Axis, residual: Array, sigma: Array) -> int | None:
     return max(start, FEWEST_ROUGH_POINTS) if surplus[start] >= FEWEST_ROUGH_POINTS else None
 
 
-def _serial_correlation(whitened: Array) -> float:
+def serial_correlation(whitened: Array) -> float:
     power = (whitened**2).sum()
     correlation = (whitened[:, 1:] * whitened[:, :-1]).sum() / power if power else 0.0
     significant = correlation * np.sqrt(whitened.size) > SIGNIFICANT_CORRELATION

@@ -4,23 +4,24 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..linalg.hermitian import Array, matrix_function, to_matrices
-from ..problem.axes import log_grid
+from ..linalg.hermitian import Array, to_matrices
+from ..problem.axes import Axis, log_grid
 from ..problem.problem import Problem
 from ..problem.symmetry import entry_vectors
-from .scatter import LEAST_FREEDOM, Profile, estimate_noise
+from ..problem.terms import Terms
+from ..projection.scalar import project
+from .profile import Profile
+from .scatter import FEWEST_ROUGH_POINTS, LEAST_FREEDOM, estimate_noise, serial_correlation, smooth_from
 
 # No fit aims at more digits than this. Beyond a few orbitals, the last two cost most of the time.
 PRECISION, PRECISION_OF_LARGE_BLOCKS, LARGE_BLOCK = 1e-10, 1e-8, 5
+ROUNDING = 1e-12  # what binning leaves of a constant
 LEAST_MAGNITUDE = 1e-4  # of the largest; a value that happens to be near zero is no more precise for it
 EXACT_BELOW = 10.0  # times the precision: such a misfit may be the grid's own
 MOST_NOISE_ENTRIES = 4  # each costs a scalar estimate, and four halve its uncertainty
 
-# A fit absorbs most of a drift, so a modest correlation of the residual already means the full one.
-MOST_DRIFT, FULL_DRIFT_CORRELATION = 3.0, 0.35
-MOST_DRIFT_OF_SIGNAL = 0.05  # more would be a guess that wipes out very noisy data
-DRIFT_LENGTH = 0.7  # in the logarithm of the frequency: one doubling
-ZERO_FREQUENCY = 1 / 3  # of the lowest: where a boson's ν = 0 stands on that logarithmic axis
+VISIBLE = 3.0  # standard deviations
+RESCALE_ABOVE = 2.0  # χ² per row under given errors; the √2 between a value and its parts explains so much
 
 # The errors of a matrix's components
 POINTS_PER_E_FOLD = 4  # enough to span the kernel
@@ -35,12 +36,25 @@ LEAST_VARIANCE = 1e-6  # whitened; keeps the logarithm of a vanishing residual f
 
 
 @dataclass(frozen=True)
-class Weighted:
+class Errors:
+    """A problem with its first errors, and what is known of them. Their correlation is found later."""
+
     problem: Problem
-    support: Array  # poles of the projection, near which a grid needs no more refining
-    smoothed_from: int | None = None
-    drift: float = 0.0
-    exact: bool = False  # no noise shows above the precision that a fit aims at
+    counts: Array  # of the samples behind each point
+    projections: list[Terms]  # of some entries, under no constraint
+    known: bool = False  # from the user or from runs, so that they can only be added to
+    final: bool = False  # for a given covariance or exact data, to which nothing is added
+    correlated: bool = False  # the residual of the projection shows that they are not white
+    smoothed_from: int | None = None  # the first point of a tail that was fitted or filtered
+    factors: Array | None = None  # by which given errors had to be raised at each point
+
+    @property
+    def support(self) -> Array:
+        return np.concatenate([terms.poles for terms in self.projections])
+
+    @property
+    def are_invisible(self) -> bool:
+        return self.final and not self.known
 
 
 def magnitudes(problem: Problem) -> Array:
@@ -56,55 +70,100 @@ def precision_floor(problem: Problem) -> Array:
     return (PRECISION if problem.size < LARGE_BLOCK else PRECISION_OF_LARGE_BLOCKS) * magnitudes(problem)
 
 
-def with_estimated_errors(problem: Problem, counts: Array, guess: Array | None = None) -> Weighted:
-    vectors = entry_vectors(problem)
-    if len(vectors) > MOST_NOISE_ENTRIES:
-        vectors = vectors[np.linspace(0, len(vectors) - 1, MOST_NOISE_ENTRIES).round().astype(int)]
+def spread_over(vectors: Array) -> Array:
+    """The few vectors whose entries stand for a whole block."""
+    return vectors[np.unique(np.linspace(0, len(vectors) - 1, MOST_NOISE_ENTRIES).round().astype(int))]
+
+
+def first_errors(problem: Problem, counts: Array, given: bool, guess: Array | None = None) -> Errors:
+    """From the residual of the causal projection. `guess` holds the errors of an earlier fit."""
+    axis, vectors = problem.axis, spread_over(entry_vectors(problem))
+    terms = (
+        ()
+        if axis.domain != "frequency"
+        else ("constant",)
+        if axis.boson
+        else ("constant", "slope", "damping")
+    )
+    # A free damping could be negative and undo causality. Far poles stand in for a positive one.
+    problem = replace(problem, free=terms[:2])
+    errors = _checked(problem, vectors, counts) if given else _estimated(problem, vectors, counts, guess)
+    errors = replace(errors, problem=replace(errors.problem, free=terms))
+    if len(terms) > 1 and all(
+        visible(axis, one)[0].min(initial=np.inf) > axis.highest for one in errors.projections
+    ):
+        # The whole spectrum lies beyond the data, so a slope is most of what they show of it.
+        problem = replace(errors.problem, free=terms[:1])
+        return replace(
+            errors, problem=problem, projections=[project(problem.along(v), errors.support) for v in vectors]
+        )
+    return errors
+
+
+def visible(axis: Axis, projection: Terms) -> tuple[Array, Array]:
+    """The distances from 0 and the masses of the poles that stand out of the noise."""
+    seen = projection.amplitudes * np.linalg.norm(projection.columns, axis=1) > VISIBLE
+    return np.hypot(projection.poles[seen], axis.lowest), projection.amplitudes[seen]
+
+
+def _estimated(problem: Problem, vectors: Array, counts: Array, guess: Array | None) -> Errors:
     floor, axis = precision_floor(problem), problem.axis
     noise = estimate_noise(
         [replace(problem.along(v), decorrelate=None) for v in vectors], counts, floor, guess
     )
     sigma = axis.per_row(noise.sigma)[:, None].repeat(len(problem.components), axis=1)
     problem = replace(problem, sigma=sigma, decorrelate=None)
-    support = np.concatenate([terms.poles for terms in noise.terms])
     if np.median((noise.sigma / floor)[: noise.smoothed_from]) < EXACT_BELOW:
-        return Weighted(problem, support, exact=True)
+        return Errors(problem, counts, noise.terms, final=True)
     if problem.size > 1:
         rough = axis.rows_per_point * (noise.smoothed_from or len(axis.points))
-        problem = _with_component_errors(problem, vectors, rough, noise.serial_correlation)
-    drift = MOST_DRIFT * min(noise.serial_correlation / FULL_DRIFT_CORRELATION, 1)
-    strongest = max(np.abs(terms.amplitudes @ terms.columns).max(initial=0) for terms in noise.terms)
-    drift = min(drift, MOST_DRIFT_OF_SIGNAL * strongest)
-    drifts = np.full(len(axis.points), drift)
-    if noise.smoothed_from is not None:  # whose errors are nothing but drift
-        drifts[noise.smoothed_from :] = max(drift, 1.0)
-    return Weighted(
-        _with_drift(problem, drifts) if drifts.any() else problem, support, noise.smoothed_from, drift
+        problem = _with_component_errors(problem, vectors, rough, noise.correlation)
+    correlated = noise.correlation > 0 or noise.smoothed_from is not None
+    return Errors(problem, counts, noise.terms, correlated=correlated, smoothed_from=noise.smoothed_from)
+
+
+def _checked(problem: Problem, vectors: Array, counts: Array) -> Errors:
+    """Keep the user's errors, but raise them where no causal function can live up to them."""
+    axis, noisy = problem.axis, noisy_rows(problem)
+    sigma = problem.sigma
+    if not noisy.all() and np.all(sigma[::2] == sigma[1::2]):
+        sigma = np.sqrt(2) * sigma  # symmetrised data have their whole error in one part
+    problem = replace(problem, sigma=np.maximum(sigma, axis.per_row(precision_floor(problem))[:, None]))
+    found = [project(problem.along(vector), np.empty(0), goal=len(noisy) / 2) for vector in vectors]
+    misfit = sum(terms.chi2 for terms in found) / sum(max(noisy.sum() - len(terms), 1) for terms in found)
+    factors = np.full(len(counts), np.sqrt(misfit) if misfit > RESCALE_ABOVE else 1.0)
+    errors = Errors(problem, counts, found, known=True, final=True)
+    if problem.decorrelate is None:
+        by_point = np.array([terms.residual[noisy] for terms in found]).reshape(len(found), len(counts), -1)
+        residual = by_point.swapaxes(1, 2).reshape(-1, len(counts))
+        if misfit > RESCALE_ABOVE:
+            squares = (residual**2).mean(axis=0) + LEAST_FREEDOM
+            factors = np.maximum(Profile(axis).fit(squares, np.ones(len(counts)), len(counts)), 1)
+        smoothed_from = smooth_from(axis, residual, factors)
+        if smoothed_from == FEWEST_ROUGH_POINTS:  # no point scatters, so the error bars are all that is known
+            smoothed_from = None
+        elif smoothed_from:  # a fitted tail is no better than the data that it was fitted to
+            given = problem.row_sigma[::2] * factors
+            factors[smoothed_from:] *= np.maximum(
+                given[:smoothed_from][-FEWEST_ROUGH_POINTS:].max() / given[smoothed_from:], 1
+            )
+        correlated = serial_correlation(residual / factors) > 0 or smoothed_from is not None
+        errors = replace(errors, final=False, correlated=correlated, smoothed_from=smoothed_from)
+    return replace(
+        errors,
+        problem=replace(problem, sigma=problem.sigma * axis.per_row(factors)[:, None]),
+        factors=factors,
     )
 
 
-def _with_drift(problem: Problem, drift: Array) -> Problem:
-    """Add errors that vary slowly along the axis, `drift` times the size of the scatter.
-
-    A fit absorbs most of such errors, so its residual can tell that they exist but not their size.
-    """
-    axis = problem.axis
-    position = (
-        np.log(np.maximum(axis.points, ZERO_FREQUENCY * axis.lowest))
-        if axis.domain == "frequency"
-        else Profile(axis).position
-    )
-    slow = np.exp(-np.abs(position[:, None] - position) / DRIFT_LENGTH)
-    total = np.hypot(1, drift)
-    correlation = (np.eye(len(position)) + np.outer(drift, drift) * slow) / np.outer(total, total)
-    root = matrix_function(lambda values: values**-0.5, correlation)
-    decorrelate = np.kron(root, np.eye(problem.axis.rows_per_point))
-    return replace(problem, sigma=problem.sigma * axis.per_row(total)[:, None], decorrelate=decorrelate)
-
-
-def with_given_errors(problem: Problem) -> Weighted:
-    floor = problem.axis.per_row(precision_floor(problem))[:, None]
-    return Weighted(replace(problem, sigma=np.maximum(problem.sigma, floor)), np.empty(0))
+def noisy_rows(problem: Problem) -> Array:
+    """Which rows have noise. Symmetrised data have a constant real or no imaginary part."""
+    noisy = np.ones(len(problem.values), bool)
+    if problem.axis.domain == "frequency":
+        real, imaginary = np.ptp(problem.values[::2], axis=0).max(), np.abs(problem.values[1::2]).max()
+        rounding = ROUNDING * np.abs(problem.values).max()
+        noisy[::2], noisy[1::2] = real > rounding, imaginary > rounding or real <= rounding
+    return noisy
 
 
 def _with_component_errors(problem: Problem, entries: Array, rows: int, correlation: float) -> Problem:

@@ -18,9 +18,10 @@ from scipy.special import exprel, ive
 from ..linalg.hermitian import Array, dagger, hermitian_part
 
 Domain: TypeAlias = Literal["frequency", "time", "legendre"]
+# Whether a mass at x stands for itself, for one half at each of ±x, or for a mass at |x|.
+Mirror: TypeAlias = Literal["none", "even", "positive"]
 
 SEARCH_POINTS_PER_E_FOLD = 3.5  # neighbouring kernels then give any between them to about 1%
-UNRESOLVED_BEYOND, UNRESOLVED_STRIDE = 2.0, 4  # times the highest energy; only a few moments show there
 DIFFERENCE_STEP = 1e-5  # relative; the cube root of the rounding, which is best for a central difference
 BESSEL_RANGE = (1e-30, 1e9)  # outside it, SciPy's scaled Bessel function gives NaN or we divide by zero
 
@@ -33,6 +34,8 @@ class Axis:
     points: Array
     boson: bool
     beta: float = 0.0
+    mirror: Mirror = field(default="none", kw_only=True)
+    seeks_static: bool = field(default=True, kw_only=True)  # False if a boson's static part is known
 
     @property
     def rows_per_point(self) -> int:
@@ -43,7 +46,7 @@ class Axis:
         """The finest energy scale that the samples see."""
         if self.domain == "frequency":
             return float(np.abs(self.points[self.points != 0]).min())
-        return np.pi / self.beta
+        return np.pi / (self.beta if self.beta < np.inf else 2 * float(self.points.max()))
 
     @cached_property
     def highest(self) -> float:
@@ -70,14 +73,16 @@ class Axis:
         pairs = np.stack([hermitian_part(data), (data - dagger(data)) / 2j], axis=1)
         return pairs.reshape(-1, *data.shape[1:])
 
-    @cached_property
-    def constant_rows(self) -> Array:
-        """The rows of the function 1, which only frequencies can sample."""
-        return np.tile([1.0, 0.0], len(self.points))
+    def term_rows(self, terms: tuple[str, ...]) -> Array:
+        """The rows (terms, rows) of the named terms beside the poles, which only frequencies can sample."""
+        ones = np.ones(len(self.points), complex)
+        values = {"constant": ones, "slope": 1j * self.points, "damping": -1j * ones}
+        rows = np.array([values[term].view(float) for term in terms])
+        return rows.reshape(len(terms), self.rows_per_point * len(self.points))
 
     def without_last_value(self, rows: Array) -> Array:
         """Rows less their Hermitian part at the highest frequency, and so less any constant."""
-        return rows - np.multiply.outer(self.constant_rows, rows[-2])
+        return rows - np.multiply.outer(self.term_rows(("constant",))[0], rows[-2])
 
     def is_static(self, poles: Array) -> Array:
         """Which poles hold the static part of a bosonic function."""
@@ -85,16 +90,43 @@ class Axis:
 
     def residue_factor(self, poles: Array) -> Array:
         """Residue over mass."""
-        return poles if self.boson else np.ones(len(poles))
+        if not self.boson:
+            return np.ones(len(poles))
+        return {"none": poles, "even": 0 * poles, "positive": np.abs(poles)}[self.mirror]
+
+    @property
+    def has_static(self) -> bool:
+        return self.boson and self.seeks_static
+
+    def real_grid(self, cutoff: float, per_e_fold: float) -> Array:
+        """The `log_grid`, without the points that are mirror images or are ruled out."""
+        grid = log_grid(self.lowest, cutoff, per_e_fold)
+        if self.boson and not self.seeks_static:
+            grid = grid[grid != 0]
+        return grid if self.mirror == "none" else grid[grid >= 0]
 
     def kernel(self, poles: Array) -> Array:
         """The rows of a unit mass at each pole, shaped (poles, rows)."""
+        if self.mirror == "even":
+            return (self._kernel(poles) + self._kernel(-poles)) / 2
+        return self._kernel(poles if self.mirror == "none" else np.abs(poles))
+
+    def slope(self, poles: Array) -> Array:
+        """The derivative of `kernel` with respect to the poles."""
+        if self.domain != "frequency":
+            step = DIFFERENCE_STEP * np.hypot(poles, self.lowest)
+            return (self.kernel(poles + step) - self.kernel(poles - step)) / (2 * step[:, None])
+        return self._slope(poles) if self.mirror == "none" else (self._slope(poles) - self._slope(-poles)) / 2
+
+    def _kernel(self, poles: Array) -> Array:
         x = poles[:, None]
         if self.domain == "frequency":
             inverse = self._resolvent(x)
             if not self.boson:
                 return inverse.view(float)
             return np.where(self.points == 0, -1 + 0j, x * inverse).view(float)
+        if self.beta == np.inf:
+            return -np.exp(-self.points * np.abs(x)) * (x >= 0) * (x if self.boson else 1)
         size = self.beta * np.abs(x)
         thermal = self.beta * exprel(-size) if self.boson else 1 + np.exp(-size)
         if self.domain == "time":
@@ -104,13 +136,9 @@ class Axis:
         parity = np.where((x > 0) & (order % 2 == 1), -1, 1)
         return -self.beta * np.sqrt(2 * order + 1) * parity * bessel / thermal
 
-    def slope(self, poles: Array) -> Array:
-        """The derivative of `kernel` with respect to the poles."""
-        if self.domain == "frequency":
-            squared = self._resolvent(poles[:, None]) ** 2
-            return (1j * self.points * squared if self.boson else squared).view(float)
-        step = DIFFERENCE_STEP * np.hypot(poles, self.lowest)
-        return (self.kernel(poles + step) - self.kernel(poles - step)) / (2 * step[:, None])
+    def _slope(self, poles: Array) -> Array:
+        squared = self._resolvent(poles[:, None]) ** 2
+        return (1j * self.points * squared if self.boson else squared).view(float)
 
     def _resolvent(self, x: Array) -> Array:
         return np.reciprocal(self._nonzero_points - x)
@@ -129,10 +157,10 @@ class AveragedAxis(Axis):
     node_weights: Array = field(kw_only=True)
     starts: Array = field(kw_only=True)
 
-    def kernel(self, poles: Array) -> Array:
+    def _kernel(self, poles: Array) -> Array:
         return self._average(self.nodes.kernel(poles))
 
-    def slope(self, poles: Array) -> Array:
+    def _slope(self, poles: Array) -> Array:
         return self._average(self.nodes.slope(poles))
 
     def _average(self, rows: Array) -> Array:
@@ -149,9 +177,7 @@ def log_grid(lowest: float, cutoff: float, per_e_fold: float) -> Array:
 
 
 def search_grid(axis: Axis, cutoff: float) -> Array:
-    """A coarse grid, coarser still where poles lie beyond what the samples can locate."""
-    grid = log_grid(axis.lowest, cutoff, SEARCH_POINTS_PER_E_FOLD)
-    rank = np.abs(np.arange(len(grid)) - len(grid) // 2)
-    return grid[
-        (np.abs(grid) < UNRESOLVED_BEYOND * axis.highest) | ((rank[0] - rank) % UNRESOLVED_STRIDE == 0)
-    ]
+    """A coarse grid. Beyond the highest energy sampled only a few moments show, so half the points do."""
+    grid = axis.real_grid(cutoff, SEARCH_POINTS_PER_E_FOLD)
+    rank = np.unique(-np.abs(grid), return_inverse=True)[1]
+    return grid[(np.abs(grid) < 2 * axis.highest) | (rank % 2 == 0)]

@@ -1,7 +1,7 @@
 """A problem as a few dozen whitened linear equations per matrix component.
 
 The weighted kernel has a small numerical rank, and is the same for every component. The
-constant is projected out, and the sum rule joins as one more, very heavy, equation.
+free terms are projected out, and the sum rule joins as one more, very heavy, equation.
 """
 
 from copy import copy
@@ -11,7 +11,6 @@ import numpy as np
 
 from ..linalg.hermitian import Array, to_coordinates
 from ..linalg.qr import orthonormal, span
-from .axes import log_grid
 from .problem import Problem
 
 NEGLIGIBLE_SIGNAL = 0.05  # in standard deviations: the most that the equations miss of any spectrum
@@ -25,18 +24,16 @@ class System:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.axis, self.components = problem, problem.axis, problem.components
-        grid = log_grid(self.axis.lowest, problem.cutoff, POINTS_PER_E_FOLD)
+        grid = self.axis.real_grid(problem.cutoff, POINTS_PER_E_FOLD)
         kernel = problem.whiten(self.axis.kernel(grid))
         data = problem.whiten(problem.values.T)
 
-        constant = np.empty((len(problem.values), 0))
-        if problem.has_constant:
-            constant = problem.constant_direction[:, None]
-            kernel, data = problem.without_constant(kernel), problem.without_constant(data)
+        free = problem.free_directions
+        kernel, data = problem.without_free_terms(kernel), problem.without_free_terms(data)
         signal = np.linalg.norm(data * (problem.row_sigma[:, None] / problem.sigma).max(0)[:, None], axis=1)
         basis = span(kernel, max(ROUNDING, NEGLIGIBLE_SIGNAL / max(signal.max(), 1)))
-        if problem.has_constant:
-            basis = orthonormal(np.hstack([constant, basis]))[:, 1:]
+        if problem.free:
+            basis = orthonormal(np.hstack([free, basis]))[:, free.shape[1] :]
 
         whitened = basis if problem.decorrelate is None else problem.decorrelate.T @ basis
         self._reduce = whitened / problem.row_sigma[:, None]
@@ -44,7 +41,7 @@ class System:
         self.signal = float((self.target**2).sum())  # the χ² of no spectrum at all
         self.metric: Array | None = None  # (m, rank, rank), if the components' errors differ
         if np.ptp(problem.sigma / problem.row_sigma[:, None]) > SAME_ERRORS:
-            self._weigh_components(np.hstack([constant, basis]), data, constant.shape[1])
+            self._weigh_components(np.hstack([free, basis]), data, free.shape[1])
         if problem.norm is not None:
             norm = to_coordinates(problem.norm, self.components)
             self.target = np.column_stack([self.target, problem.sum_rule_weight * norm])
@@ -70,13 +67,13 @@ class System:
         """Shaped (poles, rank)."""
         reduced = self.axis.kernel(poles) @ self._reduce
         if weight := self.problem.sum_rule_weight:
-            reduced[:, -1] = weight * poles if self.axis.boson else weight
+            reduced[:, -1] = weight * self.axis.residue_factor(poles)
         return reduced
 
     def slope(self, poles: Array) -> Array:
         reduced = self.axis.slope(poles) @ self._reduce
         if self.axis.boson and self.problem.sum_rule_weight:
-            reduced[:, -1] = self.problem.sum_rule_weight
+            reduced[:, -1] = self.problem.sum_rule_weight * self.axis.residue_factor(np.ones(1))
         return reduced
 
     def whiten(self, equations: Array) -> Array:

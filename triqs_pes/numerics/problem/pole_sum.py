@@ -1,10 +1,10 @@
 """A causal function as masses at real poles, and its values anywhere in the complex plane."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..linalg.hermitian import Array, dagger, outer, traces
+from ..linalg.hermitian import Array, dagger, outer, positive_part, traces
 from .axes import Axis
 
 # Between these distances from a grid point, in grid steps, its pole gives way to a density.
@@ -55,6 +55,11 @@ class PoleSum:
     def sharp(poles: Array, masses: Array, boson: bool, converged: bool = True) -> "PoleSum":
         """Likewise, and without widths."""
         return PoleSum.plain(poles, masses, np.zeros((len(poles), 2)), boson, converged)
+
+    def with_terms(self, terms: dict[str, Array]) -> "PoleSum":
+        """With the constant and the damping among these free terms. A slope is left out, as an artefact."""
+        damping = positive_part(terms["damping"][None])[0] if "damping" in terms else None
+        return replace(self, constant=terms.get("constant", self.constant), damping=damping)
 
     @property
     def is_continuous(self) -> bool:

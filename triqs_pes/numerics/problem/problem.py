@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..linalg.hermitian import Array, outer, standard_components, to_coordinates, to_matrices
+from ..linalg.qr import orthonormal
 from .axes import Axis
 
 SUM_RULE_WEIGHT = 100.0  # times the data's own signal; see `Problem.sum_rule_weight`
@@ -14,7 +15,7 @@ LEAST_NORM = 1e-60  # a block may get no share of the norm; the squared weight m
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Find masses Y ⪰ 0 at real poles x with values ≈ Σ kernel(x) Y (+ constant).
+    """Find masses Y ⪰ 0 at real poles x with values ≈ Σ kernel(x) Y (+ the free terms).
 
     Matrices are held as coordinates in `components`, whose errors are independent.
     """
@@ -24,13 +25,17 @@ class Problem:
     values: Array  # (rows, m)
     sigma: Array  # (rows, m)
     decorrelate: Array | None = None  # (rows, rows); whitens values / sigma if errors correlate
-    has_constant: bool = False
+    free: tuple[str, ...] = ()  # the terms of `Axis.term_rows` that may take any size
     norm: Array | None = None  # (d, d): what the residues add up to
     cutoff: float = np.inf  # no pole lies further from 0
 
     @property
     def size(self) -> int:
         return int(self.components.shape[1])
+
+    @property
+    def has_constant(self) -> bool:
+        return "constant" in self.free
 
     @property
     def matrices(self) -> Array:
@@ -53,16 +58,14 @@ class Problem:
         return scaled if self.decorrelate is None else self.decorrelate @ scaled
 
     @cached_property
-    def constant_direction(self) -> Array:
-        """The whitened rows of a constant, of unit length."""
-        constant = self.whiten(self.axis.constant_rows)
-        return constant / np.sqrt(constant @ constant)
+    def free_directions(self) -> Array:
+        """Orthonormal columns that span the whitened rows of the free terms."""
+        return orthonormal(self.whiten(self.axis.term_rows(self.free)).T)
 
-    def without_constant(self, whitened: Array) -> Array:
-        """Whitened rows (on the last axis), less the constant that fits them best."""
-        direction = self.constant_direction
-        for _ in range(2):  # once leaves rounding errors of the size of the constant
-            whitened = whitened - (whitened @ direction[:, None]).dot(direction[None])
+    def without_free_terms(self, whitened: Array) -> Array:
+        """Whitened rows (on the last axis), less the free terms that fit them best."""
+        for _ in range(2 if self.free else 0):  # once leaves rounding errors of the size of the constant
+            whitened = whitened - (whitened @ self.free_directions) @ self.free_directions.T
         return whitened
 
     @cached_property
@@ -91,16 +94,18 @@ class Problem:
             norm=norm,
         )
 
-    def residual(self, poles: Array, masses: Array) -> tuple[Array, Array]:
-        """The data minus these poles and the best constant for them, and that constant."""
+    def residual(self, poles: Array, masses: Array) -> tuple[Array, dict[str, Array]]:
+        """The data minus these poles and the best free terms for them, and those terms as matrices."""
         residual = self.values - self.axis.kernel(poles).T @ to_coordinates(masses, self.components)
-        constant = np.zeros(len(self.components))
-        if self.has_constant:
-            rows = self.axis.constant_rows[:, None]
-            column = self.whiten_values(rows)
-            constant = (column * self.whiten_values(residual)).sum(0) / (column**2).sum(0)
-            residual = residual - rows * constant
-        return residual, to_matrices(constant, self.components)
+        if not self.free:
+            return residual, {}
+        rows = self.axis.term_rows(self.free)
+        directions, triangle = np.linalg.qr(np.array([self.whiten_values(row[:, None]) for row in rows]).T)
+        found = directions.swapaxes(1, 2) @ self.whiten_values(residual).T[..., None]
+        sizes = np.linalg.solve(triangle, found)[..., 0].T
+        return residual - rows.T @ sizes, dict(
+            zip(self.free, to_matrices(sizes, self.components), strict=True)
+        )
 
     def chi2(self, poles: Array, masses: Array) -> float:
         return float((self.whiten_values(self.residual(poles, masses)[0]) ** 2).sum())

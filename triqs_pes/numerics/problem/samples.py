@@ -33,6 +33,18 @@ class Samples:
     def has_entry_errors(self) -> bool:
         return self.error is not None and self.error[0].size > 1
 
+    def first(self, count: int) -> "Samples":
+        """The first points alone."""
+        rows = slice(self.axis.rows_per_point * count)
+        return Samples(
+            replace(self.axis, points=self.axis.points[:count]),
+            self.data[:count],
+            None if self.error is None else self.error[:count],
+            None if self.correlation is None else self.correlation[rows, rows],
+            self.notes,
+            None if self.real_share is None else self.real_share[:count],
+        )
+
     def entry(self, index: int) -> "Samples":
         """One diagonal entry, as a 1x1 matrix."""
 
@@ -43,18 +55,8 @@ class Samples:
         return replace(self, data=pick(self.data), error=None if self.error is None else pick(self.error))
 
 
-@dataclass(frozen=True)
-class Reduced:
-    problem: Problem  # without constraints, and with unit errors unless the user gave some
-    counts: Array  # of the samples behind each point
-    samples: Samples
-
-    @property
-    def has_errors(self) -> bool:
-        return self.samples.error is not None
-
-
-def reduce_samples(samples: Samples) -> Reduced:
+def reduce_samples(samples: Samples) -> tuple[Problem, Array]:
+    """The problem, with unit errors unless the user gave some, and how many samples each point has."""
     axis, error = samples.axis, samples.error
     weights = np.ones(len(axis.points)) if error is None else (error.min() / error.max(axis=(1, 2))) ** 2
     bins = (
@@ -74,7 +76,7 @@ def reduce_samples(samples: Samples) -> Reduced:
             sigma = sigma * np.sqrt(2 * np.column_stack([share, 1 - share])).reshape(-1, 1)
     decorrelate = None if samples.correlation is None else correlation_whitening(samples.correlation)
     problem = Problem(bins.axis, components, values, sigma, decorrelate, cutoff=FARTHEST_POLE * axis.highest)
-    return Reduced(problem, bins.counts, samples)
+    return problem, bins.counts
 
 
 def correlation_whitening(correlation: Array) -> Array:

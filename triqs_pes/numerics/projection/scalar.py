@@ -4,7 +4,7 @@ import numpy as np
 
 from ..linalg.hermitian import Array
 from ..linalg.nonnegative import solve_nonnegative
-from ..problem.axes import SEARCH_POINTS_PER_E_FOLD
+from ..problem.axes import SEARCH_POINTS_PER_E_FOLD, search_grid
 from ..problem.problem import Problem
 from ..problem.terms import Terms
 
@@ -13,7 +13,27 @@ NEIGHBOURS = 3 / SEARCH_POINTS_PER_E_FOLD  # relative distance within which two 
 BETWEEN = np.array([-0.15, -0.02, 0, 0.02, 0.15])  # new points about that centre, in units of their gap
 AROUND = np.array([-0.07, -0.007, 0.007, 0.07])  # and about each mass, at a quarter and a fortieth of a step
 BESIDE = np.array([-2, -1, 0, 1])  # the points of the grid to which a mass can move next, two on each side
-SPARSE_STRIDE = 2  # away from any mass, half the points are enough to show that some is missing
+MAX_REFINEMENTS = 14  # each gains about a digit, and double precision has no more
+SLOW_GAIN = 0.05  # a refinement that lowers χ² by a smaller share is the last
+
+
+def project(problem: Problem, near: Array, goal: float = 0.0) -> Terms:
+    """The projection within the cutoff, on a grid that is refined until χ² reaches `goal` or stops falling.
+
+    `near` holds the poles of an earlier projection, which saves most of the refinements.
+    """
+    grid = search_grid(problem.axis, problem.cutoff)
+    near = near if problem.axis.mirror == "none" else np.abs(near)
+    kernel = problem.axis.kernel(grid)
+    terms = project_scalar(problem, *with_points(problem, grid, kernel, near), near=near)
+    for _ in range(MAX_REFINEMENTS):
+        if terms.chi2 <= goal:
+            break
+        finer = refine(problem, grid, kernel, terms)
+        gain, terms = terms.chi2 - finer.chi2, min(terms, finer, key=lambda either: either.chi2)
+        if gain < 1 + SLOW_GAIN * terms.chi2:
+            break
+    return terms
 
 
 def project_scalar(
@@ -25,8 +45,7 @@ def project_scalar(
     """
     columns = problem.whiten(problem.axis.kernel(grid) if kernel is None else kernel)
     target = problem.whiten(problem.values[:, 0])
-    if problem.has_constant:
-        columns, target = problem.without_constant(columns), problem.without_constant(target)
+    columns, target = problem.without_free_terms(columns), problem.without_free_terms(target)
     likely = None if near is None or len(grid) == 0 else np.searchsorted(grid[:-1], near)
     if problem.norm is None:
         masses = solve_nonnegative(columns, target, likely)
@@ -64,9 +83,9 @@ def refine(problem: Problem, grid: Array, kernel: Array, terms: Terms) -> Terms:
 
 
 def thinned(grid: Array, kernel: Array, support: Array) -> tuple[Array, Array]:
-    """The grid and its kernel, with few points left where the `support` has none."""
+    """The grid and its kernel, with every other point left out where the `support` has none."""
     keep = np.zeros(len(grid), bool)
-    keep[len(grid) // 2 % SPARSE_STRIDE :: SPARSE_STRIDE] = keep[0] = keep[-1] = True
+    keep[len(grid) // 2 % 2 :: 2] = keep[0] = keep[-1] = True
     keep.put(grid.searchsorted(support)[:, None] + BESIDE, True, mode="clip")
     return grid[keep], kernel[keep]
 

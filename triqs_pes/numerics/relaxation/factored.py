@@ -29,23 +29,6 @@ NEWTON_STEPS = 30
 STATIC_WITHIN = 3.0  # noise edges, by which moving a bosonic pole to 0 may show
 
 
-@dataclass(frozen=True, eq=False)
-class Integral:
-    """A matrix that is linear in the data, with the error of each entry."""
-
-    value: Array
-    error: float
-
-    @property
-    def noise(self) -> float:
-        """The most by which the errors would move an eigenvalue."""
-        return self.error * noise_edge(len(self.value))
-
-    def distance(self, other: Array) -> float:
-        """In units of the noise."""
-        return float(np.linalg.norm(self.value - other, 2)) / self.noise
-
-
 @dataclass(frozen=True)
 class SharpShares:
     """How much lies in poles that are provably sharp."""
@@ -55,41 +38,26 @@ class SharpShares:
 
 
 class Equations:
-    """Σ kernel(x) b b^† ≈ matrices, with errors of 1. The constant is projected out."""
+    """Σ kernel(x) b b^† ≈ matrices, with errors of 1. The free terms are projected out."""
 
     def __init__(self, ensemble: Ensemble) -> None:
         self.ensemble, self.axis, self.size = ensemble, ensemble.axis, int(ensemble.rows.shape[1])
         grid, prior, whitening = ensemble.grid, ensemble.prior, ensemble.whitening()
-        kernel = whitening @ ensemble.without_constant(self.axis.kernel(grid).T)
+        kernel = whitening @ ensemble.without_free_terms(self.axis.kernel(grid).T)
         left, singular, _ = np.linalg.svd(kernel * np.sqrt(prior), full_matrices=False)
         self._reduce = left[:, : int((singular > NEGLIGIBLE_SIGNAL).sum()) + 1].T @ whitening
-        self.matrices = np.tensordot(self._reduce, ensemble.without_constant(ensemble.rows), 1)
+        self.matrices = np.tensordot(self._reduce, ensemble.without_free_terms(ensemble.rows), 1)
         self._estimate = MassEstimate.of(grid, prior, self.kernel(grid))
 
     def kernel(self, poles: Array) -> Array:
         """Shaped (poles, equations)."""
-        return (self._reduce @ self.ensemble.without_constant(self.axis.kernel(poles).T)).T
+        return (self._reduce @ self.ensemble.without_free_terms(self.axis.kernel(poles).T)).T
 
-    def integral(self, function: Array) -> Integral:
-        """Of a function on the grid, over the masses."""
-        value = np.tensordot(function @ self._estimate.gain, self.matrices, 1)
-        return Integral(value, float(np.linalg.norm(function @ self._estimate.uncertainty)))
-
-    def total_weight(self) -> Integral:
-        return self.integral(self.axis.residue_factor(self.ensemble.grid))
-
-    def constant(self) -> Integral:
-        ensemble, estimator = self.ensemble, self.ensemble.constant_estimator()
-        poles = self.integral(self.axis.kernel(ensemble.grid) @ estimator)
-        scatter = 1 / np.linalg.norm(ensemble.whitening() @ self.axis.constant_rows)
-        value = np.tensordot(estimator, ensemble.rows, 1) - poles.value
-        return Integral(value, float(np.hypot(poles.error, scatter)))
-
-    def sign(self) -> float:
-        """Of the masses: that of the best known integral of a positive function."""
-        scales = np.geomspace(self.axis.lowest, self.axis.highest, 8)
-        integrals = (self.integral(1 / (scale**2 + self.ensemble.grid**2)) for scale in scales)
-        return 1.0 if max((np.trace(i.value).real / i.error for i in integrals), key=abs) >= 0 else -1.0
+    def total_weight(self) -> tuple[Array, float]:
+        """What the residues add up to, and the error of each entry of that."""
+        factors = self.axis.residue_factor(self.ensemble.grid)
+        value = np.tensordot(factors @ self._estimate.gain, self.matrices, 1)
+        return value, float(np.linalg.norm(factors @ self._estimate.uncertainty))
 
 
 class Solver:
@@ -98,7 +66,7 @@ class Solver:
     def __init__(self, equations: Equations, norm: Array | None) -> None:
         self._equations, self._axis, self._norm = equations, equations.axis, norm
         grid, self._matrices = equations.ensemble.grid, equations.matrices
-        self._sum_rule_weight = SUM_RULE_WEIGHT / equations.total_weight().error
+        self._sum_rule_weight = SUM_RULE_WEIGHT / equations.total_weight()[1]
         if norm is not None:
             self._matrices = np.concatenate([self._matrices, self._sum_rule_weight * norm[None]])
         estimate = MassEstimate.of(grid, equations.ensemble.prior, self._kernel(grid))
@@ -169,7 +137,7 @@ class Solver:
 
     def _realise(self, functions: Functions, residual: Array, known: Realisation) -> Realisation:
         found = realise(functions, residual, known)
-        if self._axis.boson:
+        if self._axis.has_static:
             found = self._with_static_part(found)
         return found if self._norm is None else _with_sum_rule(self._axis, found, self._norm)
 
@@ -191,15 +159,15 @@ def solver_for(problem: Problem) -> Solver:
     return Solver(Equations(ensemble_of(problem)), norm)
 
 
-def pole_sum_of(found: Realisation, ensemble: Ensemble, noise: MatrixNoise) -> PoleSum:
-    """With its constant, and back in the basis of the data."""
-    constant = hermitian_part(
-        noise.mixing @ ensemble.constant(found.poles, found.factors) @ dagger(noise.mixing)
+def pole_sum_of(
+    found: Realisation, ensemble: Ensemble, noise: MatrixNoise
+) -> tuple[PoleSum, dict[str, Array]]:
+    """The poles and the free terms, back in the basis of the data."""
+    sizes = hermitian_part(
+        noise.mixing @ ensemble.free_terms(found.poles, found.factors) @ dagger(noise.mixing)
     )
-    factors, widths = found.factors @ noise.mixing.T, np.zeros((len(found.poles), 2))
-    return PoleSum(
-        found.poles, factors, widths, True, constant, np.eye(len(constant)), ensemble.axis.boson, noise=noise
-    )
+    poles = PoleSum.sharp(found.poles, found.factors @ noise.mixing.T, ensemble.axis.boson)
+    return replace(poles, noise=noise), dict(zip(ensemble.free, sizes, strict=True))
 
 
 def _polish(system: System, terms: Terms) -> Terms:
@@ -217,10 +185,15 @@ def _polish(system: System, terms: Terms) -> Terms:
 
 def _with_sum_rule(axis: Axis, found: Realisation, norm: Array) -> Realisation:
     """Restore the weight that the truncation lost where that shows least, and any rest evenly."""
+    factors = _mended(axis.residue_factor(found.poles), found.factors, norm, found.freedom)
+    return with_weight(axis, replace(found, factors=factors), norm)
+
+
+def with_weight(axis: Axis, found: Realisation, norm: Array) -> Realisation:
+    """With all terms changed alike, so that their residues add up to the norm."""
     residue = axis.residue_factor(found.poles)
     evenly = np.diag(1 / np.where(residue == 0, 1, np.abs(residue)))
-    factors = _mended(residue, found.factors, norm, found.freedom)
-    return replace(found, factors=_mended(residue, factors, norm, evenly))
+    return replace(found, factors=_mended(residue, found.factors, norm, evenly))
 
 
 def _mended(residue: Array, factors: Array, norm: Array, freedom: Array) -> Array:

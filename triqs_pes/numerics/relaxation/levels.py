@@ -13,6 +13,7 @@ from .sharpness import LEAST_SPACING, MOST_SPACING, SHARP_BELOW, Sharpness
 
 NARROW = 0.2  # a width over the distance from the lowest frequency; most nodes of a band tolerate more
 NARROWEST_BAND = 0.12  # likewise, of a Hubbard band at a U of four bandwidths
+USUAL_BAND, CONVINCING = 0.35, 1.5
 DOMINANT = 0.78  # of the weight; one node of a very skew band, such as a spinon continuum, has up to 3/4
 MULTIPLET = (
     0.4  # of the way to the satellite: a nearer pole is part of the peak, and a band's next node is not
@@ -39,7 +40,11 @@ def level_share(axis: Axis, terms: Terms, evidence: Sharpness, self_energy: bool
                 levels[side] |= _peak_and_satellite(
                     terms.poles[side], masses[side], distance[side], narrow[side], levels[side]
                 )
-    return float(masses @ levels / masses.sum())
+    # One or two poles can stand for as many bands. Each one narrower than most bands makes that less likely.
+    surprise = np.log(np.maximum(USUAL_BAND * distance / evidence.widths, 1))[
+        masses > (1 - ACCOUNTED) * masses.mean()
+    ]
+    return float(masses @ levels / masses.sum()) * (surprise.sum() > CONVINCING)
 
 
 def _lone_peaks(terms: Terms, masses: Array, distance: Array, narrow: Array) -> Array:

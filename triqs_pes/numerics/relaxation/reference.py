@@ -52,7 +52,7 @@ def error_and_gradient(poles: Array, system: System) -> tuple[float, Array]:
 
 
 def relax(system: System, poles: Array) -> PoleSum:
-    static = np.zeros(1 if system.axis.boson else 0)
+    static = np.zeros(int(system.axis.has_static))
     unit = np.hypot(poles, system.axis.lowest)
 
     def objective(scaled: Array) -> tuple[float, Array]:

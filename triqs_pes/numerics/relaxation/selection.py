@@ -12,7 +12,6 @@ import numpy as np
 
 from ..linalg.hermitian import Array, eigh, to_matrices, traces
 from ..noise.weighting import LARGE_BLOCK
-from ..problem.axes import log_grid
 from ..problem.compression import System
 from ..problem.pole_sum import PoleSum
 from ..problem.terms import Terms
@@ -46,8 +45,11 @@ class Relaxed:
 
 def relax(system: System, poles: Array) -> Relaxed:
     """The terms that the data justify, starting from these poles."""
-    if system.axis.boson:
+    axis = system.axis
+    if axis.has_static:
         poles = np.append(poles, 0.0)
+    if axis.mirror != "none":
+        poles = np.abs(poles)
     poles = np.unique(np.clip(poles, -system.problem.cutoff, system.problem.cutoff))
     if system.problem.size >= LARGE_BLOCK:  # where one convex solve costs more than all the rest
         best = _thin(system, _grow(system, Relaxed(*polish(system, weigh(system, *realise(system))))))
@@ -61,7 +63,11 @@ def relax(system: System, poles: Array) -> Relaxed:
             best = _resolve_with_grid(system, best)
         if (grown := _grow(system, best)) is not best:
             best = _thin(system, grown)
-    return _with_static_part(system, best) if system.axis.boson else best
+    return (
+        _with_poles_at_zero(system, best)
+        if axis.has_static or axis.mirror == "even" and not axis.boson
+        else best
+    )
 
 
 def resume(system: System, earlier: PoleSum) -> Relaxed | None:
@@ -78,7 +84,7 @@ def _is_better(system: System, trial: Relaxed, best: Relaxed) -> bool:
 
 def _resolve_with_grid(system: System, best: Relaxed) -> Relaxed:
     """Start again from the convex solution on a grid, for as long as that finds a better minimum."""
-    grid = log_grid(system.axis.lowest, system.problem.cutoff, COARSE_GRID)
+    grid = system.axis.real_grid(system.problem.cutoff, COARSE_GRID)
     for _ in range(MAX_ESCAPES):
         if best.terms.chi2 < _cost_per_term(system):
             break
@@ -102,7 +108,7 @@ def _grow(system: System, best: Relaxed) -> Relaxed:
         terms = best.terms
         if terms.chi2 < BEYOND_NOISE * system.target.size + _cost_per_term(system):
             break
-        grid = log_grid(system.axis.lowest, system.problem.cutoff, FINE_GRID)
+        grid = system.axis.real_grid(system.problem.cutoff, FINE_GRID)
         kernel = system.kernel(grid)
         values, vectors = eigh(to_matrices(kernel @ system.pull_back(terms.residual).T, system.components))
         score = values[:, -1] / (np.linalg.norm(kernel, axis=1) + np.finfo(float).tiny)
@@ -152,8 +158,8 @@ def _thin(system: System, best: Relaxed) -> Relaxed:
     return best
 
 
-def _with_static_part(system: System, best: Relaxed) -> Relaxed:
-    """Move bosonic poles that the data cannot tell from 0 onto it."""
+def _with_poles_at_zero(system: System, best: Relaxed) -> Relaxed:
+    """Move poles that the data cannot tell from 0 onto it, as a static part or as their own mirror image."""
     terms = best.terms
     near = (np.abs(terms.poles) < UNRESOLVED * system.axis.lowest) & (terms.poles != 0)
     if not near.any():

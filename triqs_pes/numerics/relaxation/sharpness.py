@@ -53,7 +53,7 @@ def sharpness(system: System, terms: Terms) -> Sharpness:
 
 def spacings(axis: Axis, poles: Array, vectors: Array) -> Array:
     """How far each term is from the next that overlaps with it, for vectors of unit length."""
-    distance = np.hypot(poles, axis.lowest)
+    distance, poles = np.hypot(poles, axis.lowest), poles if axis.mirror == "none" else np.abs(poles)
     overlap = np.abs(vectors.conj() @ vectors.T) + LEAST_OVERLAP
     gaps = np.abs(poles[:, None] - poles) / overlap + np.diag(np.full(len(poles), np.inf))
     return np.clip(gaps.min(axis=1, initial=np.inf), LEAST_SPACING * distance, MOST_SPACING * distance)

@@ -4,14 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..linalg.hermitian import Array, positive_part, to_coordinates, traces
-from ..noise.tail import tail_rows
+from ..linalg.hermitian import Array, to_coordinates, to_matrices, traces
 from ..problem.compression import System
 from ..problem.pole_sum import PoleSum
 from ..problem.problem import Problem
 from ..projection.sum_rule import enforce_sum_rule
 from .continua import draw_masses
-from .free_terms import blind_to, draw_terms
 from .levels import draw_levels
 from .mirror import half_of
 from .posterior import Alternatives, Posterior
@@ -20,10 +18,7 @@ from .posterior import Alternatives, Posterior
 def draw_parts(part: PoleSum, posterior: Posterior, count: int, rng: np.random.Generator) -> list[PoleSum]:
     """Each is causal, keeps the sum rule, and differs from `part` on the data by about their noise."""
     problem = posterior.problem_of(part)
-    tail = np.empty((0, len(problem.values)))
-    if posterior.has_slope or part.damping is not None:
-        tail = tail_rows(problem.axis)[[posterior.has_slope, part.damping is not None]]
-    system = System(blind_to(problem, tail))
+    system = System(problem)
     half = half_of(system, part, posterior.alternatives)
     if half is None:
         poles, masses = _draw_spectra(system, part, posterior.alternatives, count, rng)
@@ -33,18 +28,11 @@ def draw_parts(part: PoleSum, posterior: Posterior, count: int, rng: np.random.G
             *_draw_spectra(half.system, half.part, half.alternatives, count, rng)
         )
     masses = _with_sum_rule(problem, poles, masses)
-    constants, dampings = _draw_free_terms(problem, part, tail, poles, masses, rng)
+    terms = _draw_free_terms(problem, part, poles, masses, rng)
     present = (traces(masses) > 0) | (widths[:, 0] > 0)
     poles = np.broadcast_to(poles, present.shape)
     return [
-        replace(
-            part,
-            poles=poles[i, kept],
-            masses=masses[i, kept],
-            widths=widths[kept],
-            constant=constants[i],
-            damping=dampings[i],
-        )
+        replace(part, poles=poles[i, kept], masses=masses[i, kept], widths=widths[kept]).with_terms(terms[i])
         for i, kept in enumerate(present)
     ]
 
@@ -79,18 +67,21 @@ def _with_sum_rule(problem: Problem, poles: Array, masses: Array) -> Array:
 
 
 def _draw_free_terms(
-    problem: Problem, part: PoleSum, tail: Array, poles: Array, masses: Array, rng: np.random.Generator
-) -> tuple[Array, Array | list[None]]:
-    """The constant and the damping of each draw. The rows of `tail` end with the damping's, if it has one."""
-    count = len(masses)
-    constants, terms = np.broadcast_to(part.constant, (count, *part.constant.shape)), tail
-    if problem.has_constant:
-        terms = np.vstack([problem.axis.constant_rows, tail])
-    if not len(terms):
-        return constants, [None] * count
+    problem: Problem, part: PoleSum, poles: Array, masses: Array, rng: np.random.Generator
+) -> list[dict[str, Array]]:
+    """For each draw, the terms that make up for the change of its poles, within their own errors."""
+    if not problem.free:
+        return [{}] * len(masses)
     kernel = problem.axis.kernel(poles.ravel()).reshape(*poles.shape, len(problem.values))
     missing = problem.values - kernel.swapaxes(1, 2) @ to_coordinates(masses, problem.components)
-    changes = draw_terms(problem, terms, missing, rng)
-    if problem.has_constant:
-        constants = constants + changes[0]
-    return constants, [None] * count if part.damping is None else positive_part(part.damping + changes[-1])
+    rows, changes = problem.axis.term_rows(problem.free), []
+    for sigma, values in zip(problem.sigma.T, missing.T, strict=True):
+        directions, triangle = np.linalg.qr(replace(problem, sigma=sigma[:, None]).whiten(rows).T)
+        seen = directions.T if problem.decorrelate is None else directions.T @ problem.decorrelate
+        found = (seen / sigma) @ values
+        changes.append(np.linalg.solve(triangle, found + rng.normal(size=found.shape)))
+    fitted = {"constant": part.constant, "slope": 0, "damping": part.damping}
+    return [
+        {term: fitted[term] + change for term, change in zip(problem.free, draw, strict=True)}
+        for draw in to_matrices(np.transpose(changes), problem.components)
+    ]

@@ -13,28 +13,18 @@ SYMMETRIC_BELOW = 0.01  # in χ², between a fit and its even part; noise alone 
 AT_ZERO = 1e-6  # of the lowest frequency: such a pole is its own mirror image
 
 
-class MirroredSystem(System):
-    """Each pole stands for itself and its mirror image."""
-
-    def kernel(self, poles: Array) -> Array:
-        return super().kernel(poles) + super().kernel(-poles)
-
-    def slope(self, poles: Array) -> Array:
-        return super().slope(poles) - super().slope(-poles)
-
-
 @dataclass(frozen=True)
 class Half:
-    """The poles at ω ≥ 0 of an even spectrum. One at 0 has half its mass."""
+    """The poles at ω ≥ 0 of an even spectrum, each with the mass of its mirror image too."""
 
-    system: MirroredSystem
+    system: System
     part: PoleSum
     alternatives: tuple[Alternatives, ...]
 
     def whole(self, poles: Array, masses: Array) -> tuple[Array, Array, Array]:
         """From the poles (draws, L) and masses of halves to those of whole spectra, and their widths."""
         outer = np.flatnonzero(poles.any(axis=0))[::-1]
-        masses = masses * np.where(poles.any(axis=0), 1, 2)[:, None, None]
+        masses = masses * np.where(poles.any(axis=0), 0.5, 1)[:, None, None]
         widths = self.part.widths if self.part.is_continuous else np.zeros((poles.shape[1], 2))
         return (
             np.hstack([-poles[:, outer], poles]),
@@ -47,14 +37,15 @@ def half_of(system: System, part: PoleSum, alternatives: tuple[Alternatives, ...
     """None unless the spectrum is even, far within its noise."""
     poles = np.where(np.abs(part.poles) < AT_ZERO * system.axis.lowest, 0, part.poles)
     kept = poles >= 0
-    poles, masses = poles[kept], part.masses[kept] * np.where(poles[kept] == 0, 0.5, 1)[:, None, None]
-    if (
-        not masses.any()
-        or system.chi2(system.kernel(poles) + system.kernel(-poles), masses) > SYMMETRIC_BELOW
-    ):
+    shares = np.where(poles[kept] == 0, 1, 2)
+    poles, masses = poles[kept], part.masses[kept] * shares[:, None, None]
+    kernel = (system.kernel(poles) + system.kernel(-poles)) / 2
+    if not masses.any() or system.chi2(kernel, masses) > SYMMETRIC_BELOW:
         return None
+    problem = system.problem
+    norm = None if problem.axis.boson else problem.norm
     return Half(
-        MirroredSystem(system.problem),
+        System(replace(problem, axis=replace(problem.axis, mirror="even"), norm=norm)),
         replace(part, poles=poles, masses=masses, widths=part.widths[kept]),
-        tuple(replace(entry, masses=entry.masses[:, kept]) for entry in alternatives),
+        tuple(replace(entry, masses=entry.masses[:, kept] * shares) for entry in alternatives),
     )

@@ -39,20 +39,18 @@ class Posterior:
     alternatives: tuple[Alternatives, ...]  # none for sharp poles
 
     @staticmethod
-    def of(
-        problem: Problem, chi2: float, has_slope: bool, alternatives: tuple[Alternatives, ...], kept: Array
-    ) -> "Posterior":
-        """Of a fit that has `kept` some of the poles of its `alternatives`. A misfit widens the errors."""
+    def of(problem: Problem, chi2: float, alternatives: tuple[Alternatives, ...]) -> "Posterior":
+        """A χ² above 1 for each row widens the errors."""
         sigma = problem.sigma if np.ptp(problem.sigma, axis=1).any() else problem.sigma[:, :1]
         return Posterior(
-            problem.axis,
+            replace(problem.axis, mirror="none", seeks_static=True),
             problem.components,
             sigma * np.sqrt(max(chi2, 1.0)),
             _packed(problem),
             problem.has_constant,
             problem.norm is not None,
-            has_slope,
-            tuple(replace(entry, masses=entry.masses[:, kept]) for entry in alternatives),
+            "slope" in problem.free,
+            alternatives,
         )
 
     def problem_of(self, part: PoleSum) -> Problem:
@@ -65,10 +63,16 @@ class Posterior:
             values,
             np.broadcast_to(self.sigma, values.shape),
             _unpacked(self.whitening, len(values)),
-            self.has_constant,
+            free_terms_of(part, self.has_constant, self.has_slope),
             np.tensordot(axis.residue_factor(part.poles), part.masses, 1) if self.has_sum_rule else None,
             ROOM * float(np.abs(part.poles).max(initial=axis.lowest)),
         )
+
+
+def free_terms_of(part: PoleSum, has_constant: bool, has_slope: bool) -> tuple[str, ...]:
+    """The terms that were fitted beside the poles."""
+    fitted = {"constant": has_constant, "slope": has_slope, "damping": part.damping is not None}
+    return tuple(term for term in fitted if fitted[term])
 
 
 def _packed(problem: Problem) -> Array:

@@ -12,7 +12,7 @@ from ..relaxation.factored import Equations, Solver, pole_sum_of
 
 
 def redraw(
-    part: PoleSum, sampled: Samples, has_constant: bool, has_sum_rule: bool, rng: np.random.Generator
+    part: PoleSum, sampled: Samples, free: tuple[str, ...], has_sum_rule: bool, rng: np.random.Generator
 ) -> PoleSum:
     """A causal sum of poles as plausible as `part`. Of `sampled`, only the axis and the correlation count.
 
@@ -24,11 +24,11 @@ def redraw(
     rows = _noise_rows(part.noise, sampled, is_real, rng)
     noise = rows[::2] + 1j * rows[1::2] if axis.domain == "frequency" else rows
     error = part.noise.sigma[:, None, None] * np.sqrt(axis.rows_per_point)
-    learned = learn(Samples(axis, part.on(axis) + noise, error, sampled.correlation))
+    learned = learn(Samples(axis, part.on(axis) + noise, error, sampled.correlation), free)
     norm = learned.unmixed(part.combine(axis.residue_factor(part.poles)[None])[0]) if has_sum_rule else None
-    ensemble = replace(learned.ensemble, has_constant=has_constant and axis.domain == "frequency")
-    drawn = pole_sum_of(Solver(Equations(ensemble), norm).corrected(), ensemble, learned.noise)
-    return replace(drawn, basis=part.basis, sign=part.sign, noise=part.noise)
+    found = Solver(Equations(learned.ensemble), norm).corrected()
+    drawn, terms = pole_sum_of(found, learned.ensemble, learned.noise)
+    return replace(drawn.with_terms(terms), basis=part.basis, sign=part.sign, noise=part.noise)
 
 
 def _noise_rows(noise: MatrixNoise, sampled: Samples, is_real: bool, rng: np.random.Generator) -> Array:

@@ -1,0 +1,62 @@
+"""What the data see of a model: linear functionals of its spectrum."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..linalg.hermitian import Array
+from ..problem.axes import log_grid
+from .models import Model
+
+NODES_PER_E_FOLD = 5  # they interpolate every causal function to about 1e-13
+ROUNDING = 1e-14
+
+
+class Readout:
+    """The functionals act on masses directly. A dressed band has no masses, so they act on its g(z) instead,
+    at a few imaginary nodes."""
+
+    def __init__(self, functionals: Callable[[Array], Array], lowest: float, reach: float) -> None:
+        """`functionals` maps poles to (poles, k). The result holds for dressed bands within `reach`."""
+        self._functionals = functionals
+        self._kernels: dict[bytes, Array] = {}
+        highest = 2 * max(reach, lowest)
+        self._nodes = 1j * np.geomspace(
+            lowest, highest, int(NODES_PER_E_FOLD * (np.log(highest / lowest) + 1))
+        )
+        poles = log_grid(lowest, highest / 2, 2.5 * NODES_PER_E_FOLD)
+        scaled = (self._nodes.imag / (self._nodes - poles[:, None])).view(float)
+        weights = np.linalg.lstsq(scaled, functionals(poles), rcond=ROUNDING)[0].T
+        self._weights = (weights[:, ::2] - 1j * weights[:, 1::2]) * self._nodes.imag
+
+    def values(self, model: Model, coefficients: Array) -> Array:
+        masses = model.masses(coefficients)
+        values = masses[model.plain] @ self._kernel(model.grid[model.plain])
+        if model.dressing is None:
+            return values
+        sigma = self._resolvents(model.grid[model.inner]) @ masses[model.inner]
+        return values + (self._weights @ model.dressing.transform(coefficients, self._nodes, sigma)).real
+
+    def jacobian(self, model: Model, coefficients: Array) -> Array:
+        masses = model.masses(coefficients)
+        by_mass = self._kernel(model.grid[model.plain]).T
+        if model.dressing is None:
+            return model.jacobian(coefficients, by_mass)
+        resolvents = self._resolvents(model.grid[model.inner])
+        by_own, by_sigma = model.dressing.derivatives(
+            coefficients, self._nodes, resolvents @ masses[model.inner]
+        )
+        by_mass = np.hstack([((self._weights * by_sigma) @ resolvents).real, by_mass])
+        jacobian = model.jacobian(coefficients, by_mass)
+        jacobian[:, : by_own.shape[1]] = (self._weights @ by_own).real
+        return jacobian
+
+    def _kernel(self, grid: Array) -> Array:
+        if (key := grid.tobytes()) not in self._kernels:
+            self._kernels[key] = self._functionals(grid)
+        return self._kernels[key]
+
+    def _resolvents(self, grid: Array) -> Array:
+        if (key := b"nodes" + grid.tobytes()) not in self._kernels:
+            self._kernels[key] = 1 / (self._nodes[:, None] - grid)
+        return self._kernels[key]

@@ -1,0 +1,60 @@
+"""How the size of the errors varies along the axis."""
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ..linalg.hermitian import Array
+from ..problem.axes import Axis
+
+KNOT_SPACING = 0.7  # a knot for each doubling of the frequency
+BENDING_PENALTY, SLOPE_PENALTY = 3.0, 0.3  # precisions of log σ²: a power law is cheap, and a kink is not
+STEEPEST_FALL = 2.5  # interaction-expansion noise falls as ω⁻², and none falls faster
+FLAT_BELOW = 3  # the lowest points are fitted so closely that they say little of their own errors
+CLOSELY_FITTED, MOST_DIP = 6, 0.2  # so up to this point, log σ may rise towards 0, but fall only by so much
+END_MARGIN = 1 / 200  # of β: the distance from either end within which the profile in time levels off
+OUTLIER = 2.5  # log of a squared residual over its variance: 3.5σ, beyond which it counts no more
+MAX_SCORING_STEPS, LONGEST_STEP, SHORTEST_STEP = 20, 2.0, 0.05  # of log σ²
+
+
+class Profile:
+    """A standard deviation whose logarithm is a stiff, piecewise linear function of the position."""
+
+    def __init__(self, axis: Axis) -> None:
+        self._falls_slowly = axis.domain == "frequency"
+        self._rows = axis.rows_per_point
+        if axis.domain == "time":
+            end = min(axis.beta, 2 * axis.points[-1])
+            margin = END_MARGIN * end
+            self.position = np.log((axis.points + margin) / (end - axis.points + margin))
+        else:
+            self.position = np.log(np.hypot(axis.points, axis.points[min(FLAT_BELOW, len(axis.points) - 1)]))
+        span = np.ptp(self.position)
+        count = int(span / KNOT_SPACING) + 2
+        knot = (self.position - self.position[0]) / span * (count - 1)
+        self._hats = np.maximum(0, 1 - np.abs(knot[:, None] - np.arange(count)))
+        slope, bend = np.diff(np.eye(count), 1, axis=0), np.diff(np.eye(count), 2, axis=0)
+        self._penalty = SLOPE_PENALTY * slope.T @ slope + BENDING_PENALTY * bend.T @ bend
+
+    def fit(self, squares: Array, freedom: Array, stop: int) -> Array:
+        """The likeliest profile for the squared residuals before `stop`; it never falls beyond."""
+        hats, weight = self._hats[:stop], freedom[:stop] * self._rows / 2
+        observed = np.log(squares[:stop] / freedom[:stop])
+        weighted = hats.T * weight
+        gains = lapack.dposv(
+            weighted @ hats + self._penalty, np.concatenate([weighted, self._penalty], axis=1)
+        )[1]
+        of_data, of_knots = gains[:, :stop], gains[:, stop:]
+        knots = of_data @ observed
+        for _ in range(MAX_SCORING_STEPS):  # Fisher scoring
+            step = of_data @ np.expm1(np.minimum(observed - hats @ knots, OUTLIER)) - of_knots @ knots
+            knots += np.minimum(np.maximum(step, -LONGEST_STEP), LONGEST_STEP)
+            if np.abs(step).max() < SHORTEST_STEP:
+                break
+        log_sigma = self._hats @ knots / 2
+        log_sigma[stop - 1 :] = np.maximum.accumulate(log_sigma[stop - 1 :])
+        if self._falls_slowly:
+            low = min(CLOSELY_FITTED, stop - 1)
+            log_sigma[:low] = np.maximum(log_sigma[:low], log_sigma[low] - MOST_DIP)
+            fall = STEEPEST_FALL * self.position
+            log_sigma = np.maximum.accumulate(log_sigma + fall) - fall
+        return np.exp(log_sigma)

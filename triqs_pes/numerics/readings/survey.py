@@ -1,0 +1,108 @@
+"""Weigh the readings of a block against its noise.
+
+Correlated errors can pass for a slope, a damping or weight far out, and the reverse. So where the best
+reading of a self-energy has any of these, the errors are fitted with and without them, and evidence decides.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..linalg.hermitian import Array
+from ..noise.correlation import Series, trusted_points, with_correlation
+from ..noise.weighting import Errors, spread_over, visible
+from ..problem.axes import Axis
+from ..problem.problem import Problem
+from ..problem.symmetry import entry_vectors
+from .broad_prior import Outlook
+from .competition import Competition, all_readings
+
+REACH = 30.0  # times the highest frequency; a pole further out shows only as a constant
+WINGS = 4.0  # times its typical energy: how far an ordinary spectrum reaches
+TAPER, ROUNDS = 2.5, 6
+ROUGHLY = 0.1  # how near its weight must be to 1, and its constant to 0, for a function to look like G
+PRICE_OF_EXTRAS = 8.0  # in log evidence, of a slope, a damping or weight beyond the wings
+
+
+class Survey:
+    """`scale` is the typical energy of the spectrum, and for a self-energy that of its Green's function."""
+
+    def __init__(self, errors: Errors) -> None:
+        problem, axis = errors.problem, errors.problem.axis
+        # A few entries of the diagonal stand for a matrix, with a mixture of all that sees the other entries.
+        self._probes = vectors = entry_vectors(problem)
+        if len(vectors) > 1:
+            mixture = np.exp(1j * np.arange(len(vectors))) @ vectors / np.sqrt(len(vectors))
+            self._probes = np.vstack([spread_over(vectors), mixture])
+        self._like_sigma = len(problem.free) > 1 and not _looks_like_green(errors)
+        seen = [visible(axis, terms) for terms in errors.projections]
+        cores = [_core(axis, *poles, self._like_sigma) for poles in seen]
+        mass, self.scale = map(float, np.mean(cores, axis=0))
+        self._mass = max(mass, problem.sigma.min() * (1 if axis.boson else axis.lowest))
+        farthest = max(REACH * axis.highest, 2 * np.abs(errors.support).max(initial=0))
+        distances, masses = (np.concatenate(parts) for parts in zip(*seen, strict=True))
+        shares = np.cumsum(masses[np.argsort(distances)]) / len(seen) / self._mass
+        extents = self.scale, min(farthest, problem.cutoff)
+        self._outlook = Outlook(axis.lowest, *extents, np.sort(distances), np.sqrt(np.minimum(shares, 1)))
+
+    def settle(self, errors: Errors) -> tuple[Problem, Competition]:
+        """The problem with its likeliest errors, and the competition of its readings under them."""
+        first = self._competition(errors.problem)
+        best, wings = first.ranking[0], WINGS * self.scale
+        has_extras = self._like_sigma and (best.extent > wings or len(best.reading.free) > 1)
+        if errors.final or not (errors.correlated or has_extras):
+            return errors.problem, first
+        terms = errors.problem.axis.term_rows(best.reading.free[1:])
+        extras = [2 * sizes[1:] * terms.T for sizes in best.sizes]
+        problem, evidence = self._fit_errors(errors, first.masses, best.extent, extras)
+        if has_extras:
+            masses = np.full(len(self._probes), self._mass / 2)
+            plain = self._fit_errors(errors, masses, wings, [columns[:, :0] for columns in extras])
+            problem = plain[0] if plain[1] > evidence - PRICE_OF_EXTRAS else problem
+        return problem, first if problem is errors.problem else self._competition(problem)
+
+    def _competition(self, problem: Problem) -> Competition:
+        masses = np.full(len(self._probes), self._mass / 2)
+        return Competition(problem, self._probes, masses, self._outlook, all_readings(problem))
+
+    def _fit_errors(
+        self, errors: Errors, masses: Array, extent: float, extras: list[Array]
+    ) -> tuple[Problem, float]:
+        series, points = [], trusted_points(errors, self.scale)
+        for vector, mass, columns in zip(self._probes, masses, extras, strict=True):
+            entry = replace(errors.problem.along(vector), free=errors.problem.free[:1])
+            signal = np.column_stack([self._outlook.signal(entry.axis, mass, extent), columns])
+            series.append(Series.of_rows(entry, entry.values[:, 0], signal, points))
+        dyson = 1 + (errors.problem.axis.points / self.scale) ** 2 if self._like_sigma else None
+        return with_correlation(errors, series, self.scale, dyson, least_white=1.0)
+
+
+def _looks_like_green(errors: Errors) -> bool:
+    """Whether iω G(iω) comes near 1 at some frequency, where the weight has been reached, and stays there."""
+    problem = errors.problem
+    omega, rows = problem.axis.points, np.einsum("nii->n", problem.matrices).real / problem.size
+    weights = 1j * omega * (rows[::2] + 1j * rows[1::2])
+    noise = omega * problem.row_sigma[::2]
+    upper = omega >= omega[-1] / 2
+    return bool(
+        np.median(np.abs(weights - 1)[upper] - 2 * noise[upper]) < ROUGHLY * 3
+        and np.median(noise[upper]) < 10
+    )
+
+
+def _core(axis: Axis, distances: Array, masses: Array, like_sigma: bool) -> tuple[float, float]:
+    """The mass and the typical energy of a projection, without the far poles that may be artefacts.
+
+    It starts from the poles that shape the lowest frequencies, and takes in all that lie within their wings.
+    """
+    if not len(masses):
+        return 0.0, axis.lowest
+    energy = (
+        distances[(masses / distances**3).argmax()] if distances.min() < axis.highest else distances.min()
+    )
+    energy = min(energy, max(distances.min(), axis.highest / WINGS))
+    for _ in range(ROUNDS):
+        reach = TAPER * energy if like_sigma else max(TAPER * energy, axis.highest / WINGS)
+        inside = masses * np.exp(-((distances / reach) ** 2))
+        energy = np.sqrt(inside @ distances**2 / inside.sum() + like_sigma * inside.sum())
+    return float(inside.sum()), float(energy)
