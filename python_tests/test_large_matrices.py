@@ -190,17 +190,17 @@ def test_no_unit_or_basis_is_assumed(fit, unit):
 
 @pytest.mark.parametrize("noise", [1e-8, 1e-3])
 def test_a_continuum_gets_advice(noise):
-    data = noisy(bands(IW, SIZE), noise)
+    data = noisy(bands(IW, 33), noise)
     with pytest.raises(pes.InputError, match="looks like a continuum.*diagonal=True"):
         pes.fit_array(IW, data)
-    assert np.abs(pes.fit_array(IW, data, spectrum="discrete")(IW) - bands(IW, SIZE)).max() < 30 * noise
+    assert np.abs(pes.fit_array(IW, data, spectrum="discrete")(IW) - bands(IW, 33)).max() < 30 * noise
 
 
 @pytest.mark.parametrize(
     ("data", "options", "message"),
     [
         (-DATA, {}, "wrong sign"),
-        (DATA, {"spectrum": "continuous"}, "limited to 20"),
+        (bands(IW, 33), {"spectrum": "continuous"}, "limited to 32"),
         (DATA, {"max_poles": 30}, "limited to 20"),
         (DATA, {"kind": "susceptibility"}, "bosonic"),
     ],
@@ -218,7 +218,7 @@ def test_refusals(data, options, message):
             {"spectrum": "discrete"},
             "does not describe",
         ),
-        (noisy(G(IW), 1e-2), {}, "may stand for a continuum"),
+        (noisy(pole_sum(*finite_system(33, 66))(IW), 1e-2), {}, "may stand for a continuum"),
         (noisy(G(IW), 1), {"spectrum": "discrete"}, "mostly noise"),
     ],
 )
@@ -234,10 +234,11 @@ def test_draws_scatter_as_far_as_the_truth_lies(fit):
     assert_causal(draws[0])
 
 
-def test_a_batch_with_a_continuum_in_it(fit):
+def test_a_batch_with_a_continuum_in_it():
+    levels = noisy(pole_sum(*finite_system(33, 40))(IW), 1e-7)
     with pytest.warns(pes.FitWarning, match="member 1 failed.*continuum"):
-        fits = pes.fit_many(IW, [DATA, noisy(bands(IW, SIZE), 1e-5)])
-    assert np.array_equal(fits[0](Z), fit(Z))
+        fits = pes.fit_many(IW, [levels, noisy(bands(IW, 33), 1e-5)])
+    assert np.array_equal(fits[0](Z), pes.fit_array(IW, levels)(Z))
     assert fits[1] is None
 
 

@@ -14,7 +14,7 @@ from ..numerics.linalg.hermitian import Array, dagger
 from ..numerics.noise.ensemble import learn
 from ..numerics.noise.weighting import LARGE_BLOCK
 from ..numerics.problem.pole_sum import PoleSum
-from ..numerics.problem.symmetry import MOST_SMALL_ORBITALS, Block
+from ..numerics.problem.symmetry import MOST_CONTINUOUS_ORBITALS, MOST_SMALL_ORBITALS, Block
 from ..numerics.relaxation.factored import (
     GOOD_CHI2,
     MOST_CONVERGED,
@@ -43,12 +43,13 @@ def is_large(block: Block) -> bool:
 
 
 def check_options(block: Block, options: Options, single_step: bool) -> None:
-    continuous = "spectrum='continuous'" if options.spectrum == "continuous" else options.pole_option
-    if is_large(block) and (asked := "a single step of the method" if single_step else continuous):
-        raise InputError(
-            f"{asked} is limited to {MOST_SMALL_ORBITALS} coupled orbitals, "
-            f"and there are {block.samples.size}; {ADVICE}"
-        )
+    size, asked, limit = block.samples.size, options.pole_option, MOST_SMALL_ORBITALS
+    if single_step:
+        asked = "a single step of the method"
+    elif options.spectrum == "continuous":
+        asked, limit = "spectrum='continuous'", MOST_CONTINUOUS_ORBITALS
+    if asked and size > limit:
+        raise InputError(f"{asked} is limited to {limit} coupled orbitals, and there are {size}; {ADVICE}")
 
 
 def suits_pencil(block: Block, options: Options) -> bool:
@@ -56,7 +57,7 @@ def suits_pencil(block: Block, options: Options) -> bool:
     samples = block.samples
     is_plain = not samples.has_entry_errors and samples.real_share is None
     wants_levels = options.spectrum != "continuous" and options.pole_option is None
-    return is_large(block) or (samples.size >= LARGE_BLOCK and is_plain and wants_levels)
+    return wants_levels and (is_large(block) or (samples.size >= LARGE_BLOCK and is_plain))
 
 
 def fit_by_pencil(block: Block, whole: Whole, options: Options, if_exact: bool = False) -> BlockResult | None:

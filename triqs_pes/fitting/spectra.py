@@ -11,7 +11,7 @@ from ..numerics.noise.weighting import LARGE_BLOCK
 from ..numerics.problem.compression import System
 from ..numerics.problem.pole_sum import PoleSum
 from ..numerics.problem.problem import Problem
-from ..numerics.problem.symmetry import MOST_SMALL_ORBITALS
+from ..numerics.problem.symmetry import MOST_CONTINUOUS_ORBITALS, MOST_SMALL_ORBITALS
 from ..numerics.problem.terms import Terms
 from ..numerics.relaxation import selection
 from ..numerics.relaxation.factored import SharpShares, Solver
@@ -66,7 +66,9 @@ def relax(projected: Projected, poles: list[Array], options: Options) -> Solved 
         system = System(problem.along(vector))
         relaxed = relax_tuned(system, estimates, options)
         entries.append((relaxed.terms, sharpness(system, relaxed.terms)))
-    if options.spectrum == "auto":
+    if options.spectrum == "auto" and problem.size > MOST_SMALL_ORBITALS:
+        notes = reason("spectrum: continuous, because the poles of the whole matrix do not prove to be sharp")
+    elif options.spectrum == "auto":
         verdict = _judge(projected, entries)
         # A matrix shows levels that its diagonal cannot resolve.
         if problem.size > 1 and (verdict.is_discrete or _may_share_poles(problem, entries)):
@@ -122,13 +124,13 @@ def judge_pencil(solver: Solver, kind: str, exact: bool, options: Options, is_la
         return reason(f"spectrum: discrete, because {proof}")
     if mostly and kind == "green" or is_large and shares.low_energy >= MOSTLY_LEVELS.weight:
         return reason(f"spectrum: discrete, because {proof}; the other poles may stand for bands")
-    if not is_large:
+    terms, size = solver.first.factors.shape
+    if size <= MOST_CONTINUOUS_ORBITALS:
         return None
     remedy = (
-        f"a continuum is limited to {MOST_SMALL_ORBITALS} coupled orbitals, so pass diagonal=True "
+        f"a continuum is limited to {MOST_CONTINUOUS_ORBITALS} coupled orbitals, so pass diagonal=True "
         "(--diagonal), or spectrum='discrete' if poles will do"
     )
-    terms, size = solver.first.factors.shape
     if shares.low_energy < MOSTLY_LEVELS.weight / 3 and terms >= NODES_PER_ORBITAL * size:
         raise InputError(f"this {size}x{size} block looks like a continuum: only {proof}; {remedy}")
     return doubt(f"the poles may stand for a continuum: only {proof}; {remedy}")

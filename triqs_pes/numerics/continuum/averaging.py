@@ -9,7 +9,7 @@ from ..problem.compression import System
 from ..problem.pole_sum import PoleSum, grid_widths
 from ..problem.problem import Problem
 from .bands import Outline, adapted_grid
-from .entropy import bend_to_fit
+from .bending import bend_to_fit
 from .laplace import Fitted
 from .matrices import matrix_continuum
 from .readout import Readout

@@ -15,7 +15,8 @@ from .samples import Samples
 ROUNDING = 1e-11  # what the data's own arithmetic and a change of basis leave of an exact zero
 INVERSION = 1e-9  # likewise after Dyson's equation; to drop so weak a coupling keeps the data causal
 FIRST_ROWS = 60  # These define the basis, since the later ones of a self-energy are mostly noise.
-MOST_SMALL_ORBITALS = 20  # beyond, a basis of all matrix components takes too much memory and time
+MOST_SMALL_ORBITALS = 20  # beyond, only the pencil finds levels in reasonable time
+MOST_CONTINUOUS_ORBITALS = 32  # beyond, a basis of all matrix components takes too much memory
 
 
 @dataclass(frozen=True)
