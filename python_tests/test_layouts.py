@@ -111,6 +111,15 @@ def test_the_flags_for_a_cut_a_static_part_and_symmetry_reach_the_fit(cli):
     assert np.abs(fit(Z) - 2 / (1 - Z**2)).max() < 1e-3
 
 
+@pytest.mark.parametrize("tau", [TAU, np.arange(21.0), TAU / BETA])
+def test_times_at_zero_temperature(cli, tau):
+    text = as_text(tau, 0.4 * np.exp(-0.5 * tau) + 0.2 * np.exp(-1.5 * tau))
+    fit, out = continued(cli, text, "--beta", "inf")
+    assert "imaginary times, beta = inf" in out
+    assert np.abs(fit(Z) - pole_sum([0.5, 1.5], [0.4, 0.2])(Z)).max() < 0.01
+    assert read("g.dat", beta=np.inf, statistic="boson").blocks.items[None].axis.boson
+
+
 def test_frequencies_at_zero_temperature_are_not_taken_for_times(tmp_path):
     nu = np.linspace(0, 5, 40) ** 2
     (tmp_path / "g.dat").write_text(as_text(nu, 2 / (1 + nu**2)))

@@ -101,6 +101,7 @@ HALF = TAU[:51]
         ("PH", HALF, in_bosonic_time(HALF, [-1, 1], [-1, 1]), pole_sum([-1, 1], [1, -1])),
         ("ph_c", HALF, in_bosonic_time(HALF, [-1, 1], [-1, 1]), pole_sum([-1, 1], [1, -1])),
         ("PP", TAU, in_bosonic_time(TAU, [-0.5, 1], [-0.3, 1]), pole_sum([-0.5, 1], [0.3, -1])),
+        ("T0", TAU, 0.7 * np.exp(-0.8 * TAU), pole_sum([0.8], [0.7])),
     ],
 )
 def test_each_channel_of_alf_gives_its_spectrum(cli, channel, tau, values, exact):
