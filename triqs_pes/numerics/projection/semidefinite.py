@@ -57,7 +57,7 @@ def _step(
     left, right = np.linalg.cholesky(masses), np.linalg.cholesky(slack)
     _, central, rotation = np.linalg.svd(dagger(right) @ left)
     frames = left @ dagger(rotation) / np.sqrt(central)[:, None, :]
-    newton = DualNewton(system, kernel, frames, np.ones(masses.shape), 1.0)
+    newton = DualNewton(components, system.covariance, kernel, frames)
     diagonal = central[:, :, None] * np.eye(size)
     primal_residual = system.excess(kernel, masses) - (system.covariance @ dual[..., None])[..., 0]
     dual_residual = to_matrices(kernel @ dual.T, components) - slack
