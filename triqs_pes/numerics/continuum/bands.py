@@ -56,10 +56,13 @@ def adapted_grid(bands: list[Outline], lowest: float, cutoff: float) -> Array:
     centres, widths = np.array([(0, 2 * lowest), *((band.centre, band.width) for band in bands)]).T[..., None]
     reach = np.arcsinh((cutoff + np.abs(centres)) / widths) * np.linspace(-1, 1, SCAFFOLD_POINTS)
     fine = np.unique(np.clip(centres + widths * np.sinh(reach), -cutoff, cutoff))
-    distance = np.abs(fine - centres) / widths
-    # A band's own resolution fades with distance, or each sharp level would cost hundreds of points.
-    fading = np.vstack([np.ones(len(fine)), FADED + (1 - FADED) / (1 + (distance[1:] / FADES_AT) ** 2)])
-    density = (((POINTS_PER_BAND * fading / (widths * np.hypot(1, distance))) ** 4).sum(axis=0)) ** 0.25
+    demand = (1 + (fine / widths[0]) ** 2) ** -2  # This is the fourth power of the density of points.
+    for centre, width in zip(centres[1:], widths[1:], strict=True):
+        squares = ((fine - centre) / width) ** 2
+        # A band's own resolution fades with distance, or each sharp level would cost hundreds of points.
+        fading = FADED + (1 - FADED) / (1 + squares / FADES_AT**2)
+        demand += ((fading * (widths[0] / width)) ** 2 / (1 + squares)) ** 2
+    density = POINTS_PER_BAND / widths[0] * demand**0.25
     index = np.append(0, np.cumsum(np.diff(fine) * (density[1:] + density[:-1]) / 2))
     index -= np.interp(0, fine, index)
     return np.interp(np.arange(np.ceil(index[0]), index[-1] - 1) + 0.5, index, fine)
