@@ -104,6 +104,20 @@ def test_a_static_part_of_the_wrong_sign_is_doubted():
     assert np.allclose(fit(Z), mode(Z), atol=1e-5)
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(
+    ("domain", "points", "data"),
+    [("frequency", INU, mode(INU).real + (INU == 0)), ("time", TAU, mode_in_time(TAU) + 1 / BETA)],
+)
+def test_a_static_part_that_is_too_large_is_doubted_and_the_right_one_is_not(domain, points, data, sign):
+    data = sign * data + 1e-4 * np.random.default_rng(0).normal(size=len(data))
+    stated = {"domain": domain, "beta": BETA, "statistic": "boson"}
+    assert not pes.fit_array(points, data, static=sign, **stated).warnings
+    with pytest.warns(pes.FitWarning) as caught:
+        pes.fit_array(points, data, static=1.3 * sign, **stated)
+    assert any("contradict static" in str(warning.message) for warning in caught)
+
+
 @pytest.mark.parametrize("rounding", [0, 1e-16])
 @pytest.mark.parametrize("covariance", [False, True])
 def test_errors_may_vanish_at_the_ends_of_the_time_axis(covariance, rounding):

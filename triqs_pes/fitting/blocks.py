@@ -8,10 +8,12 @@ from ..errors import InputError
 from ..inputs.options import Options
 from ..inputs.validation import ROUNDING, read_matrix
 from ..numerics.linalg.hermitian import Array, dagger, hermitian_part
-from ..numerics.problem.conventions import SINGLE_PRECISION
+from ..numerics.noise.weighting import first_errors
+from ..numerics.problem.conventions import SIGNIFICANT, SINGLE_PRECISION
 from ..numerics.problem.pole_sum import PoleSum
-from ..numerics.problem.samples import Samples
+from ..numerics.problem.samples import Samples, reduce_samples
 from ..numerics.problem.symmetry import Block, independent_blocks
+from ..numerics.projection.scalar import project
 from ..results.fit import Fit
 from ..results.record import Record
 from .block_result import BlockResult, without_poles
@@ -77,13 +79,6 @@ def join(
     if np.abs(leftover).max() > ROUNDING * np.abs(samples.data[-1]).max():
         parts.append(without_poles(leftover, np.eye(samples.size), samples.axis.boson))
     doubts = _lines([(result.pole_sum.basis, result.notes.doubts) for result in results])
-    if options.static is not None:
-        static = _known_static(options, samples.size)
-        if any(part.sign * part.amplitudes.sum() * static.amplitudes[0] < 0 for part in parts):
-            doubts += (
-                "static has the opposite sign to the rest of χ(ν = 0), which is not physical; check it",
-            )
-        parts.append(static)
     diagonal = samples.data if samples.data.ndim == 2 else np.einsum("nii->ni", samples.data).copy()
     slopes = [result.slope for result in results if result.slope is not None]
     if slopes:
@@ -94,6 +89,10 @@ def join(
         beyond = samples.axis.points[count:]
         error = np.vstack([error, np.outer(beyond, np.ones(samples.size))])  # δΣ ≈ 1 / G
         notes += (f"frequencies from {beyond[0]:.3g} on are left out, because there the noise of G rivals G",)
+    if options.static is not None:
+        static = _known_static(options, samples.size)
+        doubts += _static_doubts(samples, static, parts)
+        parts.append(static)
     sizes = [result.pole_sum.constant.size for result in results]
     record = Record(
         shape,
@@ -110,6 +109,28 @@ def join(
         options.static is not None,
     )
     return Fit(tuple(parts), record)
+
+
+def _static_doubts(samples: Samples, static: PoleSum, parts: list[PoleSum]) -> tuple[str, ...]:
+    """A static part that is too small cannot be noticed, since a narrow peak makes up for it.
+
+    One that is too large leaves no causal function, but estimated errors would grow to hide that. So
+    each diagonal entry is also projected with a free static part, and the two misfits are compared.
+    """
+    if any(part.sign * part.amplitudes.sum() * static.amplitudes[0] < 0 for part in parts):
+        return ("static has the opposite sign to the rest of χ(ν = 0), which is not physical; check it",)
+    masses = static.masses[0].diagonal().real
+    for index in np.flatnonzero(masses).tolist():
+        entry = samples.entry(index)
+        if entry.data.any():
+            entry = replace(entry, data=np.sign(masses[index]) * entry.data)
+            free = first_errors(*reduce_samples(entry), given=entry.error is not None)
+            stated = abs(masses[index]) * free.problem.axis.kernel(np.zeros(1)).T
+            imposed = project(replace(free.problem, values=free.problem.values - stated), free.support)
+            if imposed.chi2 < 2 * project(free.problem, free.support).chi2 + SIGNIFICANT**2:
+                continue
+        return ("the data contradict static: they fit far better with a smaller one; check it",)
+    return ()
 
 
 def _common_kind(results: list[BlockResult], boson: bool) -> str:
