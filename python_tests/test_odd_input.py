@@ -1,5 +1,6 @@
 """Odd but valid input. Any warning that a test does not expect fails it."""
 
+import re
 import warnings
 
 import numpy as np
@@ -51,7 +52,8 @@ def test_any_causal_input_gives_a_finite_causal_fit_that_fits_or_says_that_it_do
         fit = pes.fit_array(iw, data, spectrum=spectrum, **options)
     assert_causal(fit)
     assert np.isfinite(fit(LINE.real)).all()
-    assert fit.warnings or np.abs(fit(iw) - data).max() < 10 * level + 1e-3 * np.abs(data).max()
+    admits_misfit = any(re.search("does not describe|did not converge", text) for text in fit.warnings)
+    assert admits_misfit or np.abs(fit(iw) - data).max() < 10 * level + 1e-3 * np.abs(data).max()
 
 
 @pytest.mark.filterwarnings("ignore::triqs_pes.FitWarning")

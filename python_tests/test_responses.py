@@ -31,7 +31,7 @@ def test_a_continuum_with_a_static_part(sign, tmp_path):
     assert np.abs(fit.conductivity(OMEGA) - exact).max() < 0.1
     assert fit.conductivity(0) == pytest.approx(fit.conductivity(1e-3), rel=1e-3)
     dc = [draw.conductivity(0) for draw in fit.draw(20, seed=0)]
-    assert 0 < np.std(dc) < 0.3
+    assert abs(fit.conductivity(0) - exact.max()) / 3 < np.std(dc) < exact.max() / 2
     tau = np.array([0, 1, BETA / 2])[:, None]
     in_time = trapezoid(
         exact / np.pi * (OMEGA + 1e-9) / -np.expm1(-BETA * (OMEGA + 1e-9)) * np.exp(-tau * OMEGA), OMEGA

@@ -17,13 +17,8 @@ from ..numerics.readings.survey import Survey
 from ..numerics.uncertainty.bounds import extremes
 from .record import Record
 
-MOST_WINDOW_POINTS = 1500
-POINTS_PER_E_FOLD = 16  # of the grid outside the window; three times what spans the kernel
-MOST_LEVELS = 100  # around which the grid is refined; one entry never resolves as many
-
-
-def _heaviest(poles: Array, masses: Array) -> Array:
-    return poles[np.argsort(masses)[-MOST_LEVELS:]][np.sort(masses)[-MOST_LEVELS:] > 0]
+MOST_WINDOW_POINTS = 1500  # of the grid within the window, which limits the time
+POINTS_PER_E_FOLD = 16  # of the grid outside the window; a finer one would hardly widen the bounds
 
 
 def _equations(problem: Problem, grid: Array, damping: float) -> tuple[Array, Array]:
@@ -40,6 +35,7 @@ def _equations(problem: Problem, grid: Array, damping: float) -> tuple[Array, Ar
 def entry_bounds(
     spectra: tuple[PoleSum, ...], record: Record, index: int, z: Array, confidence: float
 ) -> tuple[Array, Array]:
+    """The least and the greatest spectrum at each point, over all causal functions that fit this entry."""
     samples = record.diagonal.entry(index)
     axis, data = samples.axis, samples.data
     if record.static_known:
@@ -61,21 +57,23 @@ def entry_bounds(
     cutoff = float(max(3 * problem.axis.highest, 2 * np.abs(poles).max(initial=0), 2 * np.abs(z).max()))
     free = ("constant",) * record.has_constant + ("slope",) * record.has_slope
     problem = replace(problem, free=free, cutoff=cutoff)
-    # Sharp levels in precise data fit only on a grid that is refined around them.
-    sharp = np.concatenate([_heaviest(s.poles, m) for s, m in shares if not s.is_continuous] + [np.empty(0)])
-    refined = project(problem, sharp).poles
-    beside = (sharp[:, None] * (1 + np.outer([-1, 1], 10.0 ** np.arange(-6, -1)).ravel())).ravel()
+    # Precise data allow a sharp level to move very little, so the grid must be fine around each.
+    sharp = np.concatenate([s.poles[m > 0] for s, m in shares if not s.is_continuous] + [np.empty(0)])
+    levels = project(problem, sharp).poles
+    beside = np.outer(levels, 1 + np.outer([-1, 1], np.logspace(-6, -2, 5))).ravel()
     eta = z.imag.min()
     low, high = z.real.min() - 4 * eta, z.real.max() + 4 * eta
     window = np.linspace(low, high, min(int(8 * (high - low) / eta), MOST_WINDOW_POINTS))
     grid = np.unique(
         np.concatenate(
-            [log_grid(axis.lowest, problem.cutoff, POINTS_PER_E_FOLD), sharp, beside, refined, window, z.real]
+            [log_grid(axis.lowest, problem.cutoff, POINTS_PER_E_FOLD), levels, beside, window, z.real]
         )
     )
     grid = grid[(np.abs(grid) <= problem.cutoff) & ~(axis.is_static(grid) & record.static_known)]
-    grid = grid[grid > 0] if axis.beta == np.inf else grid
-    problem = replace(problem, norm=np.full((1, 1), total) if record.has_sum_rule else None)
+    if axis.domain == "time" and axis.beta == np.inf:  # these data see neither ω < 0 nor its weight
+        grid = grid[grid > 0]
+    elif record.has_sum_rule:
+        problem = replace(problem, norm=np.full((1, 1), total))
     functionals = -sign * (axis.residue_factor(grid) / (z[:, None] - grid)).imag / np.pi
     if damping:
         functionals = np.column_stack([functionals, np.full(len(z), 1 / np.pi)])

@@ -37,6 +37,8 @@ def half_of(system: System, part: PoleSum, alternatives: tuple[Alternatives, ...
     """None unless the spectrum is even, far within its noise."""
     poles = np.where(np.abs(part.poles) < AT_ZERO * system.axis.lowest, 0, part.poles)
     kept = poles >= 0
+    if kept.all() and poles.any():  # times at T = 0 are blind to ω < 0, so the test below would pass
+        return None
     shares = np.where(poles[kept] == 0, 1, 2)
     poles, masses = poles[kept], part.masses[kept] * shares[:, None, None]
     kernel = (system.kernel(poles) + system.kernel(-poles)) / 2
