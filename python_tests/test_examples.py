@@ -12,11 +12,13 @@ from models import fermi_liquid, matsubara, noisy
 EXAMPLES = sorted((Path(__file__).parents[1] / "doc/examples").glob("*.py"))
 EXPECTED = {
     "band_structure": r"60 fits of kind green.* 0 failed",
+    "conductivity": r"σ\(0\) = (2\.[5-9]|3\.\d)\d ± [01]\.(?!00)\d\d",
     "dmft_bethe": r"U = 2.0: A\(0\) = 0\.[56]\d+.*\nU = 4.0: A\(0\) = 0\.00\d",
     "dmft_ctseg": r"Z = 0\.(2[2-9]|3[0-4])\d ± 0\.\d+",
     "first_continuation": r"down: 1x1 fermionic green, continuous",
     "self_energy": r"Σ\(∞\) = 2\.50\d, Z = 0\.3[34]\d ± 0\.0[0-2]",
     "steps": r"\[-1\.(19|20)\d* +0\.(79|80)\d* *\]",
+    "structure_factor": r"6 fits of kind susceptibility.* 0 failed",
     "susceptibility": r"\[-1\.5 +1\.5\] \[ 0\.3333\d* -0\.3333\d*\] (5\.0|4\.9999)",
 }
 
