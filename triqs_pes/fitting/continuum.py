@@ -7,6 +7,7 @@ from ..numerics.continuum.averaging import average
 from ..numerics.continuum.rivals import fit_rivals
 from ..numerics.continuum.sketch import Sketch
 from ..numerics.uncertainty.posterior import Alternatives
+from .kinds import CUTOFF_MARGIN
 from .notes import reason
 from .stages import Projected, Solved, Unresolved
 
@@ -15,7 +16,10 @@ NAMED_WEIGHT = 0.1  # a model with less is left out of the summary
 
 def spread(projected: Projected, poles: Unresolved) -> Solved:
     interpreted, vectors = projected.interpreted, projected.vectors
-    sketches = [Sketch.of(projected.problem.axis, *entry) for entry in poles.entries]
+    sketches = [
+        Sketch.of(projected.problem, *entry, projected.problem.cutoff / CUTOFF_MARGIN)
+        for entry in poles.entries
+    ]
     # An entry without a spectrum of its own borrows another's shape, and the data then empty it.
     donor = next(sketch for sketch in sketches if len(sketch.poles))
     sketches = [sketch if len(sketch.poles) else donor for sketch in sketches]

@@ -21,6 +21,7 @@ from .stages import Interpreted, Weighed, Whole
 NEARLY = 0.01  # a constant or a weight that is off by a smaller share shows a solver's bias, not another kind
 SIGNIFICANT = 3.0  # standard deviations
 CONTRADICTED = 10.0  # lead in log evidence of another reading, at which a statement gets a warning
+PRICE_OF_SYMMETRY = 2.0  # the lead in log evidence that an even spectrum needs
 DYSON_GROWTH = 20.0  # the errors of a Green's function stay level or fall; a self-energy's grow as ω²
 LIQUID_DIP = 0.7  # -Im at the lowest frequency over its maximum; a metal's hybridisation falls from the start
 GAPLESS_SHARE = 0.05  # of the slope at ω = 0, which comes from well below that maximum if there is no gap
@@ -208,6 +209,6 @@ def _symmetry(contest: Competition, judged: Judged, options: Options) -> tuple[b
             return True, Notes()
         return False, doubt("the data contradict symmetric=True, which was imposed all the same; check it")
     has_odd_rule = axis.boson and (options.kind == "green" or np.any(options.norm))
-    if deviations > SIGNIFICANT or log_evidence < 0 or has_odd_rule or options.pole_option:
+    if deviations > SIGNIFICANT or log_evidence < PRICE_OF_SYMMETRY or has_odd_rule or options.pole_option:
         return False, Notes()
     return True, reason("symmetry: the spectrum is even, as the data are within their errors")

@@ -25,6 +25,8 @@ def project(interpreted: Interpreted) -> Projected:
     vectors, support = entry_vectors(weighed.problem), weighed.errors.support
     rows = len(vectors) * len(weighed.problem.values)
     margin, least = 1 + CHANCE * np.sqrt(2 / rows), None
+    if weighed.errors.correlated:  # such errors are only known roughly as yet
+        margin *= CHANCE
     for problem in (interpreted.problem, interpreted.unprompted):
         for factor in WIDER:
             wider = replace(problem, cutoff=min(factor * problem.cutoff, weighed.problem.cutoff))

@@ -22,7 +22,7 @@ class Outline:
     width: float
 
     @staticmethod
-    def of(poles: Array, masses: Array, widths: Array) -> "Outline":
+    def of(poles: Array, masses: Array, widths: Array | float) -> "Outline":
         """Of masses that have these widths themselves."""
         centre = float(np.average(poles, weights=masses))
         variance = np.average((poles - centre) ** 2 + widths**2, weights=masses)

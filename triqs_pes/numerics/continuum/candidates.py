@@ -135,7 +135,7 @@ def _levels(sketch: Sketch) -> list[Band]:
 
 
 def _hump(group: Sketch) -> Band:
-    outline = Outline.of(group.poles, group.masses, np.full(len(group.poles), group.widths.min()))
+    outline = Outline.of(group.poles, group.masses, group.widths.min())
     if len(group.poles) == 1:
         outline = replace(
             outline,

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..linalg.hermitian import Array
 from ..problem.axes import Axis
+from ..problem.problem import Problem
 from ..problem.terms import Terms
 from ..relaxation.sharpness import Sharpness
 from .bands import Outline
@@ -30,14 +31,19 @@ class Sketch:
     is_level: Array
 
     @staticmethod
-    def of(axis: Axis, terms: Terms, evidence: Sharpness) -> "Sketch":
+    def of(problem: Problem, terms: Terms, evidence: Sharpness, extent: float) -> "Sketch":
+        """A pole beyond the `extent` that the data need is drawn in to it, unless they locate it well."""
+        axis = problem.axis
         poles = terms.poles if axis.mirror == "none" else np.abs(terms.poles)
         distance = np.hypot(poles, axis.lowest)
         # The data only bound a width. The tighter the bound, the likelier a pole has none at all.
         widths = evidence.widths * np.clip(2 * evidence.slack, *WIDTH_SHARES)
         widths = np.clip(widths, NARROWEST * distance, distance / 2)
         is_level = evidence.sharp & (evidence.widths < WIDEST_LEVEL * distance) & ~axis.is_static(poles)
-        return Sketch(axis, poles, terms.amplitudes, widths, is_level).only(np.argsort(poles))
+        nearest = np.maximum(extent, distance - evidence.widths)
+        shrink = np.minimum(nearest / distance, 1)
+        masses = terms.amplitudes * (shrink**2 if problem.norm is None and not axis.boson else 1)
+        return Sketch(axis, poles * shrink, masses, widths * shrink, is_level).only(np.argsort(poles))
 
     def only(self, chosen: Array) -> "Sketch":
         return Sketch(
@@ -59,7 +65,8 @@ class Sketch:
     @cached_property
     def main(self) -> Outline:
         """Of all but the remote poles, with their mirror images."""
-        outline = self.only(~self.is_remote).outline
+        near = self.only(~self.is_remote)
+        outline = Outline.of(near.poles, near.masses, near.widths.min())
         return outline if self.axis.mirror == "none" else replace(outline, centre=0.0, width=outline.scale)
 
     @property

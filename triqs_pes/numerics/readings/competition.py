@@ -50,7 +50,8 @@ class Judged:
         return self.sizes[:, chosen].sum(axis=1), self.size_errors[:, chosen].sum(axis=1)
 
 
-def all_readings(problem: Problem) -> list[Reading]:
+def all_readings(problem: Problem, mass: float) -> list[Reading]:
+    """For a spectrum of about this mass."""
     identity, boson = np.eye(problem.size), problem.axis.boson
     if "slope" in problem.free:
         # A constant that happens to vanish stays free, or adding one would change the spectrum.
@@ -59,7 +60,11 @@ def all_readings(problem: Problem) -> list[Reading]:
     else:
         without_rule = [Reading(free) for free in {(): 0, problem.free: 0}]
     rules = (
-        [0 * identity, identity] if boson and problem.axis.mirror == "none" else [] if boson else [identity]
+        [0 * identity, identity]
+        if boson and problem.axis.mirror == "none"
+        else []
+        if boson or mass > 2
+        else [identity]
     )
     return without_rule + [Reading((), rule) for rule in rules]
 

@@ -63,7 +63,7 @@ class Survey:
 
     def _competition(self, problem: Problem) -> Competition:
         masses = np.full(len(self._probes), self._mass / 2)
-        return Competition(problem, self._probes, masses, self._outlook, all_readings(problem))
+        return Competition(problem, self._probes, masses, self._outlook, all_readings(problem, self._mass))
 
     def _fit_errors(
         self, errors: Errors, masses: Array, extent: float, extras: list[Array]
