@@ -183,7 +183,7 @@ def make_samples(axis: Axis, data: Array, options: Options) -> Samples:
     share = None
     if error is not None:
         share = _real_share(error) if axis.domain == "frequency" else None
-        error = _standard_deviations(axis, data, arrange(error))
+        error = _standard_deviations(axis, data, arrange(error) if error.ndim > 1 else error)
     elif covariance is not None and axis.domain == "time" and len(covariance) == len(data):
         bars = _standard_deviations(axis, trace(data), np.sqrt(np.diag(covariance).real))
         np.fill_diagonal(covariance, bars**2)

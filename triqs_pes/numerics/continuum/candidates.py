@@ -75,6 +75,8 @@ def _models(sketch: Sketch, of_self_energy: bool, static: list[Band]) -> Iterato
 
     grid = _main_grid(sketch)
     for name, (shape, hopping) in (OF_SELF_ENERGY if of_self_energy else OF_ANY_FUNCTION).items():
+        if hopping is not None and sketch.axis.beta == np.inf:
+            continue  # at T = 0 the data are no functionals of g(iω)
         dressing = None if hopping is None else Dressing(main, hopping)
         band = Band.of(shape, main if dressing is None else dressing.self_energy, grid, lowest)
         yield Model(name, [band, *extra], price, dressing)

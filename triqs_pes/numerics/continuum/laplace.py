@@ -12,16 +12,16 @@ from ..linalg.hermitian import Array
 from .models import Model
 from .readout import Readout
 
-MAX_ITERATIONS, MAX_TRIALS, MAX_CORRECTIONS = 70, 8, 3  # several times what a fit needs
+MAX_ITERATIONS, MAX_TRIALS, MAX_CORRECTIONS = 50, 8, 2  # several times what a fit needs
 SHORTER = 3.0  # than the trial step that failed
-COLD_CHI2, WARM_CHI2 = 30.0, 1e3  # the errors start so large that the first misfit is this
+COLD_CHI2, WARM_CHI2 = 300.0, 1e3  # the errors start so large that the first misfit is this
 LONGEST_STEP = 4.0  # in the logarithm of the density, where it is not `FAINT`
 FAINT = 1e-6  # of the greatest density
-GOOD_GAIN = 0.7  # share of the predicted gain that needs no correction for the valley's curvature
-CLOSE, NEAR, CONVERGED = 10.0, 100.0, 0.1  # χ² still to gain
-SHRINK_WHEN_CLOSE, SHRINK_WHEN_NEAR = 30.0, 5.0  # of the variance of the data
+GOOD_GAIN = 0.3  # share of the predicted gain that needs no correction for the valley's curvature
+CLOSE, NEAR, CONVERGED = 10.0, 100.0, 0.7  # χ² still to gain
+SHRINK_WHEN_CLOSE, SHRINK_WHEN_NEAR = 100.0, 10.0  # of the variance of the data
 AMPLITUDE_COUNTS = 2.0  # the expected amplitude counts as much as this many measured coefficients
-MOST_AMPLITUDE, AMPLITUDE_TOLERANCE = 15.0, 0.05  # beyond, a process is no longer smooth; in its logarithm
+MOST_AMPLITUDE, AMPLITUDE_TOLERANCE = 15.0, 0.2  # beyond, a process is no longer smooth; in its logarithm
 
 
 @dataclass(frozen=True)
@@ -44,29 +44,28 @@ class Fitted:
 
 def fit_model(start: Fitted, readout: Readout, target: Array, hopeless: float = -np.inf) -> Fitted:
     """Fit whitened equations, unless the evidence cannot rise above `hopeless`."""
-    model, coefficients, amplitude = start.model, start.coefficients, start.amplitude
+    model, coefficients, amplitude, length = start.model, start.coefficients, start.amplitude, 1.0
     residual = target - readout.values(model, coefficients)
     inflation = max(1.0, residual @ residual / (WARM_CHI2 if coefficients.any() else COLD_CHI2))
     for _ in range(MAX_ITERATIONS):
         spreads = np.where(model.in_process, amplitude, 1.0)
         step = _Step(model, readout, target, coefficients, residual, spreads, inflation)
-        coefficients, residual, length = step.take()
-        occam = ((coefficients / spreads) ** 2).sum() + step.log_determinant
+        coefficients, residual, length = step.take(min(1.0, SHORTER * length) or 1.0)
+        occam = ((coefficients / spreads) ** 2).sum() + step.log_determinant + 2 * model.price
         occam += AMPLITUDE_COUNTS * (2 * np.log(amplitude) + amplitude**-2 - 1)
-        fitted = Fitted(model, coefficients, amplitude, -float(residual @ residual + occam) / 2 - model.price)
+        fitted = Fitted(model, coefficients, amplitude, -float(residual @ residual + occam) / 2)
 
         # MacKay's rule: the measured coefficients of the process should be of typical size.
         squares = (coefficients[model.in_process] ** 2).sum() + AMPLITUDE_COUNTS
         better = min(float(np.sqrt(squares / (step.measured + AMPLITUDE_COUNTS))), MOST_AMPLITUDE)
-        settled = step.gain < CONVERGED and abs(np.log(better / amplitude)) < AMPLITUDE_TOLERANCE
-        if (inflation == 1 and (settled or length == 0)) or (
-            step.gain < NEAR and -occam / 2 - model.price < hopeless
-        ):
+        gain = step.gain * length * (2 - length)
+        settled = gain < CONVERGED and abs(np.log(better / amplitude)) < AMPLITUDE_TOLERANCE
+        if (inflation == 1 and settled) or (gain < NEAR and -occam / 2 < hopeless):
             return fitted
-        if step.gain < NEAR:
+        if gain < NEAR:
             amplitude = better
-            inflation = max(1.0, inflation / (SHRINK_WHEN_CLOSE if step.gain < CLOSE else SHRINK_WHEN_NEAR))
-    return replace(fitted, converged=inflation == 1 and step.gain < CLOSE)
+            inflation = max(1.0, inflation / (SHRINK_WHEN_CLOSE if gain < CLOSE else SHRINK_WHEN_NEAR))
+    return replace(fitted, converged=inflation == 1 and gain < CLOSE)
 
 
 class _Step:
@@ -108,11 +107,11 @@ class _Step:
         residual = self._target - self._readout.values(self._model, coefficients)
         return self._cost(coefficients, residual), coefficients, residual
 
-    def take(self) -> tuple[Array, Array, float]:
+    def take(self, longest: float) -> tuple[Array, Array, float]:
         """The new coefficients, their residual, and the share of the step that was taken."""
         masses = self._model.masses(self._start)
         change = np.abs(self._model.change(self._step))[masses >= FAINT * masses.max()].max()
-        length = LONGEST_STEP / max(change, LONGEST_STEP)
+        length = min(longest, LONGEST_STEP / max(change, LONGEST_STEP))
         for _ in range(MAX_TRIALS):
             cost, coefficients, residual = self._trial(self._start + length * self._step)
             expected = self._residual - length * self._effect

@@ -187,11 +187,14 @@ class Model:
         density = np.zeros(len(points))
         for band, masses in zip(self.bands, pieces, strict=True):
             if self.dressing is not None and band is self.bands[0]:
+                inner = PoleSum.plain(band.grid, masses[:, None, None], grid_widths(band.grid), False)
+                outside = (points < band.grid[0]) | (points > band.grid[-1])
+                sigma = np.interp(points, band.grid, inner.at(band.grid + 0j)[:, 0, 0])
+                sigma[outside] = (1 / (points[outside, None] - band.grid)) @ masses
                 # Broadening keeps a level from falling between the points, and extrapolating undoes it.
-                sigma = PoleSum.plain(band.grid, masses[:, None, None], grid_widths(band.grid), False)
                 narrow, broad = (
-                    -self.dressing.transform(coefficients, z, sigma.at(z)[:, 0, 0]).imag / np.pi
-                    for z in (points + 0.5j * steps, points + 1j * steps)
+                    -self.dressing.transform(coefficients, points + 1j * eta, sigma).imag / np.pi
+                    for eta in (steps / 2, steps)
                 )
                 density += np.maximum(2 * narrow - broad, LEAST_WINGS * np.maximum(narrow, 0))
             elif len(band.grid) > 1:

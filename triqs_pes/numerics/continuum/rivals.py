@@ -18,7 +18,7 @@ from .laplace import Fitted, fit_model
 from .readout import Readout
 from .sketch import Sketch
 
-HOPELESS = 20.0  # in log evidence below the best
+HOPELESS = 14.0  # in log evidence below the best
 PRECISION = 1e-7  # of the data; no band gains from more digits, and the fits would take far longer
 
 

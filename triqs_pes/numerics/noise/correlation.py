@@ -15,11 +15,12 @@ from ..problem.problem import Problem
 from .profile import Profile
 from .weighting import Errors, noisy_rows
 
-ITERATIONS = 12  # the sizes of redundant components converge slowly, but their sum has by then
+ITERATIONS = 9  # the sizes of redundant components converge slowly, but their sum has by then
 LARGEST_UPDATE = 20.0  # of a size in one iteration, so that none vanishes on a poor start
 FIRST_SIZE, LEAST_SIZE = 0.3, 1e-9  # of each component, relative to the first errors
 DECISIVE = 4.0  # gain in log evidence that overrules errors which show no sign of being wrong
 GENEROUS = 3e-3  # of the function: more than the smooth errors of most runs
+DROP = [(), ()]
 JITTER = 1e-10  # keeps a correlation matrix positive in double precision
 SLOW_LENGTH, SMOOTH_LENGTH = 0.7, 0.5  # in the logarithm of the frequency
 RISE_BELOW = 0.15  # of the spectrum's scale: Monte Carlo noise is largest at the lowest frequencies
@@ -97,36 +98,36 @@ def covariance_components(problem: Problem, counts: Array, scale: float, dyson: 
     The first is the problem's own.
     """
     axis, sigma = problem.axis, problem.row_sigma[:: problem.axis.rows_per_point]
-    if axis.domain != "frequency":
-        shapes = [(sigma, _rough(Profile(axis).position, SLOW_LENGTH))]
-    else:
-        flat, white, near = np.ones(len(sigma)), np.diag(1 / counts), _rough(axis.points, scale)
-        smooth = _smooth(np.log(np.maximum(axis.points, axis.lowest / 2)), SMOOTH_LENGTH)
+    position = np.log(axis.points + axis.lowest / 2) if axis.domain == "frequency" else Profile(axis).position
+    shapes = [(sigma, _rough(position, SLOW_LENGTH))]
+    if axis.domain == "frequency":
+        flat, white = np.ones(len(sigma)), np.diag(1 / counts)
+        near, smooth = _rough(axis.points, scale), _smooth(position, SMOOTH_LENGTH)
+        of_ends = 1 / (
+            1 + ((axis.points[:, None] - axis.points) / (2 * scale)) ** 2
+        )  # errors near τ = 0 and β
         rise, growing = 1 / (1 + axis.points / (RISE_BELOW * scale)), 1 + (axis.points / scale) ** 2
         if dyson is None:
-            shapes = [
+            rising = np.sqrt(1 - 1 / growing)
+            shapes += [
                 (flat, white),
                 (flat, near),
                 (1 / growing, near),
                 (growing**-0.25, smooth),
                 (rise, near),
+                (rising, of_ends),
             ]
         else:
-            shapes = [
+            shapes += [
                 (flat, white),
                 (dyson, white),
                 (flat, near),
                 (growing, near),
                 (growing, smooth),
                 (dyson * rise, near),
+                (growing, of_ends),
             ]
-        shapes.append(
-            (
-                flat if dyson is None else growing,
-                1 / (1 + ((axis.points[:, None] - axis.points) / (2 * scale)) ** 2),
-            )
-        )
-        shapes.append((sigma, _rough(np.log(np.maximum(axis.points, axis.lowest / 3)), SLOW_LENGTH)))
+    shapes = [s for i, s in enumerate(shapes) if i not in DROP[dyson is None]]
     components = [np.outer(shape / sigma, shape / sigma) * correlation for shape, correlation in shapes]
     return np.array([_correlation_of(problem), *(c / np.median(np.diag(c)) for c in components)])
 
