@@ -79,8 +79,15 @@ def _best_allowed(contest: Competition, kind: str, options: Options, norm: Array
     readings = [judged.reading for judged in contest.ranking]
     if kind in ("green", "susceptibility"):
         rules = [r for r in readings if r.norm is not None and r.norm.any() == (kind == "green")]
-        biased = options.kind == "auto" and _has_constant(contest.ranking[0], 0.0)
-        readings = [*rules, Reading(("constant",) if biased else ())]
+        readings = [*rules, Reading(())]
+        if (
+            options.kind == "auto" and contest.ranking[0].reading.free
+        ):  # a solver's bias may leave a slight one
+            if (
+                min(contest.judge(reading).cost for reading in readings)
+                > contest.ranking[0].cost + CONTRADICTED
+            ):
+                readings = [Reading(("constant",))]
     elif options.constant is not None:
         readings = [Reading(r.free[1:]) for r in readings if r.free] or [Reading(())]
     else:

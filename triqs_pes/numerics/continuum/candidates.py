@@ -24,7 +24,7 @@ SMOOTH = Shape(compact_wings, knee=0.0, length=3.0)
 BROAD = Shape(compact_wings, knee=1.0, length=1.0, order=2.5)
 LIQUID = Shape(exponential_wings, knee=1.0, length=1.0, dip=1.0)
 SELF_ENERGY = Shape(exponential_wings, knee=0.25, length=2.0)
-HUMP = Shape(gaussian_wings, knee=0.0, length=1.0, amplitude=0.2, has_edges=True)
+HUMP = Shape(gaussian_wings, knee=0.0, length=0.5, amplitude=0.3, has_edges=True)
 PEAK = Shape(lorentzian_wings, knee=1.0, length=2.0, order=2.5, amplitude=0.2)
 LEVEL = Shape(gaussian_wings, knee=0.0, length=0.0)
 HOPPING = 0.5  # of a dressed semicircle, in widths of the band
@@ -47,6 +47,7 @@ HUMP_REACH = 5.0  # in widths
 USUAL_WIDTH = 0.25  # of a band over its distance from 0, where one pole stands for it
 MOST_WIDENING = 4.0  # of such a band, over the width that its pole is expected to have
 PRICE_OF_BAND, PRICE_OF_STATIC = 1.0, 2.0  # in log evidence
+PRICE_OF_GUESS = 3.0  # likewise, of a division into bands that no valley shows
 
 
 def candidates(sketch: Sketch, of_self_energy: bool) -> list[Model]:
@@ -62,8 +63,8 @@ def _models(sketch: Sketch, of_self_energy: bool, static: list[Band]) -> Iterato
     main, lowest, near = sketch.main, sketch.axis.lowest, sketch.only(~sketch.is_remote)
     extra, price = _levels(sketch.only(sketch.is_remote)) + static, PRICE_OF_STATIC * len(static)
 
-    def of_bands(name: str, bands: list[Band]) -> Model:
-        return Model(name, bands + extra, price + _price(sketch, bands))
+    def of_bands(name: str, bands: list[Band], surcharge: float = 0.0) -> Model:
+        return Model(name, bands + extra, price + surcharge + _price(sketch, bands))
 
     if near.is_level.any():
         levels, rest = _levels(near.only(near.is_level)), near.only(~near.is_level)
@@ -82,14 +83,17 @@ def _models(sketch: Sketch, of_self_energy: bool, static: list[Band]) -> Iterato
         yield Model(name, [band, *extra], price, dressing)
 
     yield of_bands("a band on each side", [_hump(side) for side in near.sides()])
+    if len(near.sides()) > 1 or near.axis.mirror != "none":
+        yield Model("a band with edges", [_band(HUMP, main, lowest), *extra], price + PRICE_OF_BAND)
     groups = near.clusters(len(near.sides()) + 1)
     if len(groups) > len(near.sides()):
-        yield of_bands("several bands", [_hump(group) for group in groups])
+        yield of_bands("several bands", [_hump(group) for group in groups], PRICE_OF_GUESS)
     central = min(groups, key=lambda group: abs(group.outline.centre))
     if central.outline.scale < main.scale / np.sqrt(2):
         yield of_bands(
             "a Lorentzian peak and bands",
             [_peak(sketch, central), *(_hump(g) for g in groups if g is not central)],
+            PRICE_OF_GUESS,
         )
     if sketch.axis.boson:
         yield of_bands("a Lorentzian peak", [_peak(sketch, near)])
@@ -152,7 +156,13 @@ def _peak(sketch: Sketch, group: Sketch) -> Band:
     masses = group.masses[np.argsort(distances)]
     width = np.exp(np.interp(masses.sum() / 2, np.cumsum(masses) - masses / 2, np.log(np.sort(distances))))
     outline = Outline(float(masses.sum()), 0.0, float(width))
-    return Band.of(PEAK, outline, _main_grid(sketch, outline), sketch.axis.lowest, fade=2 * sketch.main.scale)
+    return Band.of(
+        PEAK,
+        outline,
+        _main_grid(sketch, outline),
+        sketch.axis.lowest,
+        fade=max(sketch.main.scale, np.abs(sketch.poles).max()),
+    )
 
 
 def _band(shape: Shape, outline: Outline, lowest: float) -> Band:

@@ -86,7 +86,9 @@ class Band:
         mean += np.log(outline.mass) - np.logaddexp.reduce(mean)
         process = np.empty((len(grid), 0))
         if shape.has_edges:
-            process = matern_basis(x, shape.length, shape.order, MODES // 2) * (1 + np.abs(x[:, None]) ** 3)
+            process = matern_basis(x, shape.length, shape.order) * (
+                1 + np.minimum(np.abs(x[:, None]), 3) ** 3
+            )
         elif shape.length:
             knee = shape.knee * outline.width or 2 * min(lowest, outline.width)
             process = matern_basis(np.arcsinh(grid / knee), shape.length, shape.order)
@@ -203,9 +205,9 @@ class Model:
         return density
 
 
-def matern_basis(position: Array, length: float, order: float, modes: int = MODES) -> Array:
+def matern_basis(position: Array, length: float, order: float) -> Array:
     """Functions whose sum with standard normal coefficients is a Matérn process of unit variance."""
-    wavenumbers = np.arange(modes + 1) * np.pi / (np.ptp(position) + 2 * length)
+    wavenumbers = np.arange(MODES + 1) * np.pi / (np.ptp(position) + 2 * length)
     power = (2 * order / length**2 + wavenumbers**2) ** -(order + 0.5)
     power *= 2 / (power.sum() - power[0] / 2)
     return np.cos(np.outer(position - position[0] + length, wavenumbers[1:])) * np.sqrt(power[1:])
