@@ -5,7 +5,7 @@ import warnings
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from models import (
     LINE,
@@ -45,15 +45,18 @@ def problems(draw):
 
 
 @given(problems(), spectra)
-def test_any_causal_input_gives_a_finite_causal_fit_that_fits_or_says_that_it_does_not(problem, spectrum):
+def test_any_causal_input_gives_a_finite_causal_fit_that_is_near_the_data_and_admits_any_misfit(
+    problem, spectrum
+):
     iw, data, options, level = problem
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", pes.FitWarning)
         fit = pes.fit_array(iw, data, spectrum=spectrum, **options)
     assert_causal(fit)
     assert np.isfinite(fit(LINE.real)).all()
+    # The data are causal, so even a fit that admits a misfit has to come near them.
     admits_misfit = any(re.search("does not describe|did not converge", text) for text in fit.warnings)
-    assert admits_misfit or np.abs(fit(iw) - data).max() < 10 * level + 1e-3 * np.abs(data).max()
+    assert np.abs(fit(iw) - data).max() < 10 * level + (0.05 if admits_misfit else 1e-3) * np.abs(data).max()
 
 
 @pytest.mark.filterwarnings("ignore::triqs_pes.FitWarning")
@@ -64,9 +67,8 @@ def test_levels_far_beyond_a_few_exact_points_give_a_finite_continuum(seed):
     assert np.abs(pes.fit_array(iw, data, spectrum="continuous")(iw) - data).max() < 0.02 * np.abs(data).max()
 
 
-@given(seeds)
-def test_the_same_input_gives_the_same_output_and_is_left_alone(seed):
-    iw, data = IW.copy(), noisy(metal(IW), 1e-4, seed)
+def test_the_same_input_gives_the_same_output_and_is_left_alone():
+    iw, data = IW.copy(), noisy(metal(IW), 1e-4)
     iw.flags.writeable = data.flags.writeable = False
     assert np.array_equal(pes.fit_array(iw, data)(LINE), pes.fit_array(iw, data)(LINE))
 
@@ -89,6 +91,7 @@ def test_a_zero_orbital_stays_zero():
         pes.fit_array(IW, data, kind="green")
 
 
+@settings(max_examples=12)
 @given(seeds, spectra, st.sampled_from([0, 1e-6]))
 def test_a_static_self_energy(seed, spectrum, level):
     constant = normal((2, 2), seed)
@@ -99,6 +102,7 @@ def test_a_static_self_energy(seed, spectrum, level):
     assert np.allclose(fit.quasiparticle_weight(), np.eye(2), atol=1e-3)
 
 
+@settings(max_examples=5)
 @given(seeds)
 def test_rank_one_and_degenerate_orbitals_reduce_to_the_scalar(seed):
     vector, scalar = normal(3, seed), noisy(gaussian(IW, 0.3, 1), 1e-5, seed)

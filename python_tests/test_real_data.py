@@ -11,23 +11,31 @@ from archives import read_data
 from models import assert_causal, distance
 
 import triqs_pes as pes
+from triqs_pes.results.access import record_of
 from triqs_pes.workflows.spectra import all_fits
 
 LAST = "DMFT_results/last_iter/"
+# The last number is the misfit that the run's noise excuses, as a share of the data. The fit's own errors
+# cannot be the measure, because estimated errors grow to cover any misfit.
 FUNCTIONS = [
-    *(
-        (f"qmc/{name}.h5", "G")
-        for name in ("Dimer-cthyb", "Dimer-ctint", "Dimer_SOC-ctint", "Hubbard_Atom-alps_cthyb")
-    ),
-    *((f"qmc/SIAM_Discrete_Bath-{solver}.h5", "G") for solver in ("cthyb", "ctint")),
-    *(("archives/dmft_solution.h5", key) for key in ("Sigma_iw-4", "G_iw-4", "G_tau-4")),
-    *(("archives/single_site_bethe.h5", key) for key in ("Sigma_iw", "G_iw", "G_iw_raw", "G_l")),
-    *(("archives/Sr2RuO4_w2dyn.h5", key) for key in ("G", "G_tau")),
-    ("archives/La2CuO4_cthyb.h5", "G"),
-    ("archives/som_bosoncorr.h5", "chi_iw"),
-    ("arrays/SrVO3_sigma_columns.txt", None),
-    ("arrays/sparse_scalar.txt", None),
-    ("arrays/sparse_10x10.h5", None),
+    ("qmc/Dimer-cthyb.h5", "G", 0.015),
+    ("qmc/Dimer-ctint.h5", "G", 2e-4),
+    ("qmc/Dimer_SOC-ctint.h5", "G", 3e-5),
+    ("qmc/Hubbard_Atom-alps_cthyb.h5", "G", 2e-3),
+    ("qmc/SIAM_Discrete_Bath-cthyb.h5", "G", 2e-4),
+    ("qmc/SIAM_Discrete_Bath-ctint.h5", "G", 3e-5),
+    *(("archives/dmft_solution.h5", key, 0.1) for key in ("Sigma_iw-4", "G_iw-4")),
+    ("archives/dmft_solution.h5", "G_tau-4", 0.2),
+    ("archives/single_site_bethe.h5", "Sigma_iw", 0.2),
+    *(("archives/single_site_bethe.h5", key, 0.1) for key in ("G_iw", "G_iw_raw")),
+    ("archives/single_site_bethe.h5", "G_l", 0.01),
+    ("archives/Sr2RuO4_w2dyn.h5", "G", 0.35),
+    ("archives/Sr2RuO4_w2dyn.h5", "G_tau", 0.02),
+    ("archives/La2CuO4_cthyb.h5", "G", 3e-4),
+    ("archives/som_bosoncorr.h5", "chi_iw", 2e-4),
+    ("arrays/SrVO3_sigma_columns.txt", None, 1e-3),
+    ("arrays/sparse_scalar.txt", None, 1e-4),
+    ("arrays/sparse_10x10.h5", None, 1e-7),
 ]
 
 
@@ -51,12 +59,12 @@ def continued(shared, cli):
     return run
 
 
-@pytest.mark.parametrize(("file", "key"), FUNCTIONS)
-def test_continues_with_no_option_and_matches_the_lowest_points(continued, file, key):
+@pytest.mark.parametrize(("file", "key", "share"), FUNCTIONS)
+def test_continues_with_no_option_and_matches_the_lowest_points(continued, file, key, share):
     for fit in all_fits(continued(file, key)):
         assert_causal(fit)
-        _, residual, error = fit.residuals()
-        assert np.sqrt(np.mean(np.abs(residual / error)[:8] ** 2)) < 2.5
+        residual, data = fit.residuals()[1], record_of(fit).diagonal.data
+        assert np.linalg.norm(residual[:8]) < share * np.linalg.norm(data[:8])
 
 
 def assert_fermi_liquid(fit, omega, sigma):
