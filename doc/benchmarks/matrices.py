@@ -8,7 +8,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import problems
-from measuring import RELEASED, measure, record, timed
+from measuring import measure, record, timed
 
 import triqs_pes as pes
 
@@ -60,12 +60,11 @@ def with_memory(call):
 
 
 def whole(n_k=16):
-    """An earlier release refuses the matrices, and so fits their diagonals."""
     iw, data, z, exact = problems.band_structure(n_k, full=True)
-    fits, seconds = timed(lambda: pes.fit_many(iw, data, diagonal=RELEASED))
+    fits, seconds = timed(lambda: pes.fit_many(iw, data))
     found = traces(fits, z)
     worst = worst_edge(found, exact, z)
-    note = f"{'diagonals' if RELEASED else 'whole matrices'}; worst edge off by {worst:.5f}"
+    note = f"worst edge off by {worst:.5f}"
     record(f"{n_k} k-points of 70 orbitals", seconds, distance(found, exact), note)
 
 

@@ -2,15 +2,10 @@
 
 import contextlib
 import io
-import json
-import os
 import time
 import warnings
 
 import triqs_pes as pes
-
-RELEASED = "PES_BENCHMARK_RELEASED" in os.environ  # whether this process runs the earlier release
-LOG = "PES_BENCHMARK_LOG"  # names the file in which `record` keeps the times for the parent process
 
 
 def timed(call, repeats=1):
@@ -26,11 +21,7 @@ def timed(call, repeats=1):
 
 
 def record(name, seconds, error, note=""):
-    """Print one line. The release's line of the same name is compared with it."""
     print(f"  {name:44} {seconds:8.3f} s   error {error:.4f}   {note}".rstrip(), flush=True)
-    if LOG in os.environ:
-        with open(os.environ[LOG], "a") as log:
-            print(json.dumps([name, seconds]), file=log)
 
 
 def measure(name, call, error_of, repeats=1):

@@ -1,29 +1,29 @@
-"""Accuracy beside time, for triqs_pes, for an earlier release, and for whichever peers are installed.
+"""Accuracy beside time, for triqs_pes and for whichever peers are installed.
 
 Each section runs in a process of its own, with one BLAS thread, and prints its peak memory.
 """
 
 import argparse
-import json
 import os
 import resource
 import shutil
 import subprocess
 import sys
-import tempfile
 from functools import partial
 from importlib.util import find_spec
-from pathlib import Path
 
 import error_bars
 import matrices
 import numpy as np
 import problems
-from measuring import LOG, RELEASED, measure, record, timed
+from measuring import measure, record, timed
 from problems import LINE, matsubara, normal
 from scipy.integrate import trapezoid
 
 import triqs_pes as pes
+from triqs_pes.methods.registry import run_other
+from triqs_pes.numerics.problem.axes import Axis
+from triqs_pes.sampled import Sampled
 from triqs_pes.workflows.dimer import BETA, with_noise
 from triqs_pes.workflows.spectra import spectral_distance
 
@@ -33,11 +33,6 @@ def report(name, call, exact, repeats=1):
 
 
 def peer(method, iw, data, **options):
-    # Imported here, because an earlier release keeps them elsewhere.
-    from triqs_pes.methods.registry import run_other
-    from triqs_pes.numerics.problem.axes import Axis
-    from triqs_pes.sampled import Sampled
-
     return run_other(method, Sampled(Axis("frequency", iw.imag, False), data), options)
 
 
@@ -113,11 +108,10 @@ def self_energy(draws=5):
         return np.abs(ours - exact).sum() / exact.sum()
 
     methods = {"pes": lambda data: pes.fit_array(iw, data)}
-    if not RELEASED:
-        for blur in (0.0, 0.05):
-            told = {"error": error, "constant": problems.HARTREE, "blur": blur}
-            methods[f"ana_cont, blur {blur}"] = partial(ana_cont, iw, weight=problems.SIGMA_WEIGHT, **told)
-            methods[f"ana_cont, auxiliary G, blur {blur}"] = partial(ana_cont_auxiliary, iw, **told)
+    for blur in (0.0, 0.05):
+        told = {"error": error, "constant": problems.HARTREE, "blur": blur}
+        methods[f"ana_cont, blur {blur}"] = partial(ana_cont, iw, weight=problems.SIGMA_WEIGHT, **told)
+        methods[f"ana_cont, auxiliary G, blur {blur}"] = partial(ana_cont_auxiliary, iw, **told)
     for name, method in methods.items():
         try:
             timed(lambda method=method: method(runs[0]))  # imports and caches are no part of one run
@@ -180,7 +174,7 @@ def shell(size, continuous):
 def bands(name, n_k, workers=1, repeats=3):
     iw, data, z, exact = problems.band_structure(n_k)
     sharing = {"workers": workers}
-    if "OMPI_COMM_WORLD_RANK" in os.environ and not RELEASED:
+    if "OMPI_COMM_WORLD_RANK" in os.environ:
         from mpi4py import MPI
 
         sharing = {"comm": MPI.COMM_WORLD}
@@ -198,9 +192,8 @@ def bands(name, n_k, workers=1, repeats=3):
 
 def diagonal(n_k=16):
     one = bands(f"{n_k} k-points, one process", n_k)
-    if not RELEASED:
-        two = bands(f"{n_k} k-points, two workers", n_k, workers=2)
-        print(f"  two workers are {one / two:.2f} times as fast as one")
+    two = bands(f"{n_k} k-points, two workers", n_k, workers=2)
+    print(f"  two workers are {one / two:.2f} times as fast as one")
 
 
 SECTIONS = {
@@ -225,27 +218,19 @@ SECTIONS = {
     "whole-satellites": matrices.satellites,
     "molecule": matrices.molecule,
 }
-COMPARED = {"self-energy", "14x14-levels", "diagonal", "whole", "molecule"}  # also on the earlier release
 
 
-def run_section(name, released=None):
-    """Run a section in a new process, and return the seconds of each of its lines."""
+def run_section(name):
+    """Run a section in a new process."""
     launcher = ["mpirun", "-n", "2", "--oversubscribe"] if name.endswith("ranks") else []
     if launcher and not (shutil.which("mpirun") and find_spec("mpi4py")):
         print("  not run: needs Open MPI and mpi4py")
-        return {}
-    with tempfile.NamedTemporaryFile("r") as log:
-        environment = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", LOG: log.name}
-        if released:
-            search = os.pathsep.join(filter(None, [str(released), os.environ.get("PYTHONPATH")]))
-            environment |= {"PYTHONPATH": search, "PES_BENCHMARK_RELEASED": str(released)}
-        subprocess.run([*launcher, sys.executable, __file__, name, "--child"], env=environment, check=True)
-        return dict(map(json.loads, log))
+        return
+    environment = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    subprocess.run([*launcher, sys.executable, __file__, name, "--child"], env=environment, check=True)
 
 
 def run_here(name):
-    if RELEASED and not Path(pes.__file__).is_relative_to(os.environ["PES_BENCHMARK_RELEASED"]):
-        sys.exit(f"the earlier release is hidden by {pes.__file__}")
     SECTIONS[name]()
     print(f"  peak memory {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024} MB")
 
@@ -255,26 +240,16 @@ def main():
     parser.add_argument(
         "sections", nargs="*", metavar="SECTION", help=f"default: all of {', '.join(SECTIONS)}"
     )
-    parser.add_argument(
-        "--released", type=Path, metavar="PATH", help="a checkout of an earlier release, to run side by side"
-    )
     parser.add_argument("--child", action="store_true", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if unknown := set(arguments.sections) - set(SECTIONS):
         parser.error(f"no section {unknown.pop()}")
-    if arguments.released and not (arguments.released / "triqs_pes").is_dir():
-        parser.error(f"{arguments.released} has no folder triqs_pes; pass the root of a checkout")
     for name in arguments.sections or SECTIONS:
         if arguments.child:
             run_here(name)
             continue
         print(name, flush=True)
-        ours = run_section(name)
-        if arguments.released and name in COMPARED:
-            print(f"{name}, earlier release", flush=True)
-            for line, seconds in run_section(name, arguments.released.resolve()).items():
-                if line in ours:
-                    print(f"  {line}: now {seconds / ours[line]:.2f} times as fast", flush=True)
+        run_section(name)
 
 
 if __name__ == "__main__":
