@@ -1,6 +1,6 @@
 """The method, on arrays. Each folder imports only those before it:
 
-linalg, problem, projection, noise, estimation, relaxation, continuum, uncertainty.
+linalg, problem, projection, noise, readings, estimation, relaxation, continuum, uncertainty.
 
 The words used here and in `fitting`:
 
@@ -20,6 +20,12 @@ support
     The poles at which a projection has mass.
 cutoff
     The distance from 0 beyond which no pole may lie.
+reading
+    One explanation of the data: with or without a constant, a sum rule, a slope and a damping.
+evidence
+    The probability that a reading or a model gave to the data before it was fitted to them.
+extent
+    The distance from 0 out to which a reading needs mass. The cutoff is a few times as large.
 whitened
     In units of the errors, and freed of their correlation, so that χ² is a sum of squares.
 drift
@@ -30,6 +36,10 @@ level
     A pole that stands for itself and is no node of a band: a sharp one, a lone peak or its satellite.
 node
     One of a row of poles that imitate a band, as a quadrature does.
-default model
-    As in MaxEnt, the spectrum relative to which the entropy is taken.
+sketch
+    The fitted poles of an entry that is a continuum, as a first picture of where its mass lies.
+band
+    One smooth piece of a model's spectrum. A sharp level is a very narrow band.
+rival
+    One of the smooth models, each a sum of bands, that compete for an entry and are averaged by evidence.
 """
