@@ -11,7 +11,6 @@ from triqs_pes.numerics.linalg.qr import orthonormal, span, triangle
 from triqs_pes.numerics.problem.axes import Axis
 from triqs_pes.numerics.problem.compression import System
 from triqs_pes.numerics.problem.samples import Samples, reduce_samples
-from triqs_pes.numerics.projection.scalar import thinned
 from triqs_pes.numerics.relaxation.polishing import Linearisation, polish, weigh
 
 IW = matsubara(count=60)
@@ -59,11 +58,3 @@ def test_the_significance_of_a_weak_term_is_at_most_the_rise_of_chi2_without_it(
     significance = Linearisation(system, three).significance()
     assert significance.argmin() == 1
     assert 25 < significance[1] < two.chi2 - three.chi2  # it also allows the weak pole to move
-
-
-def test_a_thinned_grid_keeps_its_ends_and_the_points_around_each_mass():
-    grid, support = np.linspace(-5, 5, 101), np.array([-4.99, 0.35, 5.0])
-    sparse, kernel = thinned(grid, 2 * grid[:, None], support)
-    assert set(grid[np.abs(grid[:, None] - support).min(axis=1) < 0.19]) | {-5, 0, 5} <= set(sparse)
-    assert len(sparse) < 0.6 * len(grid)
-    assert np.array_equal(kernel[:, 0], 2 * sparse)

@@ -8,9 +8,9 @@ from scipy.linalg import eigvals
 
 from ..linalg.hermitian import Array
 
-ROUNDING = 1e-13  # relative; below it AAA fits only the rounding of its own sums
-MAX_TERMS = 40  # imaginary-axis data in double precision determine no more
-NEARLY_REAL = 0.5  # |Im| over the distance from the samples, when no ε_p is given
+ROUNDING = 1e-13  # Below this relative error, AAA fits only the rounding of its own sums.
+MAX_TERMS = 40  # Imaginary-axis data in double precision determine no more terms.
+NEARLY_REAL = 0.5  # Without ε_p, a pole is kept if |Im| is below this share of its distance from the samples.
 
 
 def aaa_poles(
@@ -40,7 +40,7 @@ def aaa_poles(
 
 
 def _zeros(support: Array, weights: Array) -> Array:
-    """Of the barycentric denominator Σ w / (z - support)."""
+    """The zeros of the barycentric denominator Σ w / (z - support)."""
     pencil = np.diag(np.append(0, support))
     pencil[0, 1:], pencil[1:, 0] = weights, 1
     numerator, denominator = eigvals(

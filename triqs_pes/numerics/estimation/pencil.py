@@ -11,13 +11,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import eigh_tridiagonal, get_lapack_funcs
 
-from ..linalg.hermitian import Array, dagger, matrix_function, traces
+from ..linalg.hermitian import EIGENVALUE_ROUNDING, Array, dagger, matrix_function, traces
 from ..problem.axes import Axis
 
-MATSUBARA_POINTS = 100  # for data in time; enough to span every function that they see
-SPARE_FUNCTIONS = 4  # beyond those that the data determine, so that the noise has room to show
-BALANCING_ROUNDS = 2  # more equalise the noise better, and fit no better
-NOISE_MARGIN = 1.1  # the noise has positive eigenvalues as large as its negative ones, give or take
+MATSUBARA_POINTS = 100  # So many frequencies span every function that data in time can see.
+SPARE_FUNCTIONS = 4  # These are added to the functions that the data determine, so that the noise can show.
+BALANCING_ROUNDS = 2  # One round is too few for noisy continua, and more than two fit no better.
+NOISE_MARGIN = 1.1  # The positive eigenvalues of noise exceed its negative ones by at most this factor.
 LAPACK_BLOCK = 64
 
 
@@ -72,7 +72,7 @@ class Functions:
 
     @staticmethod
     def for_data(axis: Axis, estimate: MassEstimate) -> "Functions":
-        """All that the data can see."""
+        """All the functions whose integrals the data determine."""
         points = 1j * _known_frequencies(axis)
         errors = np.linalg.norm(1 / (points[:, None] - estimate.grid) @ estimate.uncertainty, axis=1)
         spacing = np.gradient(points.imag)
@@ -102,10 +102,11 @@ class Functions:
         return (self.mixture @ (self.points[:, None] - x) ** -2).real
 
     def _combined(self, directions: Array) -> "Functions":
-        """With Sinkhorn's scaling, so that one threshold suits every eigenvalue of P."""
+        """These combinations, scaled so that their noise is even and one threshold suits all of P."""
         scaled = replace(self, mixture=directions.T @ self.mixture)
         for _ in range(BALANCING_ROUNDS):
-            scaling = matrix_function(lambda v: np.maximum(v, 1e-15 * v[-1]) ** -0.25, scaled._noise())
+            noise = scaled._noise()
+            scaling = matrix_function(lambda v: np.maximum(v, EIGENVALUE_ROUNDING * v[-1]) ** -0.25, noise)
             scaled = replace(scaled, mixture=scaling @ scaled.mixture)
         return replace(scaled, mixture=scaled.mixture * np.linalg.eigvalsh(scaled._noise())[-1] ** -0.25)
 
@@ -117,7 +118,7 @@ class Functions:
 
 
 def _known_frequencies(axis: Axis) -> Array:
-    """Where the data fix the function. Between the lowest Matsubara frequencies they do not."""
+    """The frequencies at which the data fix the function."""
     if axis.domain == "frequency":
         return axis.points[axis.points > 0]
     orders = np.geomspace(1, 2 + axis.highest / axis.lowest, MATSUBARA_POINTS)
@@ -154,8 +155,8 @@ def realise(functions: Functions, equations: Array, known: Realisation) -> Reali
     )
 
 
-def tolerated_widths(functions: Functions, found: Realisation) -> Array:
-    """The most that each pole could be spread without showing above the noise.
+def resolving_power(functions: Functions, found: Realisation) -> Array:
+    """One over the largest width that each pole could have without showing above the noise.
 
     Spreading it by w adds w² s s^† to P, where s is the derivative of its state. The other terms can
     make up for the part of that in their own span, and for no other.
@@ -164,7 +165,7 @@ def tolerated_widths(functions: Functions, found: Realisation) -> Array:
     slopes = _states(functions.slope(found.poles), found.factors)
     visibility = np.linalg.norm(slopes - span @ (dagger(span) @ slopes), axis=0)
     noise = max(found.acausality, 1) * noise_edge(found.factors.shape[1])
-    return np.sqrt(noise) / np.maximum(visibility, 1e-100)
+    return visibility / np.sqrt(noise)
 
 
 def _states(values: Array, factors: Array) -> Array:

@@ -5,13 +5,11 @@ rank × components unknowns whatever the grid.
 """
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import cho_factor, lapack
 
-from .hermitian import Array
+from .hermitian import EIGENVALUE_ROUNDING, Array
 
 CHUNK_ELEMENTS = 1_000_000  # This keeps the temporary arrays at some ten megabytes.
-NEGLIGIBLE_LEVERAGE = 1e-12  # A grid point with less changes the equation only within its rounding.
-SHIFTS = (1e-14, 1e-11, 1e-8, 1e-5, 1e-2)  # The diagonal grows by these shares if rounding demands it.
 
 
 class DualNewton:
@@ -26,24 +24,19 @@ class DualNewton:
         count, rank = len(components), kernel.shape[1]
         typical = ((np.abs(frames) ** 2).sum(axis=1) ** 2).mean(axis=1)
         padded = np.vstack([np.sqrt(typical)[:, None] * kernel, np.zeros((rank, rank))])
-        left, singular, directions = np.linalg.svd(padded, full_matrices=False)
+        _, singular, directions = np.linalg.svd(padded, full_matrices=False)
         self._transform = directions.T / np.hypot(singular, 1)
         noise = self._transform.T @ covariance @ self._transform
 
-        seen = (left[: len(kernel)] ** 2).sum(axis=1) > NEGLIGIBLE_LEVERAGE
-        kernel, response = kernel[seen] @ self._transform, _responses(components, frames[seen])
+        kernel, response = kernel @ self._transform, _responses(components, frames)
         matrix, diagonal = np.zeros((rank, count, rank, count)), np.arange(count)
-        for shift in SHIFTS:
-            for k in range(rank):  # LAPACK reads only the lower triangle.
-                block = (kernel[:, k, None] * kernel[:, : k + 1]).T @ response
-                matrix[k, :, : k + 1] = block.reshape(k + 1, count, count).swapaxes(0, 1)
-            matrix[:, diagonal, :, diagonal] += noise
-            flat = matrix.reshape(rank * count, -1)
-            flat.flat[:: len(flat) + 1] *= 1 + shift
-            self._cholesky, failed = lapack.dpotrf(flat.T, overwrite_a=True, clean=False)
-            if not failed:
-                return
-        raise np.linalg.LinAlgError("the dual Newton equation is not positive definite")
+        for k in range(rank):  # LAPACK reads only the lower triangle.
+            block = (kernel[:, k, None] * kernel[:, : k + 1]).T @ response
+            matrix[k, :, : k + 1] = block.reshape(k + 1, count, count).swapaxes(0, 1)
+        matrix[:, diagonal, :, diagonal] += noise
+        flat = matrix.reshape(rank * count, -1)
+        flat.flat[:: len(flat) + 1] *= 1 + EIGENVALUE_ROUNDING
+        self._cholesky = cho_factor(flat.T, overwrite_a=True, check_finite=False)[0]
 
     def solve(self, right_hand_side: Array) -> Array:
         """Both sides are shaped (components, rank)."""

@@ -1,22 +1,15 @@
 """Stacks of Hermitian matrices, and their real coordinates."""
 
 from collections.abc import Callable
-from functools import cache, lru_cache
+from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import lapack
 
 Array: TypeAlias = NDArray[Any]
 
-
-@lru_cache(maxsize=64)
-def identity(size: int) -> Array:
-    """Shared, and so read-only."""
-    unit = np.eye(size)
-    unit.flags.writeable = False
-    return unit
+EIGENVALUE_ROUNDING = 1e-14  # A smaller eigenvalue, relative to the largest, is only rounding.
 
 
 def dagger(matrices: Array) -> Array:
@@ -38,16 +31,10 @@ def outer(left: Array, right: Array) -> Array:
 def eigh(matrices: Array) -> tuple[Array, Array]:
     if matrices.shape[-1] == 1:  # LAPACK's overhead per matrix would dominate scalar fits
         return matrices[..., 0].real, np.ones(matrices.shape)
-    if matrices.ndim == 2 and matrices.dtype == float and matrices.size:  # and NumPy's a small matrix
-        values, vectors, failed = lapack.dsyevd(matrices, lower=True)
-        if not failed:
-            return values, vectors
     return np.linalg.eigh(matrices)
 
 
 def from_eigen(values: Array, vectors: Array) -> Array:
-    if vectors.shape[-1] == 1:
-        return values[..., None]
     return (vectors * values[..., None, :]) @ dagger(vectors)
 
 
@@ -73,8 +60,6 @@ def standard_components(size: int, real: bool) -> Array:
 
 
 def to_coordinates(matrices: Array, components: Array) -> Array:
-    if components.size == 1:
-        return matrices[..., 0].real * components[0, 0]
     matrices = matrices.real if np.isrealobj(components) else matrices
     flat = np.ascontiguousarray(matrices, components.dtype).reshape(-1, components[0].size)
     # Real and imaginary parts side by side make this a real product, at half the cost of a complex one.
@@ -83,7 +68,5 @@ def to_coordinates(matrices: Array, components: Array) -> Array:
 
 
 def to_matrices(coordinates: Array, components: Array) -> Array:
-    if components.size == 1:
-        return coordinates[..., None] * components[0]
     flat = coordinates @ components.reshape(len(components), -1)
     return flat.reshape(*coordinates.shape[:-1], *components.shape[1:])

@@ -10,9 +10,8 @@ from .qr import triangle
 # Lawson and Hanson's method takes up the column with the largest gradient, and its result does not
 # depend on their scale. So columns scaled up by this come first: a warm start, which SciPy lacks.
 PRECEDENCE = 2.0**24
-VANISHING = 1e-30  # a column this much shorter than the longest gets no amplitude, which could overflow
-TALL = 2  # equations for each unknown, from which on it pays to reduce them by QR first
-STEPS_PER_COLUMN, SPARE_STEPS = 50, 500  # nearly parallel columns need far more than SciPy's 3
+VANISHING = 1e-30  # A column this much shorter than the longest gets no amplitude, since that could overflow.
+MAX_STEPS = 100_000  # Nearly parallel columns need far more than SciPy's default of three steps for each.
 
 
 def solve_nonnegative(columns: Array, target: Array, likely: Array | None = None) -> Array:
@@ -20,7 +19,7 @@ def solve_nonnegative(columns: Array, target: Array, likely: Array | None = None
     count = len(columns)
     if columns.size == 0:  # SciPy's nnls corrupts memory on an empty matrix
         return np.zeros(count)
-    if likely is None and TALL * count <= len(target):
+    if likely is None and count < len(target):  # Most such problems need no constraint.
         upper = triangle(np.concatenate([columns, target[None]]).T)
         columns, target = upper[:count, :count].T, upper[:count, count]
         unconstrained, singular = lapack.dtrtrs(columns.T, target)
@@ -31,4 +30,4 @@ def solve_nonnegative(columns: Array, target: Array, likely: Array | None = None
     if likely is not None:
         lengths[likely] /= PRECEDENCE
     matrix = np.divide(columns.T, lengths, order="C")  # as SciPy wants it
-    return nnls(matrix, target, maxiter=STEPS_PER_COLUMN * count + SPARE_STEPS)[0] / lengths
+    return nnls(matrix, target, maxiter=MAX_STEPS)[0] / lengths

@@ -1,30 +1,23 @@
-"""QR factorisations of real matrices, straight from LAPACK: NumPy's checks outlast a small one."""
-
-from functools import lru_cache
+"""QR factorisations of real matrices, straight from LAPACK, because NumPy is slow for small ones."""
 
 import numpy as np
 from scipy.linalg import lapack
 
 from .hermitian import Array
 
-BLOCK = 32  # columns that LAPACK treats at once, given the workspace
-
-
-@lru_cache(maxsize=64)
-def _upper(size: int) -> Array:
-    return ~np.tri(size, k=-1, dtype=bool)
+BLOCK = 32  # LAPACK treats this many columns at once.
 
 
 def triangle(matrix: Array) -> Array:
-    """The square R."""
+    """The square factor R of the QR factorisation."""
     rows, size = matrix.shape
     if rows < size:
         matrix = np.concatenate([matrix, np.zeros((size - rows, size))])
-    return np.where(_upper(size), lapack.dgeqrf(matrix, BLOCK * size)[0][:size], 0.0)
+    return np.triu(lapack.dgeqrf(matrix, BLOCK * size)[0][:size])
 
 
 def orthonormal(matrix: Array) -> Array:
-    """The thin Q."""
+    """The factor Q of the thin QR factorisation."""
     if matrix.size == 0:
         return np.zeros((len(matrix), 0))
     reflectors, scalars = lapack.dgeqrf(matrix, BLOCK * matrix.shape[1])[:2]

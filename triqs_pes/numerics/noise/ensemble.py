@@ -19,17 +19,17 @@ from ..problem.pole_sum import MatrixNoise, combine_factors
 from ..problem.problem import Problem
 from ..problem.samples import Samples, correlation_whitening
 from .profile import Profile
+from .scatter import LEAST_FREEDOM
+from .weighting import LEAST_MAGNITUDE, PRECISION
 
-GRID_DENSITY = 8  # points for each e-fold, which interpolate any pole to rounding
-REACH = 30.0  # of the grid, in units of the highest energy sampled
-ROUNDS = 14  # each changes a variance by up to about a hundredfold
-PRIOR_BLUR = 0.6  # in grid steps; without it the prior collapses onto a few points
-FIRST_NOISE = 1e-2  # relative to the data
-PRECISION = 1e-10  # likewise; the eigenvalues of a Pick matrix keep few digits more
-ROUNDING = 1e-13  # an imaginary part below this is what complex arithmetic leaves of a real matrix
-MIXING_ROUNDS = 4  # each takes the square root of what is left to equalise
-UNEVEN_NOISE = 30.0  # a smaller ratio of variances among the orbitals costs no accuracy
-QUIETEST_ORBITAL = 1e-6  # the least variance that one round takes seriously, relative to the largest
+GRID_DENSITY = 8  # So many points per e-fold interpolate the kernel of any pole to rounding.
+REACH = 30.0  # The grid ends at this multiple of the highest sampled energy.
+ROUNDS = 14  # Each round changes a variance by a factor of up to about a hundred.
+PRIOR_BLUR = 0.6  # The prior is blurred over so many grid steps, or it would collapse onto a few points.
+FIRST_NOISE = 1e-2  # The iteration starts from this noise, relative to the data.
+ROUNDING = 1e-13  # Complex arithmetic gives a real matrix an imaginary part of up to this relative size.
+UNEVEN_NOISE = 30.0  # A smaller ratio between the variances of the orbitals costs no accuracy.
+QUIETEST_ORBITAL = 1e-6  # One round takes no variance to be below this share of the largest.
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +50,7 @@ class Ensemble:
         return scaling if self.decorrelate is None else self.decorrelate @ scaling
 
     def as_problem(self, norm: Array | None) -> Problem:
-        """For few orbitals only, since it holds a basis of all matrix components."""
+        """The same data as a `Problem`. That holds a basis of all components, so it suits few orbitals."""
         size = self.rows.shape[1]
         real = np.isrealobj(self.rows) and (norm is None or np.isrealobj(norm))
         components = standard_components(size, real)
@@ -75,7 +75,7 @@ class Ensemble:
         )
 
     def free_terms(self, poles: Array, factors: Array) -> Array:
-        """The best ones, as matrices, beside these poles."""
+        """The free terms, as matrices, that fit the data best together with these poles."""
         of_poles = combine_factors(self.term_estimator @ self.axis.kernel(poles).T, factors)
         return np.tensordot(self.term_estimator, self.rows, 1) - of_poles
 
@@ -92,14 +92,14 @@ class Ensemble:
         whitened = np.tensordot(whitening, self.without_free_terms(rows), 1)
         freedom = 1 - (fitted**2).sum(axis=1)
         freedom -= (self.term_estimator * self.axis.term_rows(self.free)).sum(axis=0)
-        return whitened - np.tensordot(fitted, np.tensordot(fitted.T, whitened, 1), 1), freedom.clip(1e-3)
+        residual = whitened - np.tensordot(fitted, np.tensordot(fitted.T, whitened, 1), 1)
+        return residual, freedom.clip(LEAST_FREEDOM)
 
 
 @dataclass(frozen=True, eq=False)
 class Learned:
     ensemble: Ensemble  # of mixing⁻¹ @ data @ mixing⁻¹^†, whose noise is even
     noise: MatrixNoise
-    excess: Array  # (points,): the errors over the least that they could be, given or from rounding
 
     def unmixed(self, matrix: Array) -> Array:
         """From the basis of the data to that of the ensemble; real where both are."""
@@ -107,19 +107,16 @@ class Learned:
         return inverse @ (matrix if matrix.imag.any() else matrix.real) @ dagger(inverse)
 
     def with_errors_times(self, factor: float) -> "Learned":
-        return Learned(
-            replace(self.ensemble, sigma=factor * self.ensemble.sigma),
-            replace(self.noise, sigma=factor * self.noise.sigma),
-            factor * self.excess,
-        )
+        ensemble = replace(self.ensemble, sigma=factor * self.ensemble.sigma)
+        return Learned(ensemble, replace(self.noise, sigma=factor * self.noise.sigma))
 
 
 def learn(samples: Samples, free: tuple[str, ...]) -> Learned:
-    """Given errors count as a lower limit, in their mean square over the entries."""
+    """Estimate the noise and the prior. Given errors, averaged over the entries, are a lower limit."""
     axis, error = samples.axis, samples.error
     if error is not None:
         error = np.sqrt((error**2).mean(axis=(1, 2)) / axis.rows_per_point)
-    weights = np.ones(len(axis.points)) if error is None else (error.min() / error) ** 2 + 1e-12
+    weights = np.ones(len(axis.points)) if error is None else (error.min() / error) ** 2
     bins = make_bins(axis, weights) if samples.correlation is None else no_bins(axis)
     rows, counts = bins.axis.to_rows(bins.mean(samples.data)), bins.counts
     if np.abs(rows.imag).max() <= ROUNDING * np.abs(rows.real).max():
@@ -128,7 +125,7 @@ def learn(samples: Samples, free: tuple[str, ...]) -> Learned:
     # Without a constant, the prior would grow far out to imitate whatever the noise has of one.
     loose = tuple(dict.fromkeys(("constant", *free))) if axis.domain == "frequency" else ()
 
-    def fitted(rows: Array) -> tuple[Ensemble, Array]:
+    def fitted(rows: Array) -> Ensemble:
         sizes = _sizes(bins.axis, rows)
         least = np.maximum(PRECISION * sizes, 0 if error is None else bins.error_of_mean(error))
         sigma = np.maximum(FIRST_NOISE * sizes, least) if samples.correlation is None else least
@@ -136,19 +133,19 @@ def learn(samples: Samples, free: tuple[str, ...]) -> Learned:
         prior = _first_prior(bins.axis, rows, grid)
         decorrelate = None if samples.correlation is None else correlation_whitening(samples.correlation)
         guess = Ensemble(bins.axis, rows, sigma, decorrelate, loose, grid, prior)
-        return _likeliest(guess, counts, least), least
+        return _likeliest(guess, counts, least)
 
-    ensemble, least = fitted(rows)
+    ensemble = fitted(rows)
     mixing, pattern = _mixing_and_pattern(ensemble)
     if not np.array_equal(mixing, np.eye(len(mixing))):
         inverse = np.linalg.inv(mixing)
-        ensemble, least = fitted(inverse @ rows @ dagger(inverse))
+        ensemble = fitted(inverse @ rows @ dagger(inverse))
     sigma = np.repeat(ensemble.sigma * np.sqrt(counts), counts)
-    return Learned(replace(ensemble, free=free), MatrixNoise(sigma, mixing, pattern), ensemble.sigma / least)
+    return Learned(replace(ensemble, free=free), MatrixNoise(sigma, mixing, pattern))
 
 
 def ensemble_of(problem: Problem) -> Ensemble:
-    """For errors that are settled already. They count in their mean square over the entries."""
+    """The ensemble of a problem whose errors are known. They are averaged over the entries."""
     axis, rows = problem.axis, problem.matrices
     whitening = np.diag(problem.size / np.linalg.norm(problem.sigma, axis=1))
     if problem.decorrelate is not None:
@@ -165,14 +162,14 @@ def ensemble_of(problem: Problem) -> Ensemble:
 
 
 def _first_prior(axis: Axis, rows: Array, grid: Array) -> Array:
-    """Under which a mass anywhere could make up the data."""
+    """A prior so wide that one mass at any grid point could account for the data."""
     return 1 / (len(grid) * ((axis.kernel(grid) / axis.per_row(_sizes(axis, rows))) ** 2).mean(axis=1))
 
 
 def _sizes(axis: Axis, rows: Array) -> Array:
-    """Of a typical entry at each point, to which its rounding errors are proportional."""
+    """The size of a typical entry at each point, to which its rounding errors are proportional."""
     sizes = np.sqrt((np.abs(rows) ** 2).reshape(len(axis.points), -1).mean(axis=1))
-    least = 1e-4 if axis.domain == "frequency" else 1  # a transform rounds like its largest value
+    least = LEAST_MAGNITUDE if axis.domain == "frequency" else 1  # a transform rounds like its largest value
     return np.maximum(sizes, least * sizes.max())
 
 
@@ -183,7 +180,7 @@ def covariance_root(matrices: Array) -> Array:
 
 
 def _likeliest(ensemble: Ensemble, counts: Array, least_sigma: Array) -> Ensemble:
-    """Each point is the mean of `counts` samples."""
+    """Iterate towards the likeliest prior and noise. Each point is the mean of `counts` samples."""
     root, profile = covariance_root(ensemble.rows), Profile(ensemble.axis)
     kernel = ensemble.axis.kernel(ensemble.grid).T
     for _ in range(ROUNDS):
@@ -204,7 +201,10 @@ def _likeliest(ensemble: Ensemble, counts: Array, least_sigma: Array) -> Ensembl
 
 
 def likelier_prior(prior: Array, kernel: Array, data: Array) -> Array:
-    """One round, for a whitened kernel (rows, grid) and a root (rows, any) of the data's covariance."""
+    """One round of MacKay's iteration.
+
+    The kernel (rows, grid) and the root (rows, any) of the data's covariance must be whitened.
+    """
     left, singular, right = np.linalg.svd(kernel * np.sqrt(prior), full_matrices=False)
     gain = singular / (1 + singular**2)
     found = (((right.T * gain) @ (left.T @ data)) ** 2).sum(axis=1)
@@ -214,11 +214,14 @@ def likelier_prior(prior: Array, kernel: Array, data: Array) -> Array:
 
 
 def _mixing_and_pattern(ensemble: Ensemble) -> tuple[Array, Array]:
-    """A basis that is far from orthonormal makes some combinations of orbitals small, and their noise too."""
+    """The change of basis that makes the noise even, and the variance of each entry after it.
+
+    A basis that is far from orthonormal makes some combinations of orbitals small, and their noise too.
+    """
     residual = ensemble.scatter(ensemble.rows)[0]
     size = residual.shape[1]
     mixing = np.eye(size)
-    for _ in range(MIXING_ROUNDS):
+    for _ in range(ROUNDS):
         stacked = residual.reshape(-1, size)
         covariance = dagger(stacked) @ stacked
         variances = np.linalg.eigvalsh(covariance)

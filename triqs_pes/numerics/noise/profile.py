@@ -6,14 +6,17 @@ from scipy.linalg import lapack
 from ..linalg.hermitian import Array
 from ..problem.axes import Axis
 
-KNOT_SPACING = 0.7  # a knot for each doubling of the frequency
-BENDING_PENALTY, SLOPE_PENALTY = 3.0, 0.3  # precisions of log σ²: a power law is cheap, and a kink is not
-STEEPEST_FALL = 2.5  # interaction-expansion noise falls as ω⁻², and none falls faster
-FLAT_BELOW = 3  # the lowest points are fitted so closely that they say little of their own errors
-CLOSELY_FITTED, MOST_DIP = 6, 0.2  # so up to this point, log σ may rise towards 0, but fall only by so much
-END_MARGIN = 1 / 200  # of β: the distance from either end within which the profile in time levels off
-OUTLIER = 2.5  # log of a squared residual over its variance: 3.5σ, beyond which it counts no more
-MAX_SCORING_STEPS, LONGEST_STEP, SHORTEST_STEP = 20, 2.0, 0.05  # of log σ²
+KNOT_SPACING = 0.7  # This gives one knot for each doubling of the frequency.
+# These penalties on log σ² make a power law cheap, and a kink expensive.
+BENDING_PENALTY, SLOPE_PENALTY = 3.0, 0.3
+# No noise falls with a higher power of ω. That of the interaction expansion falls as ω⁻².
+STEEPEST_FALL = 2.5
+FLAT_BELOW = 3  # So many lowest points are fitted too closely to show their own errors.
+CLOSELY_FITTED, MOST_DIP = 6, 0.2  # So below this point, log σ may fall towards ω = 0 only by this much.
+END_MARGIN = 1 / 200  # The profile in time levels off within this share of β from either end.
+OUTLIER = 2.5  # The log of a squared residual over its variance is capped here, at 3.5σ.
+MAX_SCORING_STEPS = 20
+SHORTEST_STEP = 0.05  # The iteration ends when log σ² changes by less.
 
 
 class Profile:
@@ -47,7 +50,7 @@ class Profile:
         knots = of_data @ observed
         for _ in range(MAX_SCORING_STEPS):  # Fisher scoring
             step = of_data @ np.expm1(np.minimum(observed - hats @ knots, OUTLIER)) - of_knots @ knots
-            knots += np.minimum(np.maximum(step, -LONGEST_STEP), LONGEST_STEP)
+            knots += step
             if np.abs(step).max() < SHORTEST_STEP:
                 break
         log_sigma = self._hats @ knots / 2

@@ -9,8 +9,8 @@ from .correlation import LEAST_SIZE, covariance_components, fit_sizes, trusted_p
 from .profile import Profile
 from .weighting import Errors, noisy_rows
 
-DRIFT_POINTS = 40  # the lowest, where a change of the spectrum shows
-FEWEST_MODES = 2.0  # of the noise; an estimate from so few runs can be lower by chance
+DRIFT_POINTS = 40  # A change of the spectrum from run to run shows in so many lowest points.
+FEWEST_MODES = 2.0  # The noise has at least so many independent modes, though few runs may suggest fewer.
 
 
 def as_series(problem: Problem, deviations: Array) -> Array:

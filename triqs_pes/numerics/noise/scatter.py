@@ -14,25 +14,23 @@ from ..linalg.qr import orthonormal
 from ..problem.axes import Axis, search_grid
 from ..problem.problem import Problem
 from ..problem.terms import Terms
-from ..projection.scalar import project_scalar, refine, thinned
+from ..projection.scalar import project_scalar, refine
 from .profile import Profile
 
-MAX_ROUNDS = 16  # each gains about a digit, and double precision has no more
-CONVERGED = 0.25  # change of log σ; a few dozen points do not fix it more closely
-NOISELESS_SHARE = 0.02  # of the other family's power, below which real or imaginary parts have no noise
-LEAST_FREEDOM = 1e-3  # of a row that the projection fits exactly, so that its variance stays defined
-INFORMATIVE_SIGNAL = 2.0  # in standard deviations
-SIGNIFICANT_CORRELATION = 2.5  # in standard errors: white noise passes once in 160 times
-MOST_CORRELATION = 0.9  # more would leave no independent points
-TRANSFORMED_CORRELATION = 0.7  # above it, times are a transform of frequencies and not measured
-QUIETEST_TIME = 0.15  # the least error at any time, relative to the typical one
+MAX_ROUNDS = 16  # Each round gains about a digit, and double precision has no more.
+CONVERGED = 0.25  # A few dozen points do not fix log σ more closely than this.
+# Real or imaginary parts have no noise if their power is below this share of the others'.
+NOISELESS_SHARE = 0.02
+LEAST_FREEDOM = 1e-3  # This keeps the variance defined for a row that the projection fits exactly.
+SIGNIFICANT_CORRELATION = 2.5  # White noise exceeds so many standard errors once in 160 times.
+TRANSFORMED_CORRELATION = 0.7  # Data in time with a higher correlation were transformed from frequencies.
+QUIETEST_TIME = 0.15  # No time has an error below this share of the typical one.
 
 # Smoothed tails
-SMOOTH_BELOW = 0.12  # point-to-point scatter over the error; white noise is hardly ever so low thrice
-FEWEST_ROUGH_POINTS = 8  # to take the level from; as many smooth ones make a tail
-ROUGH_VOTES = 2  # smooth points that a rough one outweighs
-MISFIT_MARGIN = 2.0  # a smooth error shows only by the part that no causal function absorbs
-FOURTH_DIFFERENCE = np.array([1, -4, 6, -4, 1]) / np.sqrt(70)  # keeps the variance of white noise
+SMOOTH_BELOW = 0.12  # Points are smooth if they scatter by less than this share of their error.
+FEWEST_ROUGH_POINTS = 8  # So many rough points fix the noise, and as many smooth ones make a tail.
+ROUGH_VOTES = 2  # In finding the start of a tail, one rough point outweighs so many smooth ones.
+FOURTH_DIFFERENCE = np.array([1, -4, 6, -4, 1]) / np.sqrt(70)  # It keeps the variance of white noise.
 
 
 @dataclass(frozen=True)
@@ -57,10 +55,7 @@ def estimate_noise(entries: list[Problem], counts: Array, floor: Array, guess: A
     for _ in range(MAX_ROUNDS):
         weighted = [replace(entry, sigma=axis.per_row(sigma)[:, None]) for entry in entries]
         if fitted:
-            fitted = [
-                refine(p, *thinned(grid, grid_kernel, t.poles), t)
-                for p, t in zip(weighted, fitted, strict=True)
-            ]
+            fitted = [refine(p, grid, grid_kernel, t) for p, t in zip(weighted, fitted, strict=True)]
         else:
             fitted = [project_scalar(problem, grid, grid_kernel) for problem in weighted]
         shape = (len(entries), len(sigma), axis.rows_per_point)
@@ -77,18 +72,13 @@ def estimate_noise(entries: list[Problem], counts: Array, floor: Array, guess: A
         updated = profile.fit(squares * counts, freedom, len(sigma)) / np.sqrt(counts)
         smoothed_from = smooth_from(axis, residual, updated)
         if smoothed_from is not None:
-            misfit = profile.fit(squares, freedom, len(sigma))
             updated = profile.fit(squares * counts, freedom, smoothed_from)
             updated[:smoothed_from] /= np.sqrt(counts[:smoothed_from])
-            updated[smoothed_from:] = np.maximum(updated, MISFIT_MARGIN * misfit)[smoothed_from:]
         updated = np.maximum(updated, floor)
         change, sigma = np.abs(np.log(updated / sigma)).max(), updated
         if change < CONVERGED:
             break
-    # Where noise swamps the signal, as in the tail of a self-energy, its correlation is no matter.
-    signal = np.mean([(t.amplitudes @ t.columns).reshape(len(sigma), -1) ** 2 for t in fitted], axis=(0, 2))
-    informative = (signal > INFORMATIVE_SIGNAL**2) & (np.arange(len(sigma)) < (smoothed_from or len(sigma)))
-    correlation = serial_correlation(whitened[:, informative])
+    correlation = serial_correlation(whitened[:, :smoothed_from])
     if axis.domain == "time":
         # Small errors at the ends would fix high moments, which a Fourier transform only guessed.
         scatter = sigma * np.sqrt(counts)
@@ -120,4 +110,4 @@ def serial_correlation(whitened: Array) -> float:
     power = (whitened**2).sum()
     correlation = (whitened[:, 1:] * whitened[:, :-1]).sum() / power if power else 0.0
     significant = correlation * np.sqrt(whitened.size) > SIGNIFICANT_CORRELATION
-    return min(float(correlation), MOST_CORRELATION) if significant else 0.0
+    return float(correlation) if significant else 0.0

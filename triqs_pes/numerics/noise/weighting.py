@@ -6,6 +6,7 @@ import numpy as np
 
 from ..linalg.hermitian import Array, to_matrices
 from ..problem.axes import Axis, log_grid
+from ..problem.compression import NEGLIGIBLE_SIGNAL, POINTS_PER_E_FOLD
 from ..problem.problem import Problem
 from ..problem.symmetry import entry_vectors
 from ..problem.terms import Terms
@@ -24,15 +25,13 @@ VISIBLE = 3.0  # standard deviations
 RESCALE_ABOVE = 2.0  # χ² per row under given errors; the √2 between a value and its parts explains so much
 
 # The errors of a matrix's components
-POINTS_PER_E_FOLD = 4  # enough to span the kernel
-NEGLIGIBLE_SIGNAL = 0.1  # in standard deviations: what may stay in the residual
-LEAST_DEGREES = 12  # of freedom; fewer do not fix a variance to 40%
-DEGREES_PER_COMPONENT = 3  # from which on their covariance, and not only its diagonal, can be measured
-# Variances count as equal up to this margin on the Marchenko-Pastur range, or on these ranges in
-# standard errors, over the whole axis and over its first part. All are several times what chance gives.
-MARGIN, RANGE, EARLY_RANGE, EARLY_SHARE = 1.5, 7.0, 9.0, 0.25
-QUIETEST_COMPONENT = 0.03  # least variance of one, relative to the mean: symmetry may hide its noise
-LEAST_VARIANCE = 1e-6  # whitened; keeps the logarithm of a vanishing residual finite
+LEAST_DEGREES = 12  # Fewer degrees of freedom do not fix a variance to 40%.
+DEGREES_PER_COMPONENT = 3  # With more, the components' covariance can be measured, and not only its diagonal.
+EQUAL_WITHIN = 7.0  # Variances count as equal if their range is within so many standard errors.
+# Symmetry may hide a component's noise, so it gets at least this share of the mean variance.
+QUIETEST_COMPONENT = (
+    0.03  # Symmetry may hide a component's noise, so it gets this share of the mean variance.
+)
 
 
 @dataclass(frozen=True)
@@ -167,7 +166,10 @@ def noisy_rows(problem: Problem) -> Array:
 
 
 def _with_component_errors(problem: Problem, entries: Array, rows: int, correlation: float) -> Problem:
-    """Tell noisy matrix components from quiet ones, by what no sum of real poles can fit."""
+    """Give each matrix component its own error, if their noise clearly differs.
+
+    The noise is what no sum of real poles, with masses of either sign, can fit in the first `rows` rows.
+    """
     axis, count = problem.axis, len(problem.components)
     kernel = problem.whiten(axis.kernel(log_grid(axis.lowest, problem.cutoff, POINTS_PER_E_FOLD)))[:, :rows]
     data = problem.whiten(problem.values.T)[:, :rows]
@@ -179,22 +181,19 @@ def _with_component_errors(problem: Problem, entries: Array, rows: int, correlat
     if freedom < LEAST_DEGREES:
         return problem
     residual = data - data @ signal.T @ signal
+    rotation, chance = np.eye(count), np.exp(EQUAL_WITHIN * np.sqrt(2 / freedom))
     if freedom > DEGREES_PER_COMPONENT * count:
-        variances, rotation = np.linalg.eigh(residual @ residual.T)
-        chance = (1 + np.sqrt(count / freedom)) ** 2 / (1 - np.sqrt(count / freedom)) ** 2
-    else:
-        variances, rotation = (residual**2).sum(axis=1), np.eye(count)
-        chance = np.exp(RANGE * np.sqrt(2 / freedom))
-    # Components may also differ in how their noise falls, which an average over the axis hides.
+        rotation = np.linalg.eigh(residual @ residual.T)[1]
+        # Even the eigenvalues of white noise have a range, which Marchenko and Pastur derived.
+        chance = max(chance, (1 + np.sqrt(count / freedom)) ** 2 / (1 - np.sqrt(count / freedom)) ** 2)
     residual = rotation.T @ residual
-    early = (residual[:, : int(EARLY_SHARE * rows)] ** 2).sum(axis=1)
-    chance_early = np.exp(EARLY_RANGE * np.sqrt(2 / (EARLY_SHARE * freedom)))
-    if variances.max() <= MARGIN * chance * variances.min() and early.max() <= chance_early * early.min():
+    variances = (residual**2).sum(axis=1)
+    if variances.max() <= chance * variances.min():
         return problem
     points = rows // axis.rows_per_point
     kept = np.maximum(1 - (signal**2).sum(axis=0), LEAST_FREEDOM).reshape(points, -1).mean(axis=1)
     squares = (residual**2).reshape(count, points, -1).mean(axis=2)
-    squares = squares + QUIETEST_COMPONENT * squares.mean(axis=0) + LEAST_VARIANCE * kept
+    squares = squares + QUIETEST_COMPONENT * squares.mean(axis=0) + np.finfo(float).eps
     profile = Profile(axis)
     relative = axis.per_row(np.transpose([profile.fit(s, kept, points) for s in squares]))
     rotated = replace(
@@ -203,6 +202,6 @@ def _with_component_errors(problem: Problem, entries: Array, rows: int, correlat
         values=problem.values @ rotation,
         sigma=problem.sigma * relative,
     )
-    # The entries' own estimate stands: it used causality, and so reaches lower frequencies.
+    # Keep the overall level of the earlier estimate, which used causality and so reaches lower frequencies.
     level = np.sqrt(np.mean([rotated.along(v).sigma ** 2 for v in entries], axis=0))
     return replace(rotated, sigma=rotated.sigma * problem.sigma / level)

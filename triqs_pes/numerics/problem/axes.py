@@ -8,6 +8,7 @@ positive semidefinite, and a bosonic mass at x = 0 is the static part.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, TypeAlias
@@ -21,9 +22,9 @@ Domain: TypeAlias = Literal["frequency", "time", "legendre"]
 # Whether a mass at x stands for itself, for one half at each of ±x, or for a mass at |x|.
 Mirror: TypeAlias = Literal["none", "even", "positive"]
 
-SEARCH_POINTS_PER_E_FOLD = 3.5  # neighbouring kernels then give any between them to about 1%
-DIFFERENCE_STEP = 1e-5  # relative; the cube root of the rounding, which is best for a central difference
-BESSEL_RANGE = (1e-30, 1e9)  # outside it, SciPy's scaled Bessel function gives NaN or we divide by zero
+SEARCH_POINTS_PER_E_FOLD = 3.5  # On such a grid, interpolating the kernel is accurate to about 1%.
+DIFFERENCE_STEP = 3e-5  # This relative step gives first derivatives to 1e-9, and second ones to 1e-7.
+BESSEL_RANGE = (1e-30, 1e9)  # Outside this range, SciPy's Bessel function gives NaN or we divide by zero.
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,9 +115,13 @@ class Axis:
     def slope(self, poles: Array) -> Array:
         """The derivative of `kernel` with respect to the poles."""
         if self.domain != "frequency":
-            step = DIFFERENCE_STEP * np.hypot(poles, self.lowest)
-            return (self.kernel(poles + step) - self.kernel(poles - step)) / (2 * step[:, None])
+            return self.derivative(self.kernel, poles)
         return self._slope(poles) if self.mirror == "none" else (self._slope(poles) - self._slope(-poles)) / 2
+
+    def derivative(self, function: Callable[[Array], Array], poles: Array) -> Array:
+        """Differentiate a function that returns one row for each pole, by central differences."""
+        step = DIFFERENCE_STEP * np.hypot(poles, self.lowest)
+        return (function(poles + step) - function(poles - step)) / (2 * step[:, None])
 
     def _kernel(self, poles: Array) -> Array:
         x = poles[:, None]

@@ -11,9 +11,10 @@ import numpy as np
 from ..linalg.hermitian import Array
 from .axes import AveragedAxis, Axis
 
-RELATIVE_WIDTH, GAUSS_POINTS = 0.05, 3  # the rule's error is about (width / 4)^(2 × points)
-EXCESS = 1.0001  # keeps rounding, and so the unit of energy, from moving a boundary
-FEWEST_POINTS_TO_BIN = 130  # bins begin at the 60th point of a uniform axis, so fewer would gain little
+RELATIVE_WIDTH, GAUSS_POINTS = 0.05, 3  # The error of the Gauss rule is about (width / 4)^(2 × points).
+EXCESS = 1.0001  # This keeps rounding, and so the unit of energy, from moving the boundary of a bin.
+LEAST_WEIGHT = 1e-12  # The Gauss rule of a bin needs every sample to have at least this relative weight.
+FEWEST_POINTS_TO_BIN = 130  # Bins begin at the 60th point of a uniform axis, so fewer would gain little.
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,7 @@ def make_bins(axis: Axis, weights: Array) -> Bins:
     counts = np.diff(starts, append=len(weights))
     if counts.max() == 1:
         return no_bins(axis)
+    weights = weights + LEAST_WEIGHT * weights.max()
     shares = weights / np.repeat(np.add.reduceat(weights, starts), counts)
     centres = np.add.reduceat(shares * axis.points, starts)
     offsets = axis.points - np.repeat(centres, counts)

@@ -13,10 +13,10 @@ from ..linalg.hermitian import Array, to_coordinates
 from ..linalg.qr import orthonormal, span
 from .problem import Problem
 
-NEGLIGIBLE_SIGNAL = 0.05  # in standard deviations: the most that the equations miss of any spectrum
-ROUNDING = 4e-15  # what a factorisation leaves of a kernel of unit length
-POINTS_PER_E_FOLD = 5  # twice the rank that the kernel gains in an e-fold at the best precision
-SAME_ERRORS = 1e-9  # a relative difference between components that is only rounding
+NEGLIGIBLE_SIGNAL = 0.05  # A signal of fewer standard deviations may be left out of the equations.
+ROUNDING = 4e-15  # A factorisation leaves this much of a kernel of unit length.
+POINTS_PER_E_FOLD = 5  # This is twice the rank that the kernel gains in an e-fold at the best precision.
+SAME_ERRORS = 1e-9  # A smaller relative difference between the errors of components is only rounding.
 
 
 class System:

@@ -8,18 +8,17 @@ from ...errors import InputError
 from ..linalg.hermitian import Array
 from .axes import Axis
 
-END_ROUNDING = 0.02  # of a step: a time this near to 0 or β is that end, printed with few digits
+END_ROUNDING = 0.02  # A time within this share of a step from 0 or β is that end, printed with few digits.
 LEAST_LAST_FRACTION = 0.9  # τ/β ends at 1, or at the middle of the last of five or more bins
-SIGNIFICANT = 5.0  # standard deviations; chance gives as many less than once in a million tries
+SIGNIFICANT = 5.0  # Chance gives so many standard deviations less than once in a million tries.
 PICK_POINTS, PICK_ROUNDING = 8, 1e-7  # more points add only eigenvalues below single precision
 FEWEST_POINTS = 3  # a constant and one pole have as many parameters
-MEDIAN_OF_NORMAL = 0.6745  # of its size, in standard deviations
-SECOND_DIFFERENCE = np.sqrt(6)  # by which it magnifies white noise
-BEYOND_FERMIONS = 4.0  # the range of Re over the largest Im: twice what a fermion can reach
-OFF_AXIS = 1e-9  # relative; a smaller real part of iω is rounding
-FEWEST_ORDERS = 4  # more than these have three even ones, which show a scatter
-WIDEST_GRID = 1e12  # in steps; beyond, double precision cannot count them
-SINGLE_PRECISION = 1e-6  # relative; with room for a few operations
+MEDIAN_OF_NORMAL = 0.6745  # This is the median of |x| for a standard normal x.
+SECOND_DIFFERENCE = np.sqrt(6)  # A second difference magnifies white noise by this factor.
+BEYOND_FERMIONS = 4.0  # For a fermion, the range of Re G over the largest Im G is at most half of this.
+OFF_AXIS = 1e-9  # A smaller relative real part of iω is only rounding.
+WIDEST_GRID = 1e12  # Double precision cannot count more steps than this.
+SINGLE_PRECISION = 1e-6  # This is the relative error of single precision after a few operations.
 WITHOUT_ZERO = "ω = 0 is left out, for a fermionic function need not be continuous there"
 FLIPPED = "G(τ) > 0 was flipped, so that the fermionic spectrum is positive"
 
@@ -56,7 +55,7 @@ def are_fractions(last_time: float, beta: float) -> bool:
 
 
 def trace(data: Array) -> Array:
-    """Of numbers (n,), diagonals (n, d) or matrices (n, ..., d, d), summed over all but the points."""
+    """The trace at each point, of numbers (n,), diagonals (n, d) or matrices (n, ..., d, d)."""
     diagonal = np.einsum("...ii->...i", data) if data.ndim > 2 else data
     return diagonal.sum(axis=tuple(range(1, diagonal.ndim)))
 
@@ -73,7 +72,7 @@ def is_positive(axis: Axis, data: Array) -> bool:
     values = trace(data).real[np.argsort(axis.points)]
     if axis.domain == "legendre":  # the coefficient of order 0 is the integral over τ
         noise = np.abs(values[-2:]).min()
-        if len(values) > FEWEST_ORDERS:  # a series that was cut short has not faded to its noise
+        if len(values[::2]) >= FEWEST_POINTS:  # A series that was cut short has not faded to its noise.
             noise = min(noise, scatter(values[::2]))
         return bool(axis.points.min() == 0 and values[0] > SIGNIFICANT * noise)
     return bool(values.mean() > SIGNIFICANT * scatter(values) / np.sqrt(len(values)))

@@ -9,7 +9,7 @@ from .axes import Axis
 
 # Between these distances from a grid point, in grid steps, its pole gives way to a density.
 NEAR, FAR = 2.0, 4.0
-SERIES_BEYOND = 12.0  # where a triangle's first moments give its transform to 1e-5
+SERIES_BEYOND = 12.0  # From so many grid steps away, a triangle's first moments give its transform to 1e-5.
 CHUNK_ELEMENTS = 20_000
 
 

@@ -9,8 +9,8 @@ from ..linalg.hermitian import Array, outer, standard_components, to_coordinates
 from ..linalg.qr import orthonormal
 from .axes import Axis
 
-SUM_RULE_WEIGHT = 100.0  # times the data's own signal; see `Problem.sum_rule_weight`
-LEAST_NORM = 1e-60  # a block may get no share of the norm; the squared weight must stay finite
+SUM_RULE_WEIGHT = 100.0  # As an equation, the sum rule weighs this many times more than the data.
+LEAST_NORM = 1e-60  # The norm of a block may be zero, but the weight of its sum rule must stay finite.
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,9 +43,7 @@ class Problem:
 
     @cached_property
     def row_sigma(self) -> Array:
-        """Led by the most precise components, which must not lose anything to the others."""
-        if self.sigma.shape[1] == 1:
-            return self.sigma[:, 0]
+        """One error for each row, which is dominated by the most precise components."""
         return (self.sigma**-2.0).mean(axis=1) ** -0.5
 
     def whiten(self, rows: Array) -> Array:
@@ -70,8 +68,11 @@ class Problem:
 
     @cached_property
     def sum_rule_weight(self) -> float:
-        """As an equation among whitened ones: heavy enough that mending the rest costs no χ², and
-        no heavier, or its rounding would."""
+        """The weight of the sum rule among the whitened equations.
+
+        It is large enough that making the rule exact afterwards costs no χ². A larger one would magnify
+        rounding errors.
+        """
         if self.norm is None:
             return 0.0
         if self.axis.boson:  # whose norm may be zero

@@ -9,9 +9,8 @@ from .axes import Axis
 from .binning import make_bins, no_bins
 from .problem import Problem
 
-FARTHEST_POLE = 1e4  # in units of the largest sampled energy; a pole further out is a constant to 1e-4
-LEAST_WEIGHT = 1e-12  # relative, of a sample in its bin, whose Gauss rule needs every point
-EMPTY_DIRECTION = 1e-12  # a relative eigenvalue of a covariance that is only rounding
+FARTHEST_POLE = 1e4  # A pole beyond this multiple of the largest sampled energy looks like a constant.
+EMPTY_DIRECTION = 1e-12  # A smaller relative eigenvalue of a covariance is only rounding.
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,11 +58,7 @@ def reduce_samples(samples: Samples) -> tuple[Problem, Array]:
     """The problem, with unit errors unless the user gave some, and how many samples each point has."""
     axis, error = samples.axis, samples.error
     weights = np.ones(len(axis.points)) if error is None else (error.min() / error.max(axis=(1, 2))) ** 2
-    bins = (
-        make_bins(axis, weights + LEAST_WEIGHT * weights.max())
-        if samples.correlation is None
-        else no_bins(axis)
-    )
+    bins = make_bins(axis, weights) if samples.correlation is None else no_bins(axis)
     rows = bins.axis.to_rows(bins.mean(samples.data))
     components = standard_components(samples.size, real=not np.any(rows.imag))
     values = to_coordinates(rows, components)

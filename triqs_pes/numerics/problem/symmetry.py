@@ -12,11 +12,11 @@ from ..linalg.hermitian import Array, dagger, hermitian_part, to_matrices, trace
 from .problem import Problem
 from .samples import Samples
 
-ROUNDING = 1e-11  # what the data's own arithmetic and a change of basis leave of an exact zero
-INVERSION = 1e-9  # likewise after Dyson's equation; to drop so weak a coupling keeps the data causal
+ROUNDING = 1e-11  # The data's own arithmetic and a change of basis leave this much of an exact zero.
+INVERSION = 1e-9  # Dyson's equation leaves this much. Dropping so weak a coupling keeps the data causal.
 FIRST_ROWS = 60  # These define the basis, since the later ones of a self-energy are mostly noise.
-MOST_SMALL_ORBITALS = 20  # beyond, only the pencil finds levels in reasonable time
-MOST_CONTINUOUS_ORBITALS = 32  # beyond, a basis of all matrix components takes too much memory
+MOST_SMALL_ORBITALS = 20  # With more orbitals, only the pencil finds levels in a reasonable time.
+MOST_CONTINUOUS_ORBITALS = 32  # With more orbitals, a basis of all matrix components takes too much memory.
 
 
 @dataclass(frozen=True)

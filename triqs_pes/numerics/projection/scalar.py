@@ -9,12 +9,13 @@ from ..problem.problem import Problem
 from ..problem.terms import Terms
 
 # A pole between two points of a grid shows as masses at both, and lies close to their centre of mass.
-NEIGHBOURS = 3 / SEARCH_POINTS_PER_E_FOLD  # relative distance within which two masses may be one pole
-BETWEEN = np.array([-0.15, -0.02, 0, 0.02, 0.15])  # new points about that centre, in units of their gap
-AROUND = np.array([-0.07, -0.007, 0.007, 0.07])  # and about each mass, at a quarter and a fortieth of a step
-BESIDE = np.array([-2, -1, 0, 1])  # the points of the grid to which a mass can move next, two on each side
-MAX_REFINEMENTS = 14  # each gains about a digit, and double precision has no more
-SLOW_GAIN = 0.05  # a refinement that lowers χ² by a smaller share is the last
+NEIGHBOURS = 3 / SEARCH_POINTS_PER_E_FOLD  # Two masses within this relative distance may be one pole.
+# New points lie around their centre, in units of their gap.
+BETWEEN = np.array([-0.15, -0.02, 0, 0.02, 0.15])
+# New points also lie at these relative distances from each mass.
+AROUND = np.array([-0.07, -0.007, 0.007, 0.07])
+MAX_REFINEMENTS = 14  # Each refinement gains about a digit, and double precision has no more.
+SLOW_GAIN = 0.05  # A refinement that lowers χ² by a smaller share is the last one.
 
 
 def project(problem: Problem, near: Array, goal: float = 0.0) -> Terms:
@@ -36,14 +37,12 @@ def project(problem: Problem, near: Array, goal: float = 0.0) -> Terms:
     return terms
 
 
-def project_scalar(
-    problem: Problem, grid: Array, kernel: Array | None = None, near: Array | None = None
-) -> Terms:
-    """Project onto masses on the sorted `grid`.
+def project_scalar(problem: Problem, grid: Array, kernel: Array, near: Array | None = None) -> Terms:
+    """Project onto masses on the sorted `grid`, whose rows are `kernel`.
 
-    To save time, the caller may pass the grid's `kernel`, and poles `near` which it expects the masses.
+    It saves time to pass the poles `near` which the masses are expected.
     """
-    columns = problem.whiten(problem.axis.kernel(grid) if kernel is None else kernel)
+    columns = problem.whiten(kernel)
     target = problem.whiten(problem.values[:, 0])
     columns, target = problem.without_free_terms(columns), problem.without_free_terms(target)
     likely = None if near is None or len(grid) == 0 else np.searchsorted(grid[:-1], near)
@@ -82,18 +81,8 @@ def refine(problem: Problem, grid: Array, kernel: Array, terms: Terms) -> Terms:
     return project_scalar(problem, *finer, near=terms.poles)
 
 
-def thinned(grid: Array, kernel: Array, support: Array) -> tuple[Array, Array]:
-    """The grid and its kernel, with every other point left out where the `support` has none."""
-    keep = np.zeros(len(grid), bool)
-    keep[len(grid) // 2 % 2 :: 2] = keep[0] = keep[-1] = True
-    keep.put(grid.searchsorted(support)[:, None] + BESIDE, True, mode="clip")
-    return grid[keep], kernel[keep]
-
-
 def with_points(problem: Problem, grid: Array, kernel: Array, points: Array) -> tuple[Array, Array]:
     """The grid and its kernel, with those `points` added that lie within it."""
     points = points[(points > grid[0]) & (points < grid[-1])]
-    joined = np.concatenate([grid, points])
-    order = joined.argsort(kind="stable")
-    order = order[np.concatenate([[True], joined[order[1:]] > joined[order[:-1]]])]  # np.unique is slower
-    return joined[order], np.concatenate([kernel, problem.axis.kernel(points)])[order]
+    joined, order = np.unique(np.concatenate([grid, points]), return_index=True)
+    return joined, np.concatenate([kernel, problem.axis.kernel(points)])[order]

@@ -11,18 +11,17 @@ from ..linalg.hermitian import Array, dagger, hermitian_part, to_coordinates, to
 from ..linalg.nonnegative import solve_nonnegative
 from ..problem.compression import System
 
-MAX_STEPS = 80  # each gains about a digit of χ², which may begin at 1e20
-GAP_IN_CHI2, RELATIVE_GAP = 0.01, 1e-3  # far below what one parameter costs
-TO_BOUNDARY = 0.98  # the share of the way to the cone's boundary that a step may go, as is usual
+MAX_STEPS = 80  # Each step gains about a digit of χ², which may begin at 1e20.
+RELATIVE_GAP = 1e-3  # The solver stops when χ² is provably within this share of its minimum.
+TO_BOUNDARY = 0.98  # A step goes at most this share of the way to the boundary of the cone.
 
 
-def best_masses(system: System, poles: Array, near: Array | None = None) -> Array:
-    """Masses (poles, d, d) whose χ² is least. If the poles are sorted, those `near` these are tried first."""
+def best_masses(system: System, poles: Array) -> Array:
+    """The masses (poles, d, d) whose χ² is least."""
     kernel = system.kernel(poles)
     size = system.problem.size
     if size == 1:
-        likely = None if near is None else np.searchsorted(poles[:-1], near)
-        return solve_nonnegative(kernel, system.target[0], likely)[:, None, None]
+        return solve_nonnegative(kernel, system.target[0])[:, None, None]
     lengths = np.linalg.norm(kernel, axis=1)
     lengths[lengths == 0] = 1
     scale = float(np.linalg.norm(system.target))
@@ -40,7 +39,7 @@ def _interior_point(system: System, kernel: Array, scale: float) -> Array:
         chi2 = system.chi2(kernel, masses)
         if chi2 < least:
             best, least = masses, chi2
-        if traces(masses @ slack).sum() < GAP_IN_CHI2 + RELATIVE_GAP * least:
+        if traces(masses @ slack).sum() < RELATIVE_GAP * (1 + least):
             break
         try:
             masses, slack, dual = _step(system, kernel, masses, slack, dual)

@@ -2,25 +2,42 @@
 
 import numpy as np
 
-from ..linalg.hermitian import Array, dagger, hermitian_part
+from ..linalg.hermitian import EIGENVALUE_ROUNDING, Array, dagger, eigh
 
-MAX_STEPS = 20  # a near miss takes two; the rest serve a sum rule that the data contradict
-ROUNDING = 1e-15  # a few units in the last place of the total weight
-EMPTY = 1e-14  # a relative weight that is only rounding, and must not be divided by
+MAX_STEPS = 30  # A near miss takes two steps. The others serve a sum rule that the data contradict.
+ROUNDING = 1e-15  # This is a few units in the last place of the total weight.
 
 
-def enforce_sum_rule(factors: Array, masses: Array, norm: Array) -> Array:
-    """Masses with Σ factor × mass = norm, by a small congruence: Newton's method on (1 ± S) Y (1 ± S)."""
-    if len(norm) == 1 and factors.min(initial=1) > 0 and (total := factors @ masses[:, 0, 0].real) > 0:
+def enforce_sum_rule(residue: Array, masses: Array, norm: Array) -> Array:
+    """Change the masses slightly, so that Σ residue × mass = norm."""
+    if len(norm) == 1 and residue.min(initial=1) > 0 and (total := residue @ masses[:, 0, 0].real) > 0:
         return masses * max(norm[0, 0].real / total, 0)
+    values, vectors = eigh(masses)
+    factors = (vectors * np.sqrt(values.clip(0))[:, None]).swapaxes(1, 2).reshape(-1, len(norm))
+    factors = mend_factors(residue.repeat(len(norm)), factors, norm).reshape(masses.shape)
+    return factors.swapaxes(1, 2) @ factors.conj()
+
+
+def mend_factors(residue: Array, factors: Array, norm: Array, freedom: Array | None = None) -> Array:
+    """Change the rows b of `factors` by Newton's method, so that Σ residue × b b^† = norm.
+
+    The matrix `freedom` says which terms may change most. Without it, all of them change alike.
+    """
+    columns = factors.T
     for _ in range(MAX_STEPS):
-        defect = norm - np.tensordot(factors, masses, 1)
-        values, vectors = np.linalg.eigh(np.tensordot(np.abs(factors), masses, 1))
-        if np.abs(defect).max() <= ROUNDING * values[-1] or values[-1] <= 0:
+        defect = norm - (columns * residue) @ dagger(columns)
+        directions = columns * np.sign(residue) if freedom is None else (columns * residue) @ freedom
+        values, vectors = np.linalg.eigh((directions * residue) @ dagger(columns))
+        total = (np.abs(columns) ** 2 @ np.abs(residue)).sum()
+        if np.linalg.norm(defect) <= ROUNDING * total or values[-1] <= 0:
             break
-        sums = np.maximum(values[:, None] + values, EMPTY * values[-1])
-        step = vectors @ (dagger(vectors) @ defect @ vectors / sums) @ dagger(vectors)
-        step /= max(1.0, 2 * np.abs(step).sum(axis=1).max())
-        congruence = np.eye(len(norm)) + np.sign(factors)[:, None, None] * step
-        masses = hermitian_part(congruence @ masses @ congruence)
-    return masses
+        sums = np.maximum(values[:, None] + values, EIGENVALUE_ROUNDING * values[-1])
+        step = vectors @ (dagger(vectors) @ defect @ vectors / sums) @ dagger(vectors) @ directions
+        for share in 0.5 ** np.arange(MAX_STEPS):
+            trial = columns + share * step
+            if np.linalg.norm(norm - (trial * residue) @ dagger(trial)) < np.linalg.norm(defect):
+                break
+        else:
+            break
+        columns = trial
+    return columns.T

@@ -4,29 +4,29 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..estimation.pencil import Functions, MassEstimate, Realisation, noise_edge, realise, tolerated_widths
+from ..estimation.pencil import Functions, MassEstimate, Realisation, noise_edge, realise, resolving_power
 from ..linalg.hermitian import Array, dagger, hermitian_part
-from ..noise.ensemble import Ensemble, covariance_root, ensemble_of
+from ..noise.ensemble import Ensemble, covariance_root
 from ..problem.axes import Axis
-from ..problem.compression import System
+from ..problem.compression import NEGLIGIBLE_SIGNAL, System
 from ..problem.pole_sum import MatrixNoise, PoleSum, combine_factors
-from ..problem.problem import Problem
-from ..problem.terms import Terms
-from .polishing import NEGLIGIBLE_GAIN, Linearisation, occupied, polish, weigh
+from ..problem.problem import SUM_RULE_WEIGHT
+from ..projection.sum_rule import mend_factors
+from .polishing import MAX_STEPS, polish, weigh
 from .sharpness import SHARP_BELOW, spacings
 
-NEGLIGIBLE_SIGNAL = 0.03  # in standard deviations
-SUM_RULE_WEIGHT = 100.0  # over the precision with which the data alone give the total weight
-FEW_FUNCTIONS = 8  # enough for two or three poles an orbital; the cost grows as the cube
-MOST_ROWS = 2400  # of the Pick matrix, whose eigenvalues then take some seconds
-GOOD_CHI2 = 2.5  # for each equation; a first pencil with enough functions reaches 1 to 2
+FEW_FUNCTIONS = 8  # The first try uses this many functions, which suffice for two or three poles per orbital.
+MOST_ROWS = 2400  # The eigenvalues of a Pick matrix with this many rows take some seconds.
+GOOD_CHI2 = 2.5  # A first pencil with enough functions reaches a χ² of 1 to 2 per equation.
 MOST_CORRECTIONS = 8
-FINAL_CHI2, LEAST_GAIN = 1.5, 0.25  # corrections end below the first, or when they gain a smaller share
-PRIOR_MARGIN = 10.0  # over the likeliest variance of a correction, which is known to a few decades only
-# Entries of the factors, up to which they get two steps, and all that they need. A step grows as the cube.
+LEAST_GAIN = 0.25  # A correction that lowers χ² by a smaller share is the last one.
+# The size of a correction is poorly known, so its prior is wider than the likeliest by this factor.
+PRIOR_MARGIN = 10.0
+# A least-squares step costs the cube of the number of entries in the factors. Up to the first number of
+# entries they get two steps, and up to the second as many as they need.
 MOST_POLISHED, MOST_CONVERGED = 500, 150
-NEWTON_STEPS = 30
-STATIC_WITHIN = 3.0  # noise edges, by which moving a bosonic pole to 0 may show
+# A bosonic pole is static if moving it to 0 changes the data by less than this times the noise.
+STATIC_WITHIN = 3.0
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class SharpShares:
     """How much lies in poles that are provably sharp."""
 
     weight: float
-    low_energy: float  # with each pole counted as it shows at the lowest frequency
+    low_energy: float  # Here each pole counts with its contribution at the lowest frequency.
 
 
 class Equations:
@@ -61,7 +61,7 @@ class Equations:
 
 
 class Solver:
-    """A first pencil, and then pencils of what that leaves over."""
+    """Finds poles by a first pencil, and improves them by pencils of the residual."""
 
     def __init__(self, equations: Equations, norm: Array | None) -> None:
         self._equations, self._axis, self._norm = equations, equations.axis, norm
@@ -78,12 +78,15 @@ class Solver:
                 break
 
     def sharp_shares(self, widest: float = np.inf) -> SharpShares:
-        """Of the first pencil. `widest` limits a width over the distance from the lowest frequency."""
+        """How much of the first pencil's weight is sharp.
+
+        The width of a sharp pole must also be below `widest` times its distance from the lowest frequency.
+        """
         poles, lengths = self.first.poles, np.linalg.norm(self.first.factors, axis=1)
         vectors = self.first.factors / np.maximum(lengths, np.finfo(float).tiny)[:, None]
         distance = np.hypot(poles, self._axis.lowest)
         limits = np.minimum(SHARP_BELOW * spacings(self._axis, poles, vectors), widest * distance)
-        sharp = tolerated_widths(self._functions, self.first) < limits
+        sharp = resolving_power(self._functions, self.first) * limits > 1
         masses = np.where(self._axis.is_static(poles), 0, lengths**2)
         if not masses.any():
             return SharpShares(1.0, 1.0)
@@ -91,27 +94,31 @@ class Solver:
         return SharpShares(float(masses @ sharp / masses.sum()), float(seen @ sharp / seen.sum()))
 
     def corrected(self) -> Realisation:
-        """A mass estimate errs in proportion to the masses, and so errs less for a correction."""
+        """Improve the first pencil by fitting its residual.
+
+        The error of a mass estimate is proportional to the masses, so it is smaller for a correction.
+        """
         best, residual = self.first, self._residual(self.first)
         for _ in range(MOST_CORRECTIONS):
             trial = self._realise(self._functions.under(self._estimate_for(residual)), residual, best)
             before, after = self._chi2(residual), self._chi2(smaller := self._residual(trial))
             if after < before:
                 best, residual = trial, smaller
-            if after < FINAL_CHI2 or after > (1 - LEAST_GAIN) * before:
+            if after > (1 - LEAST_GAIN) * before:
                 break
         return best
 
     def polished(self) -> Realisation:
-        """The least-squares minimum beside `corrected`, which about halves its error, where affordable."""
+        """Refine `corrected` by least squares if that is affordable, which about halves its error."""
         found = self.corrected()
         if not 0 < found.factors.size <= MOST_POLISHED:
             return found
         system = System(self._equations.ensemble.as_problem(self._norm))
-        terms = _polish(system, occupied(weigh(system, found.poles, found.factors)))
+        steps = MAX_STEPS if found.factors.size <= MOST_CONVERGED else 2
+        terms = polish(system, weigh(system, found.poles, found.factors), steps)[0]
         factors = np.sqrt(terms.amplitudes)[:, None] * terms.vectors
         found = Realisation(terms.poles, factors, np.eye(len(terms)), found.acausality)
-        return found if self._norm is None else _with_sum_rule(self._axis, found, self._norm)
+        return found if self._norm is None else with_weight(self._axis, found, self._norm)
 
     def _kernel(self, poles: Array) -> Array:
         kernel = self._equations.kernel(poles)
@@ -126,7 +133,7 @@ class Solver:
         return float(np.mean(np.abs(residual[: len(self._equations.matrices)]) ** 2))
 
     def _estimate_for(self, residual: Array) -> MassEstimate:
-        """With the prior scaled down to its likeliest size for this residual."""
+        """The mass estimate whose prior is scaled down to the likeliest size for this residual."""
         grid, prior = self._functions.estimate.grid, self._functions.estimate.prior
         kernel = self._kernel(grid)
         left, singular, _ = np.linalg.svd(kernel.T * np.sqrt(prior), full_matrices=False)
@@ -139,9 +146,16 @@ class Solver:
         found = realise(functions, residual, known)
         if self._axis.has_static:
             found = self._with_static_part(found)
-        return found if self._norm is None else _with_sum_rule(self._axis, found, self._norm)
+        if self._norm is None:
+            return found
+        # Restore the missing weight where the data notice it least, and spread what remains evenly.
+        factors = mend_factors(
+            self._axis.residue_factor(found.poles), found.factors, self._norm, found.freedom
+        )
+        return with_weight(self._axis, replace(found, factors=factors), self._norm)
 
     def _with_static_part(self, found: Realisation) -> Realisation:
+        """Move those bosonic poles to 0 that the data cannot tell from a static part."""
         change = np.linalg.norm(
             self._equations.kernel(found.poles) - self._equations.kernel(np.zeros(1)), axis=1
         )
@@ -149,14 +163,6 @@ class Solver:
         noise = noise_edge(self._equations.size) * max(found.acausality, 1)
         static = (np.abs(found.poles) < self._axis.lowest / 2) & (shown < STATIC_WITHIN * noise)
         return replace(found, poles=np.where(static, 0.0, found.poles))
-
-
-def solver_for(problem: Problem) -> Solver:
-    """For a block whose errors and constraints are settled."""
-    norm = problem.norm
-    if norm is not None and np.isrealobj(problem.components):
-        norm = norm.real
-    return Solver(Equations(ensemble_of(problem)), norm)
 
 
 def pole_sum_of(
@@ -170,51 +176,6 @@ def pole_sum_of(
     return replace(poles, noise=noise), dict(zip(ensemble.free, sizes, strict=True))
 
 
-def _polish(system: System, terms: Terms) -> Terms:
-    """For precise data one step reaches the minimum, and `polish` would take longest to prove it."""
-    for _ in range(2):
-        if len(terms) == 0:
-            break
-        trial = Linearisation(system, terms).step(damping=1.0)[0]
-        if abs(terms.chi2 - trial.chi2) <= NEGLIGIBLE_GAIN * len(system.components):
-            return terms
-        if trial.chi2 < terms.chi2:
-            terms = occupied(trial)
-    return polish(system, terms)[0] if terms.vectors.size <= MOST_CONVERGED else terms
-
-
-def _with_sum_rule(axis: Axis, found: Realisation, norm: Array) -> Realisation:
-    """Restore the weight that the truncation lost where that shows least, and any rest evenly."""
-    factors = _mended(axis.residue_factor(found.poles), found.factors, norm, found.freedom)
-    return with_weight(axis, replace(found, factors=factors), norm)
-
-
 def with_weight(axis: Axis, found: Realisation, norm: Array) -> Realisation:
-    """With all terms changed alike, so that their residues add up to the norm."""
-    residue = axis.residue_factor(found.poles)
-    evenly = np.diag(1 / np.where(residue == 0, 1, np.abs(residue)))
-    return replace(found, factors=_mended(residue, found.factors, norm, evenly))
-
-
-def _mended(residue: Array, factors: Array, norm: Array, freedom: Array) -> Array:
-    """Factors with Σ residue b b^† = norm, by Newton steps that are least in the inverse of `freedom`."""
-
-    def defect_of(columns: Array) -> Array:
-        return norm - (columns * residue) @ dagger(columns)
-
-    columns = factors.T
-    defect, rounding = defect_of(columns), 1e-15 * np.abs(residue) @ np.linalg.norm(factors, axis=1) ** 2
-    for _ in range(NEWTON_STEPS):
-        if np.linalg.norm(defect) <= rounding or not rounding:
-            break
-        directions = (columns * residue) @ freedom
-        values, vectors = np.linalg.eigh((directions * residue) @ dagger(columns))
-        sums = np.maximum(values[:, None] + values, 1e-14 * values[-1])
-        step = vectors @ (dagger(vectors) @ defect @ vectors / sums) @ dagger(vectors) @ directions
-        for share in 0.5 ** np.arange(8):
-            if np.linalg.norm(smaller := defect_of(columns + share * step)) < np.linalg.norm(defect):
-                break
-        else:
-            break
-        columns, defect = columns + share * step, smaller
-    return columns.T
+    """Change all terms alike, so that their residues add up to the norm."""
+    return replace(found, factors=mend_factors(axis.residue_factor(found.poles), found.factors, norm))

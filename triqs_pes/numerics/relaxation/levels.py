@@ -11,15 +11,16 @@ from ..problem.axes import Axis
 from ..problem.terms import Terms
 from .sharpness import LEAST_SPACING, MOST_SPACING, SHARP_BELOW, Sharpness
 
-NARROW = 0.2  # a width over the distance from the lowest frequency; most nodes of a band tolerate more
-NARROWEST_BAND = 0.12  # likewise, of a Hubbard band at a U of four bandwidths
-USUAL_BAND, CONVINCING = 0.35, 1.5
-DOMINANT = 0.78  # of the weight; one node of a very skew band, such as a spinon continuum, has up to 3/4
-MULTIPLET = (
-    0.4  # of the way to the satellite: a nearer pole is part of the peak, and a band's next node is not
-)
-APART = 15.0  # widths of a peak, to its satellite; the bands of a solid seldom lie so far apart
-ACCOUNTED = 0.93  # of the weight; the rest is less than the second node of a band that holds a fifth
+# Widths are in units of a pole's distance from the lowest Matsubara frequency.
+NARROW = 0.2  # Most nodes of a band could be wider than this without spoiling the fit.
+NARROWEST_BAND = 0.12  # This is the width of a Hubbard band when U is four bandwidths.
+USUAL_BAND = 0.35  # This is the width of a typical band.
+CONVINCING = 1.5  # Levels need this much evidence: the sum over poles of log(USUAL_BAND / width).
+# A peak with this share of the weight is no node, since even a skew band puts at most 3/4 into one.
+DOMINANT = 0.78
+MULTIPLET = 0.4  # A pole within this share of the distance from a peak to its satellite belongs to the peak.
+APART = 15.0  # A satellite lies this many widths from its peak. The bands of a solid are seldom so far apart.
+ACCOUNTED = 0.93  # The levels must hold this share of the weight, so that no band can hide in the rest.
 
 
 def level_share(axis: Axis, terms: Terms, evidence: Sharpness, self_energy: bool) -> float:
@@ -29,9 +30,9 @@ def level_share(axis: Axis, terms: Terms, evidence: Sharpness, self_energy: bool
         return 1.0
     distance = np.hypot(terms.poles, axis.lowest)
     narrow = evidence.widths < NARROW * distance
-    as_nodes = masses * np.minimum(evidence.slack / SHARP_BELOW, 1)  # the sharper, the less like a node
+    as_nodes = masses * np.minimum(evidence.slack / SHARP_BELOW, 1)  # Sharper poles count less.
     levels = evidence.sharp | _lone_peaks(terms, as_nodes, distance, narrow)
-    if self_energy:  # where a lone broad pole is likelier a Hubbard band than a satellite
+    if self_energy:  # Here a lone broad pole is more likely a Hubbard band than a satellite.
         levels &= (evidence.widths < NARROWEST_BAND * distance) | (np.abs(terms.poles) < axis.lowest)
     elif terms.vectors.shape[1] == 1:
         # A response has each excitation twice, at ±ω.

@@ -4,29 +4,28 @@ The amplitudes a ≥ 0 are linear and are projected out; Levenberg-Marquardt mov
 vectors. Terms that share a pole move together, and a bosonic pole at 0 (the static part) stays.
 """
 
+from functools import cached_property
+
 import numpy as np
 from scipy.linalg import lapack
 
-from ..linalg.hermitian import Array, eigh, identity, outer, to_coordinates
+from ..linalg.hermitian import Array, eigh, outer, to_coordinates
 from ..linalg.nonnegative import solve_nonnegative
 from ..linalg.qr import BLOCK, orthonormal, triangle
-from ..problem.compression import System
+from ..problem.compression import NEGLIGIBLE_SIGNAL, System
 from ..problem.terms import Terms
 
-FEWEST_STEPS, MAX_STEPS, MAX_WORK = 15, 200, 1e12  # the work in floating-point operations: about a minute
-INVISIBLE = 0.05  # a term's whole signal, in standard deviations
-NEGLIGIBLE_GAIN = 0.02  # of χ² for each component: a step of a seventh of a standard deviation
-NEGLIGIBLE_SHARE = 1e-4  # of χ²; the steps that are left could not add up to a visible change
-HOPELESS_SHARE = 0.03  # of the way to a goal; gains fall too fast for the rest to follow
-SLOW_STEPS = 3  # a small gain may only mean too much damping, so it must repeat
+# Large problems get fewer steps. The work is in floating-point operations, and takes about a minute.
+FEWEST_STEPS, MAX_STEPS, MAX_WORK = 15, 200, 1e12
+NEGLIGIBLE_GAIN = 0.02  # This gain in χ² per component is a step of a seventh of a standard deviation.
+NEGLIGIBLE_SHARE = 1e-4  # Steps that gain a smaller share of χ² cannot add up to a visible change.
+SLOW_STEPS = 3  # A small gain may only mean too much damping, so it must occur this often in a row.
 # The damping is in units of χ², so that 1 allows a pole to move by about its own size.
-LEAST_DAMPING = 1e-4  # no step is usefully longer than this allows
-REFUSALS, DAMPING_AFTER_REFUSAL = 8, 5.0  # by then the step is a millionth, and χ² is at its rounding
-# Levenberg-Marquardt's rule: by the share of the predicted gain that came true, a factor for the damping.
-DAMPING_BY_QUALITY = ((0.95, 0.1), (0.7, 0.3), (0.3, 0.7), (-np.inf, 2.0))
-GOOD_QUALITY, MAX_BENDS = 0.7, 3  # a worse step is corrected, which costs less than a new Jacobian
-GRAM_PRECISION = 1e-13  # relative; a smaller ridge is lost in the rounding of J^T J
-ROUNDING = 1e-14  # of χ²
+LEAST_DAMPING = 1e-4  # Less damping would allow no useful longer step.
+DAMPING_FACTOR = 5.0  # The damping falls by this factor after a good step, and rises after a failed one.
+# A step is good if it achieves this share of its predicted gain. A worse one is corrected a few times, which
+# costs less than a new Jacobian.
+GOOD_QUALITY, MAX_BENDS = 0.7, 3
 
 
 def _columns(system: System, poles: Array, vectors: Array) -> Array:
@@ -49,8 +48,7 @@ def weigh(system: System, poles: Array, vectors: Array) -> Terms:
 
 
 def occupied(terms: Terms) -> Terms:
-    if np.count_nonzero(terms.amplitudes) == len(terms):
-        return terms
+    """The terms whose amplitude is not zero."""
     keep = terms.amplitudes > 0
     return Terms(
         terms.poles[keep],
@@ -65,31 +63,32 @@ def occupied(terms: Terms) -> Terms:
 def rank_one_terms(system: System, poles: Array, masses: Array) -> tuple[Array, Array]:
     """Poles and vectors b with masses = Σ b b^†, less what the data cannot see."""
     values, vectors = eigh(masses)
-    visible = values * np.linalg.norm(system.kernel(poles), axis=1)[:, None] > INVISIBLE / max(len(poles), 1)
+    signals = values * np.linalg.norm(system.kernel(poles), axis=1)[:, None]
+    visible = signals > NEGLIGIBLE_SIGNAL / max(len(poles), 1)
     pole, column = np.nonzero(visible)
     return poles[pole], vectors[pole, :, column] * np.sqrt(values[visible])[:, None]
 
 
-def polish(system: System, terms: Terms, goal: float = np.inf) -> tuple[Terms, bool]:
-    """Minimise χ² locally, giving up once it will clearly stay above `goal`. Says if it converged."""
+def polish(system: System, terms: Terms, most_steps: int = MAX_STEPS) -> tuple[Terms, bool]:
+    """Minimise χ² locally. Returns the terms, and whether the search converged."""
     terms, damping, slow = occupied(terms), 1.0, 0
     tolerance = NEGLIGIBLE_GAIN * len(system.components)
     work = system.target.size * (2 * terms.vectors.size) ** 2
-    for _ in range(min(max(int(MAX_WORK / (work + 1)), FEWEST_STEPS), MAX_STEPS)):
+    for _ in range(min(max(int(MAX_WORK / (work + 1)), FEWEST_STEPS), most_steps)):
         if len(terms) == 0 or terms.chi2 < tolerance:
             return terms, True
-        negligible = max(tolerance + NEGLIGIBLE_SHARE * terms.chi2, HOPELESS_SHARE * (terms.chi2 - goal))
+        negligible = tolerance + NEGLIGIBLE_SHARE * terms.chi2
         model = Linearisation(system, terms)
         if model.most_gain(min(damping, LEAST_DAMPING)) < negligible:
             return terms, True
-        for _ in range(REFUSALS):
-            trial, quality = model.step(damping)
-            if trial.chi2 < terms.chi2:
-                break
-            damping *= DAMPING_AFTER_REFUSAL
-        else:
-            return terms, True
-        damping *= next(factor for least, factor in DAMPING_BY_QUALITY if quality > least)
+        trial, is_good = model.step(damping)
+        while not trial.chi2 < terms.chi2:
+            damping *= DAMPING_FACTOR
+            if not model.most_gain(damping) > tolerance:
+                return terms, True
+            trial, is_good = model.step(damping)
+        if is_good:
+            damping /= DAMPING_FACTOR
         gain, terms = terms.chi2 - trial.chi2, occupied(trial)
         slow = slow + 1 if gain < negligible else 0
         if slow == SLOW_STEPS:
@@ -109,7 +108,7 @@ class Linearisation:
         slope = terms.amplitudes[:, None] * system.slope(poles)
         self._tangents = np.empty((len(terms), 0, size))
         if size == 1:
-            self._motion = identity(len(poles)) * reach
+            self._motion = np.diag(reach)
             jacobian = self._motion @ slope
         else:
             self._motion = (np.unique(poles)[:, None] == poles) * reach
@@ -128,10 +127,7 @@ class Linearisation:
         self._unprojected = jacobian
         linear = orthonormal(terms.columns.T)
         self.jacobian = jacobian - jacobian @ linear @ linear.T
-        self._gram = self.jacobian @ self.jacobian.T
         self._gradient = self.jacobian @ terms.residual
-        self._least_ridge = GRAM_PRECISION * max(self._gram.diagonal())
-        self._triangle: Array | None = None
 
     def most_gain(self, damping: float) -> float:
         """At least half the fall of χ² that a step with this damping promises."""
@@ -146,35 +142,33 @@ class Linearisation:
         root, singular = lapack.dtrtri(marginal)
         return np.zeros(count) if singular else self._terms.amplitudes**2 / (root**2).sum(axis=1)
 
-    def _factor(self, ridge: float) -> Array:
-        """R with R^T R = J^T J + ridge, from the normal equations while they keep enough digits."""
-        count = len(self._gram)
-        if ridge > self._least_ridge:
-            factor, failed = lapack.dpotrf(self._gram + ridge * identity(count))
-            if not failed:
-                return factor
-        if self._triangle is None:
-            self._triangle = triangle(self.jacobian.T)
-        return lapack.dtpqrt(count, min(count, BLOCK), self._triangle, np.sqrt(ridge) * identity(count))[0]
+    @cached_property
+    def _triangle(self) -> Array:
+        return triangle(self.jacobian.T)
 
-    def step(self, damping: float) -> tuple[Terms, float]:
-        """A damped step, and the share of its predicted gain that came true."""
+    def _factor(self, ridge: float) -> Array:
+        """R with R^T R = J^T J + ridge. The normal equations would lose the digits of precise data."""
+        count = len(self.jacobian)
+        return lapack.dtpqrt(count, min(count, BLOCK), self._triangle, np.sqrt(ridge) * np.eye(count))[0]
+
+    def step(self, damping: float) -> tuple[Terms, bool]:
+        """Take a damped step, and say whether most of its predicted gain came true."""
         terms = self._terms
         factor = self._factor(damping * terms.chi2)
         step = lapack.dpotrs(factor, self._gradient)[0]
         expected = terms.residual - step @ self.jacobian
-        predicted = max(terms.chi2 - expected @ expected, ROUNDING * terms.chi2)
+        good_chi2 = terms.chi2 - GOOD_QUALITY * (terms.chi2 - expected @ expected)
         trial = self._moved(step)
         # The valleys are narrow and curved: bend the step back onto the floor before refusing it.
         for _ in range(MAX_BENDS):
-            if terms.chi2 - trial.chi2 > GOOD_QUALITY * predicted:
+            if trial.chi2 < good_chi2:
                 break
             step = step + lapack.dpotrs(factor, self.jacobian @ (trial.residual - expected))[0]
             bent = self._moved(step)
             if bent.chi2 >= trial.chi2:
                 break
             trial = bent
-        return trial, (terms.chi2 - trial.chi2) / predicted
+        return trial, trial.chi2 < good_chi2
 
     def _moved(self, step: Array) -> Terms:
         cutoff, vectors, count = self._system.problem.cutoff, self._terms.vectors, len(self._motion)

@@ -3,9 +3,10 @@
 import numpy as np
 
 from ..linalg.hermitian import Array, dagger, eigh
+from ..noise.ensemble import ensemble_of
 from ..problem.compression import System
 from ..problem.terms import Terms
-from .factored import solver_for
+from .factored import Equations, Solver
 from .polishing import occupied, weigh
 
 
@@ -33,18 +34,20 @@ class Reduction:
         return occupied(weigh(self._system, poles[keep], vectors[keep]))
 
 
-def without(system: System, terms: Terms, count: int) -> Terms:
-    """The better of two starts with `count` fewer terms: merge by projection, or drop the weakest."""
+def with_one_term_less(system: System, terms: Terms) -> Terms:
+    """Either merge terms by projection or drop the weakest one, whichever fits better."""
     reduction = Reduction(system, terms.poles, np.sqrt(terms.amplitudes)[:, None] * terms.vectors)
     uncertainty = np.linalg.norm(np.linalg.pinv(terms.columns), axis=0)
-    keep = np.sort(np.argsort(terms.amplitudes / uncertainty)[count:])
-    starts = [occupied(weigh(system, terms.poles[keep], terms.vectors[keep]))]
-    if reduction.most >= count:
-        starts.append(reduction.terms(reduction.most - count))
-    return min(starts, key=lambda start: start.chi2)
+    keep = np.arange(len(terms)) != np.argmin(terms.amplitudes / uncertainty)
+    dropped = occupied(weigh(system, terms.poles[keep], terms.vectors[keep]))
+    merged = reduction.terms(reduction.most - 1) if reduction.most else dropped
+    return min(dropped, merged, key=lambda start: start.chi2)
 
 
 def realise(system: System) -> tuple[Array, Array]:
     """Poles and vectors of the terms that stand out of the noise, by linear algebra alone."""
-    found = solver_for(system.problem).corrected()
+    norm = system.problem.norm
+    if norm is not None and np.isrealobj(system.components):
+        norm = norm.real
+    found = Solver(Equations(ensemble_of(system.problem)), norm).corrected()
     return found.poles, found.factors

@@ -1,12 +1,12 @@
 """Step 3, semidefinite relaxation: from estimated poles to the fewest that fit the data.
 
 The masses at the given poles are a convex problem. They are split into rank-one terms, thinned
-and polished. Over *all* poles the problem is convex as well, so solving it once more with a grid
-beside the present poles shows whether one is missing. That is the way out of flat regions.
+and polished. If the residual still exceeds the noise, it shows where a pole is missing, and terms
+are added there. That is the way out of a local minimum.
 """
 
+from bisect import bisect_left
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
@@ -16,22 +16,19 @@ from ..problem.compression import System
 from ..problem.pole_sum import PoleSum
 from ..problem.terms import Terms
 from ..projection.semidefinite import best_masses
-from .polishing import Linearisation, polish, rank_one_terms, weigh
-from .reduction import Reduction, realise, without
+from .polishing import NEGLIGIBLE_GAIN, Linearisation, polish, rank_one_terms, weigh
+from .reduction import Reduction, realise, with_one_term_less
 
-COST_PER_PARAMETER = 5.0  # in χ²: the Bayesian information criterion for a few hundred rows
-MAX_ESCAPES = 5  # from a local minimum; one that helps at all nearly always succeeds at once
-TIE = 1e-3  # in χ²; rounding must not decide between two equal fits
-COARSE_GRID, FINE_GRID = 4, 12  # points per e-fold: for a convex solve, and for a scan that solves nothing
-BESIDE = np.array([-0.04, 0, 0.04])  # relative shifts that let a convex solve move or split a pole
-BEYOND_NOISE = 1.5  # χ² per equation: 2.5 standard deviations for the usual fifty equations
-RIVAL_EIGENVALUE = 0.3  # share of the largest from which another at the same pole gets a term too
-REDUCTION_LOSS = 1.05  # factor on χ² that polishing is sure to win back
-CLEARLY_NEEDED = 10.0  # times a term's cost; Wald's test is linear, and needs this margin
-DROPPED_AT_ONCE = 10  # one term in so many, since a large block has too many to try them singly
-UNRESOLVED = 0.5  # of the lowest frequency: the data hardly tell a nearer bosonic pole from 0
-SPARE_TERMS = (0, 1, 3)  # starts with more terms than wanted, since each leads to another local minimum
-RIVAL_MERGERS = 4  # that are polished at each of as many last steps, where the choice is final
+COST_PER_PARAMETER = 5.0  # A parameter must gain this much χ², as in the Bayesian information criterion.
+MAX_ESCAPES = 5  # Missing poles are sought at most this often. The first attempt nearly always finds them.
+SCAN_POINTS_PER_E_FOLD = 12  # This is the density of the grid on which missing poles are sought.
+# A term is kept without a trial fit if Wald's test values it at this many times its cost.
+CLEARLY_NEEDED = 10.0
+UNRESOLVED = 0.5  # The data can hardly tell a pole from 0 within this share of the lowest frequency.
+# Starts with so many extra terms are tried, since each leads to another local minimum.
+SPARE_TERMS = (0, 1, 3)
+# In this many last steps of capping the poles, as many candidates are polished and compared.
+RIVAL_MERGERS = 4
 
 
 @dataclass(frozen=True)
@@ -52,22 +49,12 @@ def relax(system: System, poles: Array) -> Relaxed:
         poles = np.abs(poles)
     poles = np.unique(np.clip(poles, -system.problem.cutoff, system.problem.cutoff))
     if system.problem.size >= LARGE_BLOCK:  # where one convex solve costs more than all the rest
-        best = _thin(system, _grow(system, Relaxed(*polish(system, weigh(system, *realise(system))))))
+        best = _thin(system, Relaxed(*polish(system, weigh(system, *realise(system)))))
     else:
-        masses = best_masses(system, poles)
-        convex_chi2 = system.chi2(system.kernel(poles), masses)
-        best = _fewest_terms(system, poles, masses, convex_chi2)
-        # A scalar starts from its projection, so a fit that is as good has nothing to find on a grid.
-        as_good = min(convex_chi2 + _cost_per_term(system), system.target.size)
-        if system.problem.size > 1 or best.terms.chi2 > as_good:
-            best = _resolve_with_grid(system, best)
-        if (grown := _grow(system, best)) is not best:
-            best = _thin(system, grown)
-    return (
-        _with_poles_at_zero(system, best)
-        if axis.has_static or axis.mirror == "even" and not axis.boson
-        else best
-    )
+        best = _fewest_terms(system, poles)
+    best = _grow(system, best)
+    may_lie_at_zero = axis.has_static or (axis.mirror == "even" and not axis.boson)
+    return _with_poles_at_zero(system, best) if may_lie_at_zero else best
 
 
 def resume(system: System, earlier: PoleSum) -> Relaxed | None:
@@ -79,45 +66,24 @@ def resume(system: System, earlier: PoleSum) -> Relaxed | None:
 
 def _is_better(system: System, trial: Relaxed, best: Relaxed) -> bool:
     extra = len(trial.terms) - len(best.terms)
-    return trial.terms.chi2 + _cost_per_term(system) * extra < best.terms.chi2 - TIE
-
-
-def _resolve_with_grid(system: System, best: Relaxed) -> Relaxed:
-    """Start again from the convex solution on a grid, for as long as that finds a better minimum."""
-    grid = system.axis.real_grid(system.problem.cutoff, COARSE_GRID)
-    for _ in range(MAX_ESCAPES):
-        if best.terms.chi2 < _cost_per_term(system):
-            break
-        found = np.unique(best.terms.poles)
-        beside = found[:, None] + np.outer(np.hypot(found, system.axis.lowest), BESIDE)
-        poles = np.union1d(grid, beside[np.abs(beside) <= grid[-1]])
-        masses = best_masses(system, poles, near=found)
-        convex_chi2 = system.chi2(system.kernel(poles), masses)
-        if convex_chi2 > best.terms.chi2 - _cost_per_term(system):
-            break
-        trial = _fewest_terms(system, poles, masses, convex_chi2)
-        if not _is_better(system, trial, best):
-            break
-        best = trial
-    return best
+    return trial.terms.chi2 + _cost_per_term(system) * extra < best.terms.chi2 - NEGLIGIBLE_GAIN
 
 
 def _grow(system: System, best: Relaxed) -> Relaxed:
     """While the misfit exceeds the noise, add terms where the residual has a positive eigenvalue."""
     for _ in range(MAX_ESCAPES):
         terms = best.terms
-        if terms.chi2 < BEYOND_NOISE * system.target.size + _cost_per_term(system):
+        if terms.chi2 < system.target.size + _cost_per_term(system):
             break
-        grid = system.axis.real_grid(system.problem.cutoff, FINE_GRID)
+        grid = system.axis.real_grid(system.problem.cutoff, SCAN_POINTS_PER_E_FOLD)
         kernel = system.kernel(grid)
         values, vectors = eigh(to_matrices(kernel @ system.pull_back(terms.residual).T, system.components))
         score = values[:, -1] / (np.linalg.norm(kernel, axis=1) + np.finfo(float).tiny)
         padded = np.pad(score, 1)
         peaks = np.flatnonzero((score > padded[:-2]) & (score >= padded[2:]) & (score > 0))
-        point, column = np.nonzero(values[peaks] > RIVAL_EIGENVALUE * values[peaks, -1:])
-        poles = np.append(terms.poles, grid[peaks[point]])
-        wider = weigh(system, poles, np.vstack([terms.vectors, vectors[peaks[point], :, column]]))
-        trial = Relaxed(*polish(system, wider))
+        poles = np.append(terms.poles, grid[peaks])
+        wider = weigh(system, poles, np.vstack([terms.vectors, vectors[peaks, :, -1]]))
+        trial = _thin(system, Relaxed(*polish(system, wider)))
         if not _is_better(system, trial, best):
             break
         best = trial
@@ -129,32 +95,24 @@ def _cost_per_term(system: System) -> float:
     return COST_PER_PARAMETER * (2 * size if np.iscomplexobj(system.components) else size + 1)
 
 
-def _fewest_terms(system: System, poles: Array, masses: Array, chi2: float) -> Relaxed:
+def _fewest_terms(system: System, poles: Array) -> Relaxed:
+    """Find the best masses at these poles, and then the fewest terms that fit the data about as well."""
+    masses = best_masses(system, poles)
     reduction = Reduction(system, *rank_one_terms(system, poles, masses))
-    enough = REDUCTION_LOSS * chi2 + _cost_per_term(system)
-    low, high, terms = 0, reduction.most, cache(reduction.terms)
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (low, middle) if terms(middle).chi2 <= enough else (middle + 1, high)
-    return _thin(system, Relaxed(*polish(system, terms(high))))
+    enough = system.chi2(system.kernel(poles), masses) + _cost_per_term(system)
+    count = bisect_left(range(reduction.most), True, key=lambda n: reduction.terms(n).chi2 <= enough)
+    return _thin(system, Relaxed(*polish(system, reduction.terms(count))))
 
 
 def _thin(system: System, best: Relaxed) -> Relaxed:
     """Drop terms for as long as χ² rises by less than they cost."""
-    penalty = _cost_per_term(system)
-    drop = 1 + len(best.terms) // DROPPED_AT_ONCE
     while len(best.terms):
-        if Linearisation(system, best.terms).significance().min() > CLEARLY_NEEDED * penalty:
+        if Linearisation(system, best.terms).significance().min() > CLEARLY_NEEDED * _cost_per_term(system):
             break
-        fewer = without(system, best.terms, drop)
-        goal = best.terms.chi2 + penalty * (len(best.terms) - len(fewer))
-        trial = Relaxed(*polish(system, fewer, goal=goal))
-        if _is_better(system, trial, best):
-            best = trial
-        elif drop == 1:
+        trial = Relaxed(*polish(system, with_one_term_less(system, best.terms)))
+        if not _is_better(system, trial, best):
             break
-        else:
-            drop //= 2
+        best = trial
     return best
 
 
@@ -202,6 +160,6 @@ def fixed_number_of_terms(system: System, poles: Array, masses: Array, count: in
     for spare in SPARE_TERMS:
         trial = Relaxed(*polish(system, reduction.terms(count + spare)))
         while len(trial.terms) > count:
-            trial = Relaxed(*polish(system, without(system, trial.terms, 1)))
+            trial = Relaxed(*polish(system, with_one_term_less(system, trial.terms)))
         trials.append(trial)
     return _thin(system, min(trials, key=lambda trial: trial.terms.chi2))

@@ -15,12 +15,12 @@ from ..problem.compression import System
 from ..problem.terms import Terms
 from .polishing import Linearisation
 
-SHARP_BELOW = 0.4  # tolerated width over the spacing of the poles; most nodes of a band tolerate more
-LEAST_SPACING, MOST_SPACING = 0.1, 0.8  # in units of the pole's distance from the lowest frequency
-DIFFERENCE_STEP = 1e-4  # relative; the fourth root of the rounding, as is best for a second derivative
-DEVIATIONS = 2.0  # standard deviations by which a tolerated width may exceed the best one
-LEAST_VISIBILITY = 1e-6  # in standard deviations, of a width as large as the distance; keeps widths finite
-LEAST_OVERLAP = 1e-9  # likewise for the spacing of orthogonal terms
+SHARP_BELOW = 0.4  # A pole is sharp if the data limit its width to this share of the spacing of the poles.
+# The spacing is clipped to these multiples of the pole's distance from the lowest frequency.
+LEAST_SPACING, MOST_SPACING = 0.1, 0.8
+DEVIATIONS = 2.0  # The tolerated width exceeds the best one by this many standard deviations.
+LEAST_VISIBILITY = 1e-6  # This keeps the width finite for a pole that the data do not see.
+LEAST_OVERLAP = 1e-9  # This keeps the spacing of orthogonal terms finite.
 
 
 @dataclass(frozen=True)
@@ -32,12 +32,12 @@ class Sharpness:
 
 
 def sharpness(system: System, terms: Terms) -> Sharpness:
+    """Find how wide each pole could be, when all other parameters may adjust to that."""
     if len(terms) == 0:
         return Sharpness(np.empty(0), np.empty(0), np.empty(0, bool), 1.0)
     poles, vectors = terms.poles, terms.vectors
     distance = np.hypot(poles, system.axis.lowest)
-    step = DIFFERENCE_STEP * distance
-    curvature = (system.slope(poles + step) - system.slope(poles - step)) / (2 * step[:, None])
+    curvature = system.axis.derivative(system.slope, poles)
     bend = terms.amplitudes[:, None] * curvature / 2  # what a width adds, for each unit of its square
     effect = system.columns(to_coordinates(outer(vectors, vectors), system.components), bend)
     others = orthonormal(np.concatenate([terms.columns, Linearisation(system, terms).jacobian]).T)

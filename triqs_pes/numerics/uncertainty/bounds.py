@@ -11,6 +11,8 @@ from ..linalg.hermitian import Array
 from ..linalg.nonnegative import solve_nonnegative
 
 MAX_STEPS = 40
+WEIGHT = 1e3  # The added equation is scaled so that the functional's largest possible value is about this.
+TOLERANCE = 0.03  # The search ends when the rise of χ² is within this share of the allowed one.
 
 
 def extremes(kernel: Array, target: Array, functionals: Array, confidence: float) -> tuple[Array, Array]:
@@ -31,22 +33,18 @@ def _greatest(
     scale = np.abs(functional).max() * best.sum()
     if scale == 0:
         return 0.0
-    columns = np.column_stack([kernel, functional * 1e3 / scale])
+    columns = np.column_stack([kernel, functional * WEIGHT / scale])
     start = float(best @ columns[:, -1])
-    inside, outside = (start, 0.0), (np.inf, np.inf)  # (value, rise of χ²)
-    low, high, push = 0.0, np.inf, 30.0
+    low, high, push, bound = 0.0, np.inf, allowance, np.inf
     for _ in range(MAX_STEPS):
         reached = solve_nonnegative(columns, np.append(target, start + push)) @ columns
         rise = max(float(((reached[:-1] - target) ** 2).sum()) - least, 0.0)
-        if rise > allowance:
-            outside, high = (reached[-1], rise), push
-        else:
-            inside, low = (reached[-1], rise), push
-        # By duality, no feasible function beats the tangent at the point just found.
+        low, high = (low, push) if rise > allowance else (push, high)
+        # By duality, no function that fits the data beats the tangent at the point just found.
         multiplier = 2 * (start + push - reached[-1])
-        bound = reached[-1] + (allowance - rise) / multiplier if multiplier > 0 else np.inf
-        bound = min(bound, outside[0])
-        if bound - inside[0] < 0.01 * (inside[0] - start) + 1e-6 or abs(rise - allowance) < 0.03 * allowance:
+        if multiplier > 0:
+            bound = min(bound, reached[-1] + (allowance - rise) / multiplier)
+        if abs(rise - allowance) < TOLERANCE * allowance:
             break
         push = 5 * push if np.isinf(high) else (low + high) / 2
-    return float(bound * scale / 1e3)
+    return float(bound * scale / WEIGHT)

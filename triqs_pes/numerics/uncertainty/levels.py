@@ -1,11 +1,10 @@
 """Draws of sharp poles: random moves and splittings, as far as the data tolerate them.
 
 A fit merges the levels that the data cannot tell apart, so moving its poles alone would claim too much.
-A draw starts from the linearised posterior, with some poles split in two, and Newton's method then
+A draw starts from the linearised posterior, with poles split in two, and Newton's method then
 removes what the linearisation missed.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,20 +13,22 @@ from ..linalg.hermitian import Array, eigh, outer, to_coordinates
 from ..problem.compression import System
 from ..problem.pole_sum import PoleSum
 
-# Where the data say nothing: the spread of a pole over its distance from 0, and the relative one of a factor.
-POSITION_SPREAD, FACTOR_SPREAD = 0.2, 0.3
-SPLIT_CHANCE = 0.75  # of a draw; the others take the fit's levels for all there are
-SPLIT_MISFIT = 3.0  # in standard deviations: the typical effect of a splitting that a fit would not resolve
-SPLIT_SHARE, FEWEST_SPLITS = 0.5, 2  # of the terms, in one draw
-WIDEST_SPLIT, FARTHEST_SATELLITE = 0.3, 0.7  # over the distance from 0
-LOPSIDEDNESS = 2.0  # the spread of the logarithm of the ratio of the two weights
-DIFFERENCE_STEP = 1e-4  # relative; the fourth root of the rounding, as is best for a second derivative
-EMPTY = 1e-12  # a relative eigenvalue of a mass that is only rounding
-STEPS, LONGEST_STEP = 6, 1.0  # of Newton's method, and in spreads
-TOLERANCE = 4.0  # in χ², from the values that a draw aims at
-MOST_DRIFT = 25.0  # in χ², by which that aim may give way
-SCALES = (1.0, 0.5, 0.2, 0.05, 1e-2, 1e-4)  # of the spreads, for draws that have not converged so far
-CHUNK_ELEMENTS = 2_000_000  # of the Jacobians that are held together
+# Where the data say nothing, a pole moves or splits by this share of its distance from 0,
+# and its factor changes by this share of its length.
+SPREAD = 0.25
+SPLIT_CHANCE = 0.75  # This share of the draws has split poles. The others keep the levels of the fit.
+SPLIT_MISFIT = 3.0  # A fit does not resolve a splitting that shows by about so many standard deviations.
+FARTHEST_SATELLITE = (  # The lighter part of a split pole moves by at most this share of its distance from 0.
+    0.7  # The lighter half of a split pole moves by at most this share of its distance from 0.
+)
+LOPSIDEDNESS = 2.0  # This is the standard deviation of the log of the ratio of the two weights.
+# Newton's method takes at most so many steps, of at most this length in spreads.
+STEPS, LONGEST_STEP = 6, 1.0
+TOLERANCE = 4.0  # A draw has converged within this χ² of the values that it aims at.
+MOST_DRIFT = 25.0  # Those values may be shifted by this χ² if the draw cannot reach them.
+EMPTY = 1e-12  # A smaller relative eigenvalue of a mass is only rounding.
+SCALES = (1.0, 0.5, 0.2, 0.05, 1e-2, 1e-4)  # Draws that fail are tried again with the spreads scaled down.
+CHUNK_ELEMENTS = 2_000_000  # This limits the size of the Jacobians that are held at once.
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,7 @@ class _Model:
         return np.hypot(poles, self.system.axis.lowest) * (poles != 0)
 
     def kernel(self, terms: _Terms) -> Array:
-        return self._where_present(self.system.kernel, terms)
+        return self.system.kernel(terms.poles.ravel()).reshape(*terms.poles.shape, -1)
 
     def values(self, terms: _Terms, kernel: Array) -> Array:
         return self.system.whiten(
@@ -86,8 +87,8 @@ class _Model:
     def jacobian(self, terms: _Terms, kernel: Array) -> Array:
         """Shaped (sums, moves, equations)."""
         components = self.system.components
-        slope = self._where_present(self.system.slope, terms)
-        slope *= POSITION_SPREAD * self.distances(terms.poles)[..., None]
+        slope = self.system.slope(terms.poles.ravel()).reshape(kernel.shape)
+        slope *= SPREAD * self.distances(terms.poles)[..., None]
         by_pole = to_coordinates(terms.masses, components)[..., None] * slope[:, :, None]
         changes = outer(self._factor_spreads(terms)[..., None] * self.directions, terms.factors[:, :, None])
         by_factor = 2 * to_coordinates(changes, components)[..., None] * kernel[:, :, None, None]
@@ -98,20 +99,12 @@ class _Model:
     def moved(self, terms: _Terms, moves: Array) -> _Terms:
         moves = moves.reshape(len(moves), terms.poles.shape[1], -1)
         return _Terms(
-            terms.poles + POSITION_SPREAD * self.distances(terms.poles) * moves[..., 0],
+            terms.poles + SPREAD * self.distances(terms.poles) * moves[..., 0],
             terms.factors + self._factor_spreads(terms) * (moves[..., 1:] @ self.directions),
         )
 
     def _factor_spreads(self, terms: _Terms) -> Array:
-        return (
-            FACTOR_SPREAD * np.linalg.norm(terms.factors, axis=2, keepdims=True) / len(self.directions) ** 0.5
-        )
-
-    def _where_present(self, function: Callable[[Array], Array], terms: _Terms) -> Array:
-        present = terms.factors.any(axis=2)
-        values = np.zeros((*present.shape, self.system.target.shape[1]))
-        values[present] = function(terms.poles[present])
-        return values
+        return SPREAD * np.linalg.norm(terms.factors, axis=2, keepdims=True) / len(self.directions) ** 0.5
 
 
 class _Sampler:
@@ -123,68 +116,61 @@ class _Sampler:
         self._model, self._fit, kernel = model, fit, model.kernel(fit)
         self._centre, self._jacobian = model.values(fit, kernel)[0], model.jacobian(fit, kernel)[0]
         self._left, self._singular, self._right = np.linalg.svd(self._jacobian, full_matrices=False)
-        self._splits = min(len(owner), max(FEWEST_SPLITS, int(SPLIT_SHARE * len(owner))))
         self.chunk = max(1, CHUNK_ELEMENTS // self._jacobian.size)
 
         # The effect of spreading each term out, for each unit of the variance of its position.
-        system, poles = model.system, fit.poles[0]
-        step = DIFFERENCE_STEP * np.hypot(poles, system.axis.lowest)
-        bend = (system.slope(poles + step) - system.slope(poles - step)) / (4 * step[:, None])
+        system = model.system
+        bend = system.axis.derivative(system.slope, fit.poles[0]) / 2
         self._bends = system.columns(to_coordinates(fit.masses[0], system.components), bend)
 
     def unchanged(self, count: int) -> _Terms:
         """Copies of the fit, with room for the terms that split off."""
         poles, factors = self._fit.poles.repeat(count, axis=0), self._fit.factors.repeat(count, axis=0)
-        room = (0, 0), (0, self._splits)
+        room = (0, 0), (0, poles.shape[1])
         return _Terms(np.pad(poles, room), np.pad(factors, (*room, (0, 0))))
 
     def attempt(self, count: int, scale: float, rng: np.random.Generator) -> tuple[_Terms, Array]:
         """Draws at this share of the spreads, and which of them fit the data."""
-        chosen, variances = self._splittings(count, scale, rng)
+        variances = self._splittings(count, scale, rng)
         effects = variances @ self._bends
         singular = scale * self._singular
         start = rng.normal(size=(count, len(self._left)))
         residual = start @ self._left * singular + effects @ self._right.T
         residual += rng.normal(size=residual.shape)
         moves = scale * (start - (residual * singular / (1 + singular**2)) @ self._left.T)
-        terms = self._split(self._model.moved(self._fit, moves), chosen, variances, rng)
+        terms = self._split(self._model.moved(self._fit, moves), variances, rng)
         return self._corrected(terms, self._centre + moves @ self._jacobian + effects, scale)
 
     def _visibility(self, effects: Array, scale: float) -> Array:
-        """In standard deviations, of what moving the poles cannot make up for."""
+        """By how many standard deviations these effects show, after the poles have adjusted to them."""
         seen = effects @ self._right.T
         squares = ((effects - seen @ self._right) ** 2).sum(axis=1)
         squares += (seen**2 / (1 + (scale * self._singular) ** 2)).sum(axis=1)
         return np.maximum(np.sqrt(squares), np.finfo(float).tiny ** 0.5)
 
-    def _splittings(self, count: int, scale: float, rng: np.random.Generator) -> tuple[Array, Array]:
-        """Which terms each draw splits, and the variance that this gives the position of each term."""
-        most = (WIDEST_SPLIT * self._model.distances(self._fit.poles[0])) ** 2 * scale
+    def _splittings(self, count: int, scale: float, rng: np.random.Generator) -> Array:
+        """For each draw, the variance in position that each term gets by being split in two."""
+        most = (SPREAD * self._model.distances(self._fit.poles[0])) ** 2 * scale
         tolerated = np.minimum(1 / self._visibility(self._bends, scale), most)
-        shares = rng.exponential(size=(count, len(most))) ** 2
-        order = np.argsort(-shares, axis=1)
-        np.put_along_axis(shares, order[:, self._splits :], 0, axis=1)
-        variances = tolerated * shares
+        variances = tolerated * rng.exponential(size=(count, len(most))) ** 2
         misfits = SPLIT_MISFIT * np.abs(rng.normal(size=count)) * (rng.random(count) < SPLIT_CHANCE)
         variances *= (misfits / self._visibility(variances @ self._bends, scale))[:, None]
-        return order[:, : self._splits], np.minimum(variances, most)
+        return np.minimum(variances, most)
 
-    def _split(self, terms: _Terms, chosen: Array, variances: Array, rng: np.random.Generator) -> _Terms:
-        """Each chosen term as two, with its weight and centre, and that variance."""
-        index = np.arange(len(chosen))[:, None], chosen
-        poles, factors, widths = terms.poles[index], terms.factors[index], np.sqrt(variances[index])
+    def _split(self, terms: _Terms, variances: Array, rng: np.random.Generator) -> _Terms:
+        """Replace each term by two that have its weight and its centre, and the given variance."""
+        poles, factors, widths = terms.poles, terms.factors, np.sqrt(variances)
         room = FARTHEST_SATELLITE * self._model.distances(poles) / np.where(widths > 0, widths, np.inf)
         limit = np.log(np.maximum(room, 1))
         ratios = np.exp(np.clip(LOPSIDEDNESS / 2 * rng.normal(size=poles.shape), -limit, limit))
         shares = np.where(widths > 0, 1 / (1 + ratios**2), 0)[..., None]
-        terms.poles[index], terms.factors[index] = poles - widths / ratios, factors * np.sqrt(1 - shares)
         return _Terms(
-            np.hstack([terms.poles, poles + widths * ratios]),
-            np.hstack([terms.factors, factors * np.sqrt(shares)]),
+            np.hstack([poles - widths / ratios, poles + widths * ratios]),
+            np.hstack([factors * np.sqrt(1 - shares), factors * np.sqrt(shares)]),
         )
 
     def _corrected(self, terms: _Terms, goals: Array, scale: float) -> tuple[_Terms, Array]:
-        """The terms, moved as little as possible to have the values `goals`, and for which that worked."""
+        """Move the terms as little as possible to give the values `goals`, and say where that worked."""
         model, active, converged = self._model, np.arange(len(goals)), np.zeros(len(goals), bool)
         drifts = np.zeros(goals.shape)
         for remaining in range(STEPS, -1, -1):

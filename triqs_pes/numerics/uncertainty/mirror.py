@@ -9,8 +9,8 @@ from ..problem.compression import System
 from ..problem.pole_sum import PoleSum
 from .posterior import Alternatives
 
-SYMMETRIC_BELOW = 0.01  # in χ², between a fit and its even part; noise alone gives several units
-AT_ZERO = 1e-6  # of the lowest frequency: such a pole is its own mirror image
+SYMMETRIC_BELOW = 0.01  # A fit is even within this χ² of its even part. Noise alone gives several units.
+AT_ZERO = 1e-6  # A pole below this share of the lowest frequency is its own mirror image.
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Half:
 
 
 def half_of(system: System, part: PoleSum, alternatives: tuple[Alternatives, ...]) -> Half | None:
-    """None unless the spectrum is even, far within its noise."""
+    """The half at ω ≥ 0 of the spectrum, or None unless it is even far within its noise."""
     poles = np.where(np.abs(part.poles) < AT_ZERO * system.axis.lowest, 0, part.poles)
     kept = poles >= 0
     if kept.all() and poles.any():  # times at T = 0 are blind to ω < 0, so the test below would pass
