@@ -68,7 +68,7 @@ def test_a_stored_fit_whose_tail_was_cut_gives_the_same_draws_and_bounds(tmp_pat
     assert high[1] < 2 * low[1]
 
 
-@pytest.mark.parametrize("seed", [0, 2, 3])
+@pytest.mark.parametrize("seed", range(4))
 def test_the_smooth_noise_of_a_compact_basis_draws_no_comb(seed):
     def green(z):
         ligand = 2.5 * semicircle(z, -4.5, 2.5)
@@ -185,13 +185,13 @@ def test_a_mott_self_energy_keeps_both_hubbard_bands(position, pipeline):
         assert np.average(fit.poles[side], weights=fit.weights[side]) == pytest.approx(centre, abs=0.7)
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_a_spliced_tail_is_not_believed_for_having_the_least_error_bars_of_the_data(seed):
+@pytest.mark.parametrize(("seed", "share"), [(0, 1), (1, 0.1), (2, 1e-2), (0, 1e-4)])
+def test_a_spliced_tail_is_not_believed_for_its_small_error_bars(seed, share):
     runs = np.array([2 + measured(fermi_liquid, 5e-4, 20 * seed + run) for run in range(9)])
     is_tail = IW.imag > 5
     data = np.where(is_tail, 2.03 + 1.8 / IW, runs[0])
     error = runs[1:].std(axis=0)
-    fit = pes.fit_array(IW, data, error=np.where(is_tail, error.min(), error))
+    fit = pes.fit_array(IW, data, error=np.where(is_tail, share * error.min(), error))
     assert fit.quasiparticle_weight() == pytest.approx(1 / 3, rel=0.1)
     assert distance(fit(BROAD), fermi_liquid(BROAD)) < 0.25
 
@@ -267,3 +267,16 @@ def test_random_problems_seldom_give_a_gross_blunder_or_a_false_alarm():
             false_alarms[seed] = fit.warnings
     assert len(blunders) <= 1, blunders
     assert len(false_alarms) <= 1, false_alarms
+
+
+def test_an_exact_self_energy_of_many_poles_beyond_a_wide_gap_is_continued_as_poles():
+    rng = np.random.default_rng(0)
+    poles, couplings = rng.choice([-1, 1], 400) * rng.uniform(1, 6, 400), rng.normal(size=(6, 400)) / 20
+
+    def sigma(z):
+        return (couplings / (z[:, None, None] - poles)) @ couplings.T
+
+    iw, z = 1j * np.geomspace(1e-3, 20, 80), np.linspace(-0.8, 0.8, 41) + 0.02j
+    fit = pes.fit_array(iw, sigma(iw))
+    assert fit.spectrum == "discrete"
+    assert np.abs(fit(z) - sigma(z)).max() < 1e-3 * np.abs(sigma(z)).max()

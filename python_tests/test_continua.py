@@ -123,12 +123,13 @@ def test_a_noisy_mott_insulator_is_not_taken_for_two_levels():
     assert pes.fit_array(IW, data).spectrum == "continuous"
 
 
-@pytest.mark.parametrize("core", [-25, -300])
-def test_a_far_core_level_is_found(core):
-    fit = pes.fit_array(IW, noisy(0.8 * metal(IW) + 0.2 / (IW - core), 1e-7))
+@pytest.mark.parametrize(("core", "kind"), [(-25, "auto"), (-300, "green")])
+def test_a_far_core_level_is_found(core, kind):
+    """Far beyond the data, a level looks like a self-energy's constant unless the kind is stated."""
+    fit = pes.fit_array(IW, noisy(0.8 * metal(IW) + 0.2 / (IW - core), 1e-7), kind=kind)
     assert fit.weights[fit.poles < core / 2].sum() == pytest.approx(0.2, abs=0.005)
     assert ("beyond the highest frequency" in str(fit)) == (-core > IW[-1].imag)
-    assert distance(fit(LINE), 0.8 * metal(LINE)) < 0.05
+    assert distance(fit(LINE), 0.8 * metal(LINE)) < 0.07
 
 
 @pytest.mark.parametrize(

@@ -22,6 +22,7 @@ from models import (
 )
 
 import triqs_pes as pes
+from triqs_pes.numerics.continuum import rivals
 from triqs_pes.numerics.linalg import nonnegative
 
 IW = matsubara()
@@ -208,3 +209,20 @@ def test_dft_tools_computes_a_spectral_function_from_our_result(triqs, shared, c
         spectra.append(sumk.density_of_states(mu=mu, broadening=0.05, save_to_file=False)[0]["up"])
     assert spectra[0].sum() * 0.04 > 2.9
     assert np.allclose(spectra[1], spectra[0], atol=1e-3)
+
+
+def test_a_warm_start_fits_fewer_models_and_shuts_none_out(monkeypatch):
+    tried, fit_model = [], rivals.fit_model
+
+    def recorded(start, *arguments):
+        tried[-1].add(start.model.name)
+        return fit_model(start, *arguments)
+
+    monkeypatch.setattr(rivals, "fit_model", recorded)
+    data, fit = noisy(metal(IW), 1e-5), None
+    for _ in range(10):
+        tried.append(set())
+        fit = pes.fit_array(IW, data, start=fit)
+        assert distance(fit(LINE), metal(LINE)) < 0.1
+    assert len(tried[1]) < 0.7 * len(tried[0])
+    assert set.union(*tried[1:]) >= tried[0]

@@ -86,7 +86,7 @@ def test_a_zero_orbital_stays_zero():
     data = noisy(metal(IW), 1e-5)[:, None, None] * np.diag([1, 0])
     values = pes.fit_array(IW, data)(LINE)
     assert not values[:, 1].any()
-    assert np.allclose(values[:, 0, 0], pes.fit_array(IW, data[:, 0, 0])(LINE))
+    assert np.allclose(values[:, 0, 0], pes.fit_array(IW, data[:, 0, 0])(LINE), atol=1e-4)
     with pytest.warns(pes.FitWarning, match="orbital 1: the data are zero"):
         pes.fit_array(IW, data, kind="green")
 

@@ -139,11 +139,11 @@ def frequencies():
 
 
 def warm_start():
-    """Only levels are taken over. A continuum's models are fitted afresh, and gain no time."""
     iw = matsubara(40, 1025)
     for name, g in (
         ("3x3 levels", partial(problems.shell, size=3, continuous=False)),
         ("three peaks", problems.three_peaks),
+        ("3x3 bands", partial(problems.shell, size=3, continuous=True)),
     ):
         data = g(iw) + 1e-5 * normal(g(iw).shape)
         earlier = pes.fit_array(iw, g(iw + 0.01) + 1e-5 * normal(data.shape, 1))

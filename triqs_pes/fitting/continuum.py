@@ -3,29 +3,39 @@
 from collections import Counter
 from dataclasses import replace
 
-from ..numerics.continuum.averaging import average
+from ..numerics.continuum.averaging import Average, average
+from ..numerics.continuum.candidates import candidates
 from ..numerics.continuum.rivals import fit_rivals
 from ..numerics.continuum.sketch import Sketch
 from ..numerics.uncertainty.posterior import Alternatives
-from .kinds import CUTOFF_MARGIN
 from .notes import reason
 from .stages import Projected, Solved, Unresolved
 
-NAMED_WEIGHT = 0.1  # a model with less is left out of the summary
+EXTENTS = 4.0  # the cutoff over the distance within which poles are taken at their word
+NAMED_WEIGHT = 0.1  # a model with less is left out of the summary, and of a warm start
 
 
-def spread(projected: Projected, poles: Unresolved) -> Solved:
+def spread(projected: Projected, poles: Unresolved, losers: tuple[tuple[str, ...], ...]) -> Solved:
+    """`losers` names, for each entry, the models that did not count in an earlier fit."""
     interpreted, vectors = projected.interpreted, projected.vectors
-    sketches = [
-        Sketch.of(projected.problem, *entry, projected.problem.cutoff / CUTOFF_MARGIN)
-        for entry in poles.entries
-    ]
+    # Smooth errors leave poles far out, where there is no weight.
+    extent = projected.problem.cutoff / (EXTENTS if interpreted.weighed.errors.correlated else 1)
+    sketches = [Sketch.of(projected.problem, *entry, extent) for entry in poles.entries]
     # An entry without a spectrum of its own borrows another's shape, and the data then empty it.
     donor = next(sketch for sketch in sketches if len(sketch.poles))
     sketches = [sketch if len(sketch.poles) else donor for sketch in sketches]
+    if interpreted.kind == "self_energy" and not projected.problem.axis.boson:
+        sketches = [sketch.with_hubbard_bands() for sketch in sketches]
     problem = replace(projected.problem, cutoff=max(sketch.cutoff for sketch in sketches))
+    offered = [candidates(sketch, interpreted.may_be_self_energy) for sketch in sketches]
+    # The loser that has waited longest gets another chance, so that no model is shut out of a loop for good.
+    skipped = [names[1:] for names in losers] if len(losers) == len(vectors) else [()] * len(vectors)
+    models = [
+        [model for model in some if model.name not in names] or some
+        for some, names in zip(offered, skipped, strict=True)
+    ]
     problem, rivals = fit_rivals(
-        problem, interpreted.weighed.errors, vectors, sketches, interpreted.may_be_self_energy
+        problem, interpreted.weighed.errors, vectors, sketches, models, interpreted.may_be_self_energy
     )
     found, averages = average(problem, vectors, sketches, rivals)
 
@@ -35,7 +45,15 @@ def spread(projected: Projected, poles: Unresolved) -> Solved:
             shares[one.model.name] += weight / len(averages)
     named = ", ".join(f"{name} {share:.0%}" for name, share in shares.most_common() if share >= NAMED_WEIGHT)
     alternatives = tuple(
-        Alternatives(v, entry.weights, entry.masses) for v, entry in zip(vectors, averages, strict=True)
+        Alternatives(vector, entry.weights, entry.masses, _losers(entry, [*names, *(m.name for m in tried)]))
+        for vector, entry, names, tried in zip(vectors, averages, skipped, models, strict=True)
     )
     notes = poles.notes + reason(f"models, by evidence: {named}")
     return Solved(problem, found, notes, alternatives)
+
+
+def _losers(entry: Average, names: list[str]) -> tuple[str, ...]:
+    pairs = zip(entry.fits, entry.weights, strict=True)
+    winners = {one.model.name for one, weight in pairs if weight >= NAMED_WEIGHT}
+    # A winner that is not among the names was split off from one of them, which must then stay.
+    return () if winners.isdisjoint(names) else tuple(n for n in dict.fromkeys(names) if n not in winners)

@@ -42,8 +42,10 @@ def fit_block(block: Block, whole: Whole, options: Options, step: Step) -> Block
     weighed = weigh(block, whole.deviations, options, start.errors)
     interpreted = interpret(weighed, options, block.norm, whole)
     projected = project(interpreted)
-    poles = step(projected, options, start.parts) or relax(projected, estimate(projected, options), options)
-    solved = spread(projected, poles) if isinstance(poles, Unresolved) else poles
+    poles = step(projected, options, start.parts) or relax(
+        projected, estimate(projected, options), options, bool(start.losers)
+    )
+    solved = spread(projected, poles, start.losers) if isinstance(poles, Unresolved) else poles
     return judge(block, interpreted, solved, options)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..inputs.options import Options
+from ..numerics.continuum.bands import LEAST_SHARE
 from ..numerics.linalg.hermitian import Array, outer, to_coordinates
 from ..numerics.noise.weighting import noisy_rows
 from ..numerics.problem.axes import Axis
@@ -26,7 +27,6 @@ IMMATERIAL = 1e-4  # a misfit this small, relative to the data, matters to nobod
 LOW_POINTS = 10  # the lowest frequencies, which carry the spectrum
 LARGE_MISFIT = 0.1  # relative to the data: more than the smooth errors of a usable Monte Carlo run
 SMOOTH_MISFIT = 0.25  # scatter from point to point over the misfit; noise has about 1
-NOTABLE_SHARE = 1e-3  # of the weight: less changes no figure that is quoted
 
 
 def judge(block: Block, interpreted: Interpreted, solved: Solved, options: Options) -> BlockResult:
@@ -86,7 +86,7 @@ def result_of(
             f"tail: a constant damping of {np.linalg.eigvalsh(found.damping)[-1]:.3g} stays in the result"
         )
     weights = np.abs(axis.residue_factor(found.poles)) * found.amplitudes
-    if (far := weights[np.abs(found.poles) > axis.highest].sum()) > NOTABLE_SHARE * weights.sum():
+    if (far := weights[np.abs(found.poles) > axis.highest].sum()) > LEAST_SHARE * weights.sum():
         notes += reason(
             f"a weight of {far:.3g} lies beyond the highest frequency, {axis.highest:.3g}, "
             "where its position is uncertain"
@@ -139,8 +139,11 @@ def _describe_static(axis: Axis, found: PoleSum, alternatives: tuple[Alternative
     if not axis.has_static or not found.amplitudes.any():
         return Notes()
     share = found.amplitudes[found.is_static].sum() / found.amplitudes.sum()
-    if share < NOTABLE_SHARE:
-        return reason("static part: none, since the data are explained without one")
+    if share < LEAST_SHARE:
+        return reason(
+            "static part: none, since the data are explained without one. They cannot tell it from a peak "
+            "much narrower than πT, so pass static= if it is known"
+        )
     text = f"static part: {share:.1%} of χ(0). The data cannot tell it from a peak much narrower than πT"
     if alternatives:
         without = np.mean(

@@ -11,6 +11,7 @@ import numpy as np
 from ..errors import InputError
 from ..inputs.options import Options
 from ..numerics.linalg.hermitian import Array
+from ..numerics.noise.weighting import VISIBLE, noisy_rows
 from ..numerics.problem.axes import Axis
 from ..numerics.problem.problem import Problem
 from ..numerics.problem.terms import Terms
@@ -19,9 +20,9 @@ from .notes import Notes, doubt, reason
 from .stages import Interpreted, Weighed, Whole
 
 NEARLY = 0.01  # a constant or a weight that is off by a smaller share shows a solver's bias, not another kind
-SIGNIFICANT = 3.0  # standard deviations
+VAGUE = 0.2  # the most by which the projection of a noisy Green's function misses its weight
 CONTRADICTED = 10.0  # lead in log evidence of another reading, at which a statement gets a warning
-PRICE_OF_SYMMETRY = 2.0  # the lead in log evidence that an even spectrum needs
+PRICE_OF_SYMMETRY = 6.0  # the lead in log evidence that an even spectrum needs
 DYSON_GROWTH = 20.0  # the errors of a Green's function stay level or fall; a self-energy's grow as ω²
 LIQUID_DIP = 0.7  # -Im at the lowest frequency over its maximum; a metal's hybridisation falls from the start
 GAPLESS_SHARE = 0.05  # of the slope at ω = 0, which comes from well below that maximum if there is no gap
@@ -39,7 +40,7 @@ def interpret(weighed: Weighed, options: Options, norm: Array | None, whole: Who
     norm = None if norm is None else weighed.sign * norm
     hint = "a constant was given" if options.constant is not None else whole.hint or _growing_noise(weighed)
     contest = weighed.contest
-    if hint is not None and options.kind == "auto":
+    if options.kind == "auto" and (hint is not None or _rule_is_a_guess(contest, axis)):
         contest = contest.without_sum_rules()
     unprompted = contest.ranking[0]
 
@@ -59,7 +60,7 @@ def interpret(weighed: Weighed, options: Options, norm: Array | None, whole: Who
     # The evidence admits negative masses far out, so it overlooks that the data hold too much weight.
     doubts = Notes()
     excess = 0 if norm is None else (unprompted.weights - contest.along(norm)) / unprompted.weight_errors
-    if best.cost > unprompted.cost + CONTRADICTED or np.max(excess) > 2 * SIGNIFICANT:
+    if best.cost > unprompted.cost + CONTRADICTED or np.max(excess) > 2 * VISIBLE:
         doubts = _contradictions(contest, best.reading, weighed, options)
 
     even, of_symmetry = _symmetry(contest, unprompted, options)
@@ -79,15 +80,10 @@ def _best_allowed(contest: Competition, kind: str, options: Options, norm: Array
     readings = [judged.reading for judged in contest.ranking]
     if kind in ("green", "susceptibility"):
         rules = [r for r in readings if r.norm is not None and r.norm.any() == (kind == "green")]
-        readings = [*rules, Reading(())]
-        if (
-            options.kind == "auto" and contest.ranking[0].reading.free
-        ):  # a solver's bias may leave a slight one
-            if (
-                min(contest.judge(reading).cost for reading in readings)
-                > contest.ranking[0].cost + CONTRADICTED
-            ):
-                readings = [Reading(("constant",))]
+        readings, shown = [*rules, Reading(())], contest.ranking[0]
+        least = min(contest.judge(reading).cost for reading in readings)
+        if options.kind == "auto" and shown.reading.free and least > shown.cost + CONTRADICTED:
+            readings = [Reading(("constant",))]  # a slight one, from a solver's bias
     elif options.constant is not None:
         readings = [Reading(r.free[1:]) for r in readings if r.free] or [Reading(())]
     else:
@@ -112,6 +108,18 @@ def _read_as(problem: Problem, judged: Judged, even: bool) -> Problem:
     return replace(problem, axis=axis, free=free, norm=norm, cutoff=cutoff)
 
 
+def _rule_is_a_guess(contest: Competition, axis: Axis) -> bool:
+    """Whether a weight of 1 wins only because noisy data hardly tell the weight, and they suggest another."""
+    best = contest.ranking[0]
+    is_open = best.reading.norm is not None and _is_vague(best) and not axis.boson
+    return bool(is_open and best.extent < axis.highest and abs(contest.mass - 1) > VAGUE)
+
+
+def _is_vague(judged: Judged) -> bool:
+    """Whether the data are so noisy that even the total weight is known only roughly."""
+    return bool((VISIBLE * judged.weight_errors > VAGUE * np.abs(judged.weights)).any())
+
+
 def _growing_noise(weighed: Weighed) -> str | None:
     errors, axis = weighed.errors, weighed.problem.axis
     if axis.domain != "frequency" or axis.boson or errors.smoothed_from is not None:
@@ -127,7 +135,8 @@ def _has_liquid_dip(axis: Axis, projection: Terms) -> bool:
     """Whether the spectrum falls towards ω = 0, and yet has no gap."""
     if axis.domain != "frequency":
         return False
-    poles, masses = projection.poles, projection.amplitudes
+    near = np.abs(projection.poles) < axis.highest  # a far pole stands in for a slope
+    poles, masses = projection.poles[near], projection.amplitudes[near]
     damping = (axis.points[:, None] / (axis.points[:, None] ** 2 + poles**2)) @ masses
     slopes = masses / (poles**2 + axis.lowest**2)
     inside = np.abs(poles) < axis.points[damping.argmax()] / 3
@@ -136,7 +145,7 @@ def _has_liquid_dip(axis: Axis, projection: Terms) -> bool:
 
 def _has_constant(judged: Judged, least: float) -> bool:
     constants, errors = judged.term("constant")
-    return bool((np.abs(constants) > np.maximum(SIGNIFICANT * errors, least)).any())
+    return bool((np.abs(constants) > np.maximum(VISIBLE * errors, least)).any())
 
 
 def _slight_constant(contest: Competition, boson: bool) -> float:
@@ -145,7 +154,7 @@ def _slight_constant(contest: Competition, boson: bool) -> float:
 
 
 def _differs(judged: Judged, weights: Array, typical: float) -> bool:
-    tolerance = np.maximum(SIGNIFICANT * judged.weight_errors, NEARLY * typical)
+    tolerance = np.maximum(VISIBLE * judged.weight_errors, NEARLY * typical)
     return bool((np.abs(judged.weights - weights) > tolerance).any())
 
 
@@ -212,10 +221,14 @@ def _symmetry(contest: Competition, judged: Judged, options: Options) -> tuple[b
         )
     deviations, log_evidence = contest.asymmetry(judged)
     if options.symmetric:
-        if deviations < 2 * SIGNIFICANT or log_evidence > -CONTRADICTED:
+        if deviations < 2 * VISIBLE or log_evidence > -CONTRADICTED:
             return True, Notes()
         return False, doubt("the data contradict symmetric=True, which was imposed all the same; check it")
+    # Most responses are even, and so are all data that were symmetrised.
+    price = PRICE_OF_SYMMETRY * (not axis.boson and noisy_rows(contest.priors[0].problem).all())
+    if price and _is_vague(judged):
+        return False, Notes()  # such data agree with a lopsided spectrum just as well
     has_odd_rule = axis.boson and (options.kind == "green" or np.any(options.norm))
-    if deviations > SIGNIFICANT or log_evidence < PRICE_OF_SYMMETRY or has_odd_rule or options.pole_option:
+    if deviations > VISIBLE or log_evidence < price or has_odd_rule or options.pole_option:
         return False, Notes()
     return True, reason("symmetry: the spectrum is even, as the data are within their errors")

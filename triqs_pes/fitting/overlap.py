@@ -5,9 +5,10 @@ import numpy as np
 from ..inputs.options import Options
 from ..numerics.linalg.hermitian import dagger
 from ..numerics.noise.ensemble import learn
+from ..numerics.noise.weighting import VISIBLE
 from ..numerics.problem.samples import Samples
 from ..numerics.relaxation.factored import Equations
-from .kinds import NEARLY, SIGNIFICANT
+from .kinds import NEARLY
 
 
 def has_overlap(samples: Samples, options: Options) -> bool:
@@ -21,7 +22,7 @@ def has_overlap(samples: Samples, options: Options) -> bool:
     weight = learned.noise.mixing @ mixed @ dagger(learned.noise.mixing)
     values, vectors = np.linalg.eigh(weight)
     beside = np.abs(weight - np.diag(weight.diagonal())).max()
-    if beside < NEARLY or min(np.linalg.eigvalsh(mixed)[0], beside) < SIGNIFICANT * error:
+    if beside < NEARLY or min(np.linalg.eigvalsh(mixed)[0], beside) < VISIBLE * error:
         return False
     if options.kind == "green":
         return bool(values[0] < 1 < values[-1])

@@ -7,7 +7,8 @@ import numpy as np
 from ..inputs.options import Options
 from ..numerics.estimation.aaa import aaa_poles
 from ..numerics.linalg.hermitian import Array
-from ..numerics.problem.axes import log_grid
+from ..numerics.noise.weighting import VISIBLE
+from ..numerics.problem.axes import FINE_POINTS_PER_E_FOLD, log_grid
 from ..numerics.problem.compression import System
 from ..numerics.problem.problem import Problem
 from ..numerics.problem.terms import Terms
@@ -18,9 +19,7 @@ from .notes import Notes
 from .stages import Projected, Solved
 
 AAA_SAMPLES = 24  # with their mirror images, enough for as many poles: more than an entry ever shows
-NOISE_MARGIN = 3.0  # standard deviations, within which AAA should not follow the data
 LEAST_RANGE = 10.0  # of the samples' frequencies, and of their size over AAA's tolerance: one decade
-TRANSFORM_POINTS_PER_E_FOLD = 8  # enough to represent any function in time to the precision of a fit
 REFERENCE_GRID_POINTS = 1001  # uniform, as in the paper; the conic solver takes about a second for them
 BEST_MASSES = {"tuned": semidefinite.best_masses, "cvxpy": reference.best_masses}
 
@@ -42,11 +41,11 @@ def _estimate_entry(entry: Problem, projection: Terms, options: Options) -> Arra
     if not options.project and axis.domain == "frequency":
         positive = axis.points > 0
         values = entry.values.reshape(-1, 2) @ [1, 1j]
-        tolerance = NOISE_MARGIN * float(np.sqrt(np.mean(entry.sigma[: 2 * AAA_SAMPLES] ** 2)))
+        tolerance = VISIBLE * float(np.sqrt(np.mean(entry.sigma[: 2 * AAA_SAMPLES] ** 2)))
         return aaa_poles(axis.points[positive], values[positive], tolerance, max_poles=options.max_poles)
     poles, masses = projection.poles, projection.amplitudes
     if not options.project:  # AAA needs frequencies: transform by a fit that ignores causality
-        poles = log_grid(axis.lowest, entry.cutoff, TRANSFORM_POINTS_PER_E_FOLD)
+        poles = log_grid(axis.lowest, entry.cutoff, FINE_POINTS_PER_E_FOLD)
         kernel, data = entry.whiten(axis.kernel(poles)), entry.whiten(entry.values[:, 0])
         masses = np.linalg.lstsq(kernel.T, data, rcond=1 / np.linalg.norm(data))[0]
     elif options.solver == "cvxpy":

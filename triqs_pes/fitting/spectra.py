@@ -28,6 +28,7 @@ SHARP_SHARE, SHARP_SHARE_OF_SELF_ENERGY = 0.88, 0.995
 SHARED_POLES = 3.0  # entries that must share each pole, on average, for a large block to be tried whole
 # Measured on models: quasiparticles with satellites exceed both, and a Kondo peak stays far below.
 MOSTLY_LEVELS = SharpShares(weight=0.3, low_energy=0.75)
+WIDE_GAP = 100.0  # in lowest frequencies, as in a GW calculation of a molecule or an insulator
 NODES_PER_ORBITAL = 3  # with fewer poles, the data are too noisy to show a continuum
 
 
@@ -56,7 +57,9 @@ class Verdict:
         )
 
 
-def relax(projected: Projected, poles: list[Array], options: Options) -> Solved | Unresolved:
+def relax(
+    projected: Projected, poles: list[Array], options: Options, was_continuum: bool
+) -> Solved | Unresolved:
     """Relax the `poles` of the entries. They are the result if they prove sharp, or were asked for."""
     problem = projected.problem
     if _wants_poles(options):
@@ -70,8 +73,10 @@ def relax(projected: Projected, poles: list[Array], options: Options) -> Solved 
         notes = reason("spectrum: continuous, because the poles of the whole matrix do not prove to be sharp")
     elif options.spectrum == "auto":
         verdict = _judge(projected, entries)
-        # A matrix shows levels that its diagonal cannot resolve.
-        if problem.size > 1 and (verdict.is_discrete or _may_share_poles(problem, entries)):
+        # A matrix shows levels that its diagonal cannot resolve. An earlier fit has already looked for them.
+        if problem.size > 1 and (
+            verdict.is_discrete or not was_continuum and _may_share_poles(problem, entries)
+        ):
             system = System(problem)
             relaxed = relax_tuned(system, np.concatenate(poles), options)
             whole = _judge(projected, [(relaxed.terms, sharpness(system, relaxed.terms))])
@@ -124,6 +129,11 @@ def judge_pencil(solver: Solver, kind: str, exact: bool, options: Options, is_la
         return reason(f"spectrum: discrete, because {proof}")
     if mostly and kind == "green" or is_large and shares.low_energy >= MOSTLY_LEVELS.weight:
         return reason(f"spectrum: discrete, because {proof}; the other poles may stand for bands")
+    if exact and not is_green and shares.gap > WIDE_GAP:
+        return reason(
+            "spectrum: discrete, because exact data have a wide gap, in and near which poles continue them "
+            f"best, though only {proof}; to see bands, pass spectrum='continuous'"
+        )
     terms, size = solver.first.factors.shape
     if size <= MOST_CONTINUOUS_ORBITALS:
         return None

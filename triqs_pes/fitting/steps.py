@@ -13,7 +13,7 @@ from ..inputs.pairs import pair_indices
 from ..inputs.validation import ROUNDING, finite, make_axis, make_samples, numeric
 from ..numerics.estimation.aaa import aaa_poles
 from ..numerics.linalg.hermitian import Array
-from ..numerics.problem.axes import Axis, log_grid
+from ..numerics.problem.axes import FINE_POINTS_PER_E_FOLD, Axis, log_grid
 from ..numerics.problem.compression import System
 from ..numerics.problem.pole_sum import PoleSum
 from ..results.access import parts_of, record_of
@@ -25,7 +25,6 @@ from .spectra import resume
 from .stages import Projected, Solved
 
 MAX_GRID_ENTRIES = 20_000_000  # the solver's largest array then takes 160 MB
-POINTS_PER_E_FOLD = 12  # of the default grid, which is then fine enough to plot
 RESAMPLED_POINTS = 200  # frequencies at which a projection is evaluated for a method that needs new points
 NOT_FOR_PROJECTION = ("spectrum", "project", "max_poles", "start")
 
@@ -104,7 +103,7 @@ def projection(cutoff: float | None = None, grid: Any = None) -> Step:
         if grid is None:
             poles = np.concatenate(
                 [
-                    log_grid(axis.lowest, reach, POINTS_PER_E_FOLD),
+                    log_grid(axis.lowest, reach, FINE_POINTS_PER_E_FOLD),
                     *(entry.poles for entry in projected.entries),
                 ]
             )

@@ -1,6 +1,7 @@
 """What an earlier fit of the same function tells a new one."""
 
 from dataclasses import dataclass, field
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -18,10 +19,11 @@ LEAST_OVERLAP = 0.1  # of an earlier block's basis; with 1% of its weight, it be
 
 @dataclass(frozen=True)
 class Start:
-    """Guesses for one block. Each is checked against the new data before it is used."""
+    """Guesses for one block, which save time."""
 
     parts: list[PoleSum] = field(default_factory=list)  # in the block's basis
     errors: Array | None = None  # of each sample
+    losers: tuple[tuple[str, ...], ...] = ()  # for each entry of a continuum, the models that did not count
 
 
 def check_start(earlier: Any, samples: Samples) -> None:
@@ -39,15 +41,16 @@ def check_start(earlier: Any, samples: Samples) -> None:
 def start_for(earlier: Fit | None, block: Block) -> Start:
     if earlier is None:
         return Start()
-    parts = []
-    for spectrum in parts_of(earlier):
+    parts, losers = [], []
+    for spectrum, posterior in zip_longest(parts_of(earlier), record_of(earlier).posteriors or ()):
         overlap = dagger(block.basis) @ spectrum.basis
         if len(spectrum.poles) and np.linalg.norm(overlap) > LEAST_OVERLAP:
             parts.append(
                 PoleSum.plain(spectrum.poles, spectrum.masses_in(overlap), spectrum.widths, spectrum.boson)
             )
+            losers += [entry.losers for entry in posterior.alternatives] if posterior else []
     samples, axis = record_of(earlier).diagonal, block.samples.axis
     if samples.axis.domain != axis.domain or len(samples.data) < len(axis.points):
         return Start(parts)
     errors = np.sqrt(np.asarray(samples.error) ** 2 @ (np.abs(block.basis) ** 2).mean(axis=1))
-    return Start(parts, errors[: len(axis.points)] if errors.all() else None)
+    return Start(parts, errors[: len(axis.points)] if errors.all() else None, tuple(losers))

@@ -7,7 +7,7 @@ import numpy as np
 from ..numerics.linalg.hermitian import Array
 from ..numerics.noise.dyson import usable_points
 from ..numerics.noise.weighting import first_errors
-from ..numerics.problem.axes import log_grid
+from ..numerics.problem.axes import FINE_POINTS_PER_E_FOLD, log_grid
 from ..numerics.problem.compression import System
 from ..numerics.problem.pole_sum import PoleSum
 from ..numerics.problem.problem import Problem
@@ -18,7 +18,6 @@ from ..numerics.uncertainty.bounds import extremes
 from .record import Record
 
 MOST_WINDOW_POINTS = 1500  # of the grid within the window, which limits the time
-POINTS_PER_E_FOLD = 16  # of the grid outside the window; a finer one would hardly widen the bounds
 
 
 def _equations(problem: Problem, grid: Array, damping: float) -> tuple[Array, Array]:
@@ -66,7 +65,7 @@ def entry_bounds(
     window = np.linspace(low, high, min(int(8 * (high - low) / eta), MOST_WINDOW_POINTS))
     grid = np.unique(
         np.concatenate(
-            [log_grid(axis.lowest, problem.cutoff, POINTS_PER_E_FOLD), levels, beside, window, z.real]
+            [log_grid(axis.lowest, problem.cutoff, FINE_POINTS_PER_E_FOLD), levels, beside, window, z.real]
         )
     )
     grid = grid[(np.abs(grid) <= problem.cutoff) & ~(axis.is_static(grid) & record.static_known)]

@@ -33,14 +33,16 @@ def weight_and_doubt(parts: tuple[PoleSum, ...], record: Record) -> tuple[Array,
 
     slopes = assemble(parts, slope, shape)
     if len(shape) < 2:
-        return _weight(slopes.real)[()], _doubt(parts, np.ravel(slopes.real), record)
+        return _weight(slopes.real, record)[()], _doubt(parts, np.ravel(slopes.real), record)
     values, vectors = eigh(slopes)
     rotated = tuple(replace(part, basis=dagger(vectors) @ part.basis) for part in parts)
-    return from_eigen(_weight(values), vectors), _doubt(rotated, values, record)
+    return from_eigen(_weight(values, record), vectors), _doubt(rotated, values, record)
 
 
-def _weight(slopes: Array) -> Array:
-    return np.where(slopes < 1, 1 / np.maximum(1 - slopes, np.finfo(float).tiny), 0)
+def _weight(slopes: Array, record: Record) -> Array:
+    # A draw with a ripple at ω = 0 may have a slope near 1, and its huge Z would swamp any error bar.
+    least = 1.0 if record.is_draw else np.finfo(float).tiny
+    return np.where(slopes < 1, 1 / np.maximum(1 - slopes, least), 0)
 
 
 def _doubt(parts: tuple[PoleSum, ...], slopes: Array, record: Record) -> str | None:

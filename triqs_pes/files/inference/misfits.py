@@ -10,10 +10,9 @@ import numpy as np
 from scipy.optimize import nnls
 
 from ...numerics.linalg.hermitian import Array
-from ...numerics.problem.axes import Axis, log_grid
+from ...numerics.problem.axes import FINE_POINTS_PER_E_FOLD, Axis, log_grid
 
 POINTS = 32  # This many are picked evenly and as many geometrically, far more than a spectrum can absorb.
-POLES_PER_E_FOLD = 12  # A pole between two of these then leaves a misfit below LEAST_MISFIT.
 LEAST_MISFIT = 3e-4  # of the range of the values; smaller misfits count as equal
 POLE_REACH = 10.0  # Poles this many times beyond the energies that the points resolve all look the same.
 CLEARLY = 4.0  # One misfit must be this many times smaller to decide. Fitting noise never gains as much.
@@ -81,7 +80,7 @@ def _residual(axis: Axis, values: Array, part: slice = slice(None)) -> Array:
     """The residual for whichever sign of the spectrum fits better. `part` picks the rows of Re or of Im."""
     highest = POLE_REACH * axis.highest
     lowest = max(axis.lowest / POLE_REACH, highest * np.finfo(float).eps)
-    basis = axis.kernel(log_grid(lowest, highest, POLES_PER_E_FOLD))[:, part]
+    basis = axis.kernel(log_grid(lowest, highest, FINE_POINTS_PER_E_FOLD))[:, part]
     if axis.domain == "frequency" and (constant := axis.term_rows(("constant",))[0][part]).any():
         basis = np.vstack([basis, values[None]])
         basis -= np.outer(basis @ constant / constant.sum(), constant)

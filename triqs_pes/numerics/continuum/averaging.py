@@ -17,7 +17,6 @@ from .sketch import OVERSHOOT, Sketch
 
 # No model is true, and Laplace's approximation is rough, so a lead in evidence counts for less than it says.
 TEMPERATURE = 3.0
-LEAST_WEIGHT = 0.02  # relative to the best model's; less shows in no plot
 UNRESOLVED = 1e-2  # share of the mass by which a grid point may stand out from its neighbours
 MAX_PEAKS = 3  # that the grid is refined for at once; each costs some fifty points
 FLOOR = 1e-12  # of the mean mass, so that every mass has a logarithm
@@ -37,7 +36,6 @@ def average(
 ) -> tuple[PoleSum, list[Average]]:
     """A scalar is the average of its models. A matrix is built around the averages of its entries."""
     axis = problem.axis
-    rivals = [[one for one in fits if _weight(one, fits) >= LEAST_WEIGHT] for fits in rivals]
     every = [one for fits in rivals for one in fits]
     half = _half_grid(every, axis.lowest, problem.cutoff)
     grid = np.concatenate([-half[::-1], half])

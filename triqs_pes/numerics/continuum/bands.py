@@ -7,7 +7,7 @@ import numpy as np
 from ..linalg.hermitian import Array
 
 VALLEY_DEPTH = 0.5  # a minimum below this share of both neighbouring peaks divides two bands
-LEAST_SHARE = 1e-3  # of the mass; a bump with less is no band
+LEAST_SHARE = 1e-3  # of the mass; less makes no band, and changes no figure that is quoted
 FADED, FADES_AT = 0.2, 6.0  # the share of a band's resolution that is left beyond so many widths
 SCAFFOLD_POINTS = 201  # for each band, on which the grid's density is integrated
 POINTS_PER_BAND = 14.0  # grid points in one width

@@ -17,16 +17,16 @@ from .models import (
     gaussian_wings,
     lorentzian_wings,
 )
-from .sketch import OVERSHOOT, Sketch
+from .sketch import OVERSHOOT, USUAL_WIDTH, Sketch
 
 # The lengths and amplitudes were chosen on solved models of metals and insulators; the optima are flat.
-SMOOTH = Shape(compact_wings, knee=0.0, length=3.0)
+SMOOTH = Shape(compact_wings, length=3.0)
 BROAD = Shape(compact_wings, knee=1.0, length=1.0, order=2.5)
 LIQUID = Shape(exponential_wings, knee=1.0, length=1.0, dip=1.0)
 SELF_ENERGY = Shape(exponential_wings, knee=0.25, length=2.0)
-HUMP = Shape(gaussian_wings, knee=0.0, length=0.5, amplitude=0.3, has_edges=True)
+HUMP = Shape(gaussian_wings, length=0.5, amplitude=0.3, has_edges=True)
 PEAK = Shape(lorentzian_wings, knee=1.0, length=2.0, order=2.5, amplitude=0.2)
-LEVEL = Shape(gaussian_wings, knee=0.0, length=0.0)
+LEVEL = Shape(gaussian_wings)
 HOPPING = 0.5  # of a dressed semicircle, in widths of the band
 
 # Each model of a single band: its shape, and its hopping if it is dressed. The likeliest come first.
@@ -44,15 +44,14 @@ OF_ANY_FUNCTION = {
 }
 
 HUMP_REACH = 5.0  # in widths
-USUAL_WIDTH = 0.25  # of a band over its distance from 0, where one pole stands for it
 MOST_WIDENING = 4.0  # of such a band, over the width that its pole is expected to have
 PRICE_OF_BAND, PRICE_OF_STATIC = 1.0, 2.0  # in log evidence
 PRICE_OF_GUESS = 3.0  # likewise, of a division into bands that no valley shows
 
 
 def candidates(sketch: Sketch, of_self_energy: bool) -> list[Model]:
-    """A boson's mass at exactly 0 may be a static part, or stand for a narrow peak. Both are tried."""
-    static = sketch.axis.is_static(sketch.poles) & sketch.axis.has_static
+    """A boson's pole within its width of 0 may be a static part, or a narrow peak. Both are tried."""
+    static = (np.abs(sketch.poles) <= sketch.widths) & sketch.axis.has_static
     models = list(_models(sketch, of_self_energy, []))
     if static.any() and not static.all():
         models += _models(sketch.only(~static), of_self_energy, [Band.static(sketch.masses[static].sum())])

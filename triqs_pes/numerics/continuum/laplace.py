@@ -12,7 +12,7 @@ from ..linalg.hermitian import Array
 from .models import Model
 from .readout import Readout
 
-MAX_ITERATIONS, MAX_TRIALS, MAX_CORRECTIONS = 50, 8, 2  # several times what a fit needs
+MAX_ITERATIONS, MAX_TRIALS, MAX_CORRECTIONS = 120, 8, 2  # only very precise data need so many
 SHORTER = 3.0  # than the trial step that failed
 COLD_CHI2, WARM_CHI2 = 300.0, 1e3  # the errors start so large that the first misfit is this
 LONGEST_STEP = 4.0  # in the logarithm of the density, where it is not `FAINT`

@@ -47,8 +47,8 @@ class Shape:
     """A band's prior: a Matérn process in arcsinh(x / knee), about a mean with these wings."""
 
     wings: Callable[[Array], tuple[Array, Array]]
-    knee: float  # in widths of the band; 0 stands for the temperature's scale
-    length: float  # of the process; 0 for a band that has none
+    knee: float = 0.0  # in widths of the band; 0 stands for the temperature's scale
+    length: float = 0.0  # of the process; 0 for a band that has none
     order: float = 1.5
     dip: float = 0.0  # the width of a Fermi liquid's dip, ∝ ω² + (πT)², in widths of the band
     amplitude: float = 2.0  # what is expected of the process; the data adjust it

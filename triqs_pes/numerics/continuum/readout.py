@@ -7,9 +7,9 @@ import numpy as np
 
 from ..linalg.hermitian import Array
 from ..problem.axes import log_grid
+from ..problem.compression import POINTS_PER_E_FOLD
 from .models import Model
 
-NODES_PER_E_FOLD = 5  # they interpolate every causal function to about 1e-13
 ROUNDING = 1e-14
 
 
@@ -23,13 +23,13 @@ class Readout:
         self._kernels: dict[Model, Array] = {}
         self._inner: dict[Model, Array] = {}
         self._lowest, self._highest = lowest, 2 * max(reach, lowest)
-        count = int(NODES_PER_E_FOLD * (np.log(self._highest / lowest) + 1))
+        count = int(POINTS_PER_E_FOLD * (np.log(self._highest / lowest) + 1))
         self._nodes = 1j * np.geomspace(lowest, self._highest, count)
 
     @cached_property
     def _weights(self) -> Array:
         """Of g at the nodes, in each functional."""
-        poles = log_grid(self._lowest, self._highest / 2, 2 * NODES_PER_E_FOLD)
+        poles = log_grid(self._lowest, self._highest / 2, 2 * POINTS_PER_E_FOLD)
         scaled = (self._nodes.imag / (self._nodes - poles[:, None])).view(float)
         weights = np.linalg.lstsq(scaled, self._functionals(poles), rcond=ROUNDING)[0].T
         return (weights[:, ::2] - 1j * weights[:, 1::2]) * self._nodes.imag

@@ -13,20 +13,26 @@ from ..noise.correlation import Series, trusted_points, with_correlation, with_g
 from ..noise.weighting import Errors, magnitudes, spread_over
 from ..problem.compression import System
 from ..problem.problem import Problem
-from .candidates import candidates, split_at_valleys
+from .candidates import split_at_valleys
 from .laplace import Fitted, fit_model
+from .models import Model
 from .readout import Readout
 from .sketch import Sketch
 
-HOPELESS = 14.0  # in log evidence below the best
+HOPELESS = 12.0  # in log evidence below the best; such a model would get 2% of its weight
 PRECISION = 1e-7  # of the data; no band gains from more digits, and the fits would take far longer
 
 
 def fit_rivals(
-    problem: Problem, errors: Errors, vectors: Array, sketches: list[Sketch], of_self_energy: bool
+    problem: Problem,
+    errors: Errors,
+    vectors: Array,
+    sketches: list[Sketch],
+    models: list[list[Model]],
+    of_self_energy: bool,
 ) -> tuple[Problem, list[list[Fitted]]]:
     """The problem with its final errors, and each entry's models that have a chance, the likeliest first."""
-    rivals = [[Fitted.unfitted(model) for model in candidates(sketch, of_self_energy)] for sketch in sketches]
+    rivals = [[Fitted.unfitted(model) for model in of_entry] for of_entry in models]
     guides = spread_over(np.arange(len(vectors)))
     # Beyond the samples no shape is known, and a model's misfit would pass for noise.
     seeks_noise = not errors.final and all(sketch.main.scale < problem.axis.highest for sketch in sketches)

@@ -17,6 +17,9 @@ REACH = 7.0  # in widths: where the main band ends
 OVERSHOOT = 1.5  # a dressed band may reach this much further than its self-energy
 WIDTH_SHARES = (0.1, 0.5)  # the least and the most of its tolerated width that a pole is expected to have
 NARROWEST, WIDEST_LEVEL = 1e-6, 0.05  # widths over the distance from 0; a grid can still resolve the first
+USUAL_WIDTH = 0.25  # of a band over its distance from 0, where one pole stands for it
+# The bands beside a Mott pole: the share of its mass in each, and their furthest distance in units of U/2.
+HUBBARD_SHARE, HUBBARD_DISTANCE = 0.03, 1.3
 GAP = 4.0  # the ratio of two neighbouring poles, beyond which the outer one is no part of the main band
 
 
@@ -40,10 +43,32 @@ class Sketch:
         widths = evidence.widths * np.clip(2 * evidence.slack, *WIDTH_SHARES)
         widths = np.clip(widths, NARROWEST * distance, distance / 2)
         is_level = evidence.sharp & (evidence.widths < WIDEST_LEVEL * distance) & ~axis.is_static(poles)
-        nearest = np.maximum(extent, distance - evidence.widths)
-        shrink = np.minimum(nearest / distance, 1)
-        masses = terms.amplitudes * (shrink**2 if problem.norm is None and not axis.boson else 1)
+        like_sigma = problem.norm is None and not axis.boson
+        if like_sigma:
+            extent = max(extent, HUBBARD_DISTANCE * np.sqrt(terms.amplitudes.max(initial=0)))
+        shrink = np.minimum(np.maximum(extent, distance - evidence.widths) / distance, 1)
+        masses = terms.amplitudes * (shrink**2 if like_sigma else 1)  # keeps the slope at low frequencies
         return Sketch(axis, poles * shrink, masses, widths * shrink, is_level).only(np.argsort(poles))
+
+    def with_hubbard_bands(self) -> "Sketch":
+        """A Mott insulator's self-energy is a pole of mass U²/4 between faint bands near ±U/2.
+
+        Noise may hide a band from the poles. It is then put in, and the data decide on its mass.
+        """
+        heaviest, half_u = self.masses.argmax(), np.sqrt(self.masses.max())
+        offsets, width = self.poles - self.poles[heaviest], USUAL_WIDTH * half_u
+        if max(abs(self.poles[heaviest]), GAP * self.widths[heaviest]) > width:
+            return self
+        sides = np.array([side for side in (-1, 1) if (side * offsets).max() < width], int)
+        sides = sides if self.axis.mirror == "none" else sides[sides > 0]
+        poles = np.append(self.poles, sides * half_u)
+        return Sketch(
+            self.axis,
+            poles,
+            np.append(self.masses, np.full(len(sides), HUBBARD_SHARE * half_u**2)),
+            np.append(self.widths, np.full(len(sides), width)),
+            np.append(self.is_level | (offsets == 0), np.zeros(len(sides), bool)),
+        ).only(np.argsort(poles))
 
     def only(self, chosen: Array) -> "Sketch":
         return Sketch(

@@ -20,11 +20,11 @@ LARGEST_UPDATE = 20.0  # of a size in one iteration, so that none vanishes on a 
 FIRST_SIZE, LEAST_SIZE = 0.3, 1e-9  # of each component, relative to the first errors
 DECISIVE = 4.0  # gain in log evidence that overrules errors which show no sign of being wrong
 GENEROUS = 3e-3  # of the function: more than the smooth errors of most runs
-DRIFT = 9.0  # variance of slow errors over that of the scatter, as long as no smooth model says otherwise
+DRIFT = 9.0  # variance of slow errors over that of the scatter, until a smooth model shows less
 JITTER = 1e-10  # keeps a correlation matrix positive in double precision
 SLOW_LENGTH, SMOOTH_LENGTH = 0.7, 0.5  # in the logarithm of the frequency
 RISE_BELOW = 0.15  # of the spectrum's scale: Monte Carlo noise is largest at the lowest frequencies
-TRUSTED_SCALES = 4.0  # of the spectrum; beyond them a smoothed tail holds little but its moments
+TRUSTED_SCALES = 3.0  # of the spectrum; beyond them a smoothed tail holds little but its moments
 NEGLIGIBLE_SIGNAL = 1e-2  # in standard deviations
 
 
@@ -68,8 +68,8 @@ def with_correlation(
     window, nothing = np.ascontiguousarray(components[:, :points, :points]), np.zeros((points, points))
     least = np.full(len(components), LEAST_SIZE)
     least[0] = 1.0 if errors.known else max(least_white, LEAST_SIZE)
-    if errors.correlated and not errors.known:
-        least[1] = max(least_white * DRIFT, LEAST_SIZE)
+    if errors.correlated and not errors.known and least_white:
+        least[1] = DRIFT
     sizes, evidence = fit_sizes(window, np.maximum(FIRST_SIZE, least), least, series, nothing, 0)
     if errors.known or not errors.correlated:
         plain = fit_sizes(window[:1], np.ones(1), np.ones(1), series, nothing, 0)[1]
@@ -121,9 +121,8 @@ def covariance_components(problem: Problem, counts: Array, scale: float, dyson: 
             ]
         else:
             shapes += [
-                (flat, white),
-                (dyson, white),
                 (flat, near),
+                (dyson, white),
                 (growing, near),
                 (growing, smooth),
                 (dyson * rise, near),

@@ -30,6 +30,7 @@ QUIETEST_TIME = 0.15  # No time has an error below this share of the typical one
 SMOOTH_BELOW = 0.12  # Points are smooth if they scatter by less than this share of their error.
 FEWEST_ROUGH_POINTS = 8  # So many rough points fix the noise, and as many smooth ones make a tail.
 ROUGH_VOTES = 2  # In finding the start of a tail, one rough point outweighs so many smooth ones.
+MISFIT_MARGIN = 2.0  # The error of a smooth tail shows only in part, since causal functions absorb the rest.
 FOURTH_DIFFERENCE = np.array([1, -4, 6, -4, 1]) / np.sqrt(70)  # It keeps the variance of white noise.
 
 
@@ -72,8 +73,10 @@ def estimate_noise(entries: list[Problem], counts: Array, floor: Array, guess: A
         updated = profile.fit(squares * counts, freedom, len(sigma)) / np.sqrt(counts)
         smoothed_from = smooth_from(axis, residual, updated)
         if smoothed_from is not None:
+            misfit = profile.fit(squares, freedom, len(sigma))
             updated = profile.fit(squares * counts, freedom, smoothed_from)
             updated[:smoothed_from] /= np.sqrt(counts[:smoothed_from])
+            updated[smoothed_from:] = np.maximum(updated, MISFIT_MARGIN * misfit)[smoothed_from:]
         updated = np.maximum(updated, floor)
         change, sigma = np.abs(np.log(updated / sigma)).max(), updated
         if change < CONVERGED:

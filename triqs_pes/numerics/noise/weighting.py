@@ -21,7 +21,7 @@ LEAST_MAGNITUDE = 1e-4  # of the largest; a value that happens to be near zero i
 EXACT_BELOW = 10.0  # times the precision: such a misfit may be the grid's own
 MOST_NOISE_ENTRIES = 4  # each costs a scalar estimate, and four halve its uncertainty
 
-VISIBLE = 3.0  # standard deviations
+VISIBLE = 3.0  # standard deviations, from which on something stands out of the noise
 RESCALE_ABOVE = 2.0  # χ² per row under given errors; the √2 between a value and its parts explains so much
 
 # The errors of a matrix's components
@@ -128,6 +128,8 @@ def _checked(problem: Problem, vectors: Array, counts: Array) -> Errors:
     if not noisy.all() and np.all(sigma[::2] == sigma[1::2]):
         sigma = np.sqrt(2) * sigma  # symmetrised data have their whole error in one part
     problem = replace(problem, sigma=np.maximum(sigma, axis.per_row(precision_floor(problem))[:, None]))
+    bridge = _bridge_over_splice(problem, counts)
+    problem = replace(problem, sigma=problem.sigma * axis.per_row(bridge)[:, None])
     found = [project(problem.along(vector), np.empty(0), goal=len(noisy) / 2) for vector in vectors]
     misfit = sum(terms.chi2 for terms in found) / sum(max(noisy.sum() - len(terms), 1) for terms in found)
     factors = np.full(len(counts), np.sqrt(misfit) if misfit > RESCALE_ABOVE else 1.0)
@@ -151,8 +153,28 @@ def _checked(problem: Problem, vectors: Array, counts: Array) -> Errors:
     return replace(
         errors,
         problem=replace(problem, sigma=problem.sigma * axis.per_row(factors)[:, None]),
-        factors=factors,
+        factors=factors * bridge,
     )
+
+
+def _bridge_over_splice(problem: Problem, counts: Array) -> Array:
+    """Factors that raise given error bars to their former level, where they drop abruptly and for good.
+
+    No measurement gains precision faster than ω², so such a tail was spliced on.
+    """
+    axis, window = problem.axis, FEWEST_ROUGH_POINTS
+    factors = np.ones(len(counts))
+    if axis.domain != "frequency" or problem.decorrelate is not None or len(counts) <= 2 * window:
+        return factors
+    bars = problem.row_sigma[::2] * np.sqrt(counts)
+    before = np.lib.stride_tricks.sliding_window_view(bars[:-window], window).min(axis=1)
+    after = np.maximum.accumulate(bars[::-1])[::-1][window : 1 - window]
+    steps = (axis.points[:-1] / axis.points[1:])[window - 1 : 1 - window]
+    drops = before * steps**2 / after
+    if drops.max() > VISIBLE:
+        first = window + drops.argmax()
+        factors[first:] = before[drops.argmax()] / bars[first:]
+    return factors
 
 
 def noisy_rows(problem: Problem) -> Array:

@@ -23,6 +23,7 @@ Domain: TypeAlias = Literal["frequency", "time", "legendre"]
 Mirror: TypeAlias = Literal["none", "even", "positive"]
 
 SEARCH_POINTS_PER_E_FOLD = 3.5  # On such a grid, interpolating the kernel is accurate to about 1%.
+FINE_POINTS_PER_E_FOLD = 12  # A denser grid would change no plot, and hardly any misfit.
 DIFFERENCE_STEP = 3e-5  # This relative step gives first derivatives to 1e-9, and second ones to 1e-7.
 BESSEL_RANGE = (1e-30, 1e9)  # Outside this range, SciPy's Bessel function gives NaN or we divide by zero.
 

@@ -16,7 +16,8 @@ from ..problem.axes import Axis
 from ..problem.problem import Problem
 
 POINTS_PER_E_FOLD = 6  # enough to give a pole between two points to the precision of any data
-NEARBY, IN_A_GAP = 3.0, 1e-12
+NEARBY = 3.0  # a projection's pole may stand for weight that is so many times nearer to ω = 0
+IN_A_GAP = 1e-12  # the spread of a mass where there is no such pole, relative to the others
 
 
 @dataclass(frozen=True)

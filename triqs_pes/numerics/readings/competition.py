@@ -15,7 +15,6 @@ from .broad_prior import BroadPrior, Outlook
 
 # Prices are minus logarithms of prior probabilities.
 PRICE_OF_TERM = {"constant": 3.0, "slope": 7.0, "damping": 7.0}
-PRICE_PER_E_FOLD, PRICE_BEYOND_THE_DATA = 1.0, 1.0  # of the extent, and added beyond the highest frequency
 WEIGHT_RANGE = 4.0  # a weight that obeys no sum rule is spread over ten e-folds; this is that over √(2π)
 MOST_SLOPE = 0.05  # a slope is the relative error in the weight of G, and no usable run has more
 MASS_TOLERANCE, MAX_PASSES = 3.0, 6  # the evidence hardly changes within this factor on the masses
@@ -50,41 +49,27 @@ class Judged:
         return self.sizes[:, chosen].sum(axis=1), self.size_errors[:, chosen].sum(axis=1)
 
 
-def all_readings(problem: Problem, mass: float) -> list[Reading]:
-    """For a spectrum of about this mass."""
+def all_readings(problem: Problem) -> list[Reading]:
     identity, boson = np.eye(problem.size), problem.axis.boson
     if "slope" in problem.free:
         # A constant that happens to vanish stays free, or adding one would change the spectrum.
         tails = [(), ("slope",), ("damping",), ("slope", "damping")]
         without_rule = [Reading(("constant", *tail)) for tail in tails]
     else:
-        without_rule = [Reading(free) for free in {(): 0, problem.free: 0}]
-    rules = (
-        [0 * identity, identity]
-        if boson and problem.axis.mirror == "none"
-        else []
-        if boson or mass > 2
-        else [identity]
-    )
+        without_rule = [Reading(free) for free in dict.fromkeys([(), problem.free])]
+    rules = [identity]
+    if boson:
+        rules = [0 * identity, identity] if problem.axis.mirror == "none" else []
     return without_rule + [Reading((), rule) for rule in rules]
 
 
 class Competition:
     """Between readings of the scalar problems v^† G v, for a few `vectors` v that probe a block."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        vectors: Array,
-        masses: Array,
-        outlook: Outlook,
-        rivals: list[Reading],
-    ) -> None:
-        """The `masses` of the priors are raised if the best of the `rivals` needs larger ones."""
-        self._problem, self._vectors, self._outlook = problem, vectors, outlook
-        self._adapt(masses, rivals)
-
-    def _adapt(self, masses: Array, rivals: list[Reading]) -> None:
+    def __init__(self, problem: Problem, vectors: Array, mass: float, outlook: Outlook) -> None:
+        """`mass` is that of a projection. The priors get heavier if the best reading needs that."""
+        self._problem, self._vectors, self._outlook, self.mass = problem, vectors, outlook, mass
+        masses, rivals = np.full(len(vectors), mass / 2), all_readings(problem)
         for _ in range(MAX_PASSES):
             self._fit(masses, rivals)
             best = self.ranking[0]
@@ -126,9 +111,8 @@ class Competition:
             typical = np.where(norms != 0, np.abs(norms), [prior.weight_spread for prior in self.priors])
             costs += ((weights - norms) / errors) ** 2 / 2 + np.log(errors / (WEIGHT_RANGE * typical))
         cost = costs.sum(axis=0) + sum(PRICE_OF_TERM[term] for term in reading.free)
-        cost += PRICE_PER_E_FOLD * np.log(extents) + PRICE_BEYOND_THE_DATA * np.log(
-            np.maximum(extents / highest, 1)
-        )
+        # The prior of the extent falls as its inverse, and as the square of that beyond the data.
+        cost += np.log(extents * np.maximum(extents / highest, 1))
         if "slope" in reading.free:
             own = [abs(prior.problem.values[1, 0]) / self._problem.axis.points[0] for prior in self.priors]
             slopes = (

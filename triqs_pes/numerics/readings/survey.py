@@ -10,18 +10,18 @@ import numpy as np
 
 from ..linalg.hermitian import Array
 from ..noise.correlation import Series, trusted_points, with_correlation
+from ..noise.ensemble import REACH
 from ..noise.weighting import Errors, spread_over, visible
 from ..problem.axes import Axis
 from ..problem.problem import Problem
 from ..problem.symmetry import entry_vectors
 from .broad_prior import Outlook
-from .competition import Competition, all_readings
+from .competition import PRICE_OF_TERM, Competition
 
-REACH = 30.0  # times the highest frequency; a pole further out shows only as a constant
 WINGS = 4.0  # times its typical energy: how far an ordinary spectrum reaches
-TAPER, ROUNDS = 2.5, 6
-ROUGHLY = 0.1  # how near its weight must be to 1, and its constant to 0, for a function to look like G
-PRICE_OF_EXTRAS = 8.0  # in log evidence, of a slope, a damping or weight beyond the wings
+TAPER = 2.5  # times the typical energy: where poles begin to count less towards it
+ROUNDS = 6  # of the iteration that finds this energy
+ROUGHLY = 0.3  # how near iω G must come to 1 for a function to look like a Green's function
 
 
 class Survey:
@@ -58,12 +58,11 @@ class Survey:
         if has_extras:
             masses = np.full(len(self._probes), self._mass / 2)
             plain = self._fit_errors(errors, masses, wings, [columns[:, :0] for columns in extras])
-            problem = plain[0] if plain[1] > evidence - PRICE_OF_EXTRAS else problem
+            problem = plain[0] if plain[1] > evidence - PRICE_OF_TERM["slope"] else problem
         return problem, first if problem is errors.problem else self._competition(problem)
 
     def _competition(self, problem: Problem) -> Competition:
-        masses = np.full(len(self._probes), self._mass / 2)
-        return Competition(problem, self._probes, masses, self._outlook, all_readings(problem, self._mass))
+        return Competition(problem, self._probes, self._mass, self._outlook)
 
     def _fit_errors(
         self, errors: Errors, masses: Array, extent: float, extras: list[Array]
@@ -78,15 +77,14 @@ class Survey:
 
 
 def _looks_like_green(errors: Errors) -> bool:
-    """Whether iω G(iω) comes near 1 at some frequency, where the weight has been reached, and stays there."""
+    """Whether iω G(iω) stays near 1 over the upper half of the frequencies, and noise does not hide that."""
     problem = errors.problem
     omega, rows = problem.axis.points, np.einsum("nii->n", problem.matrices).real / problem.size
     weights = 1j * omega * (rows[::2] + 1j * rows[1::2])
     noise = omega * problem.row_sigma[::2]
     upper = omega >= omega[-1] / 2
     return bool(
-        np.median(np.abs(weights - 1)[upper] - 2 * noise[upper]) < ROUGHLY * 3
-        and np.median(noise[upper]) < 10
+        np.median(np.abs(weights - 1)[upper] - 2 * noise[upper]) < ROUGHLY and np.median(noise[upper]) < 10
     )
 
 

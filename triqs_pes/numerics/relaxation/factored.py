@@ -35,6 +35,7 @@ class SharpShares:
 
     weight: float
     low_energy: float  # Here each pole counts with its contribution at the lowest frequency.
+    gap: float = 0.0  # the distance of the nearest poles from ω = 0, in lowest frequencies
 
 
 class Equations:
@@ -91,7 +92,8 @@ class Solver:
         if not masses.any():
             return SharpShares(1.0, 1.0)
         seen = masses * np.abs(self._axis.residue_factor(poles)) / distance
-        return SharpShares(float(masses @ sharp / masses.sum()), float(seen @ sharp / seen.sum()))
+        gap = np.sqrt(seen.sum() / (seen @ distance**-2)) / self._axis.lowest
+        return SharpShares(float(masses @ sharp / masses.sum()), float(seen @ sharp / seen.sum()), float(gap))
 
     def corrected(self) -> Realisation:
         """Improve the first pencil by fitting its residual.

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..linalg.hermitian import Array, eigh, to_matrices, traces
 from ..noise.weighting import LARGE_BLOCK
+from ..problem.axes import FINE_POINTS_PER_E_FOLD
 from ..problem.compression import System
 from ..problem.pole_sum import PoleSum
 from ..problem.terms import Terms
@@ -21,7 +22,6 @@ from .reduction import Reduction, realise, with_one_term_less
 
 COST_PER_PARAMETER = 5.0  # A parameter must gain this much χ², as in the Bayesian information criterion.
 MAX_ESCAPES = 5  # Missing poles are sought at most this often. The first attempt nearly always finds them.
-SCAN_POINTS_PER_E_FOLD = 12  # This is the density of the grid on which missing poles are sought.
 # A term is kept without a trial fit if Wald's test values it at this many times its cost.
 CLEARLY_NEEDED = 10.0
 UNRESOLVED = 0.5  # The data can hardly tell a pole from 0 within this share of the lowest frequency.
@@ -75,7 +75,7 @@ def _grow(system: System, best: Relaxed) -> Relaxed:
         terms = best.terms
         if terms.chi2 < system.target.size + _cost_per_term(system):
             break
-        grid = system.axis.real_grid(system.problem.cutoff, SCAN_POINTS_PER_E_FOLD)
+        grid = system.axis.real_grid(system.problem.cutoff, FINE_POINTS_PER_E_FOLD)
         kernel = system.kernel(grid)
         values, vectors = eigh(to_matrices(kernel @ system.pull_back(terms.residual).T, system.components))
         score = values[:, -1] / (np.linalg.norm(kernel, axis=1) + np.finfo(float).tiny)

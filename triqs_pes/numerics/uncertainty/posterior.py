@@ -20,6 +20,7 @@ class Alternatives:
     vector: Array
     weights: Array  # (models,)
     masses: Array  # (models, poles)
+    losers: tuple[str, ...] = ()  # the models that did not count, which a warm start skips; not stored
 
 
 @dataclass(frozen=True, eq=False, slots=True)
