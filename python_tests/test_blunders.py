@@ -280,3 +280,10 @@ def test_an_exact_self_energy_of_many_poles_beyond_a_wide_gap_is_continued_as_po
     fit = pes.fit_array(iw, sigma(iw))
     assert fit.spectrum == "discrete"
     assert np.abs(fit(z) - sigma(z)).max() < 1e-3 * np.abs(sigma(z)).max()
+
+
+@pytest.mark.filterwarnings("ignore::triqs_pes.FitWarning")
+@pytest.mark.parametrize("seed", range(4))
+def test_large_smooth_noise_does_not_swallow_a_weak_self_energy(seed):
+    fit = pes.fit_array(IW, 2 + measured(lambda z: 0.1 * fermi_liquid(z), 5e-3, seed, "legendre"))
+    assert fit.weights.sum() == pytest.approx(0.2, rel=0.3)

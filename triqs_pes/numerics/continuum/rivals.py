@@ -19,7 +19,7 @@ from .models import Model
 from .readout import Readout
 from .sketch import Sketch
 
-HOPELESS = 12.0  # in log evidence below the best; such a model would get 2% of its weight
+HOPELESS = 14.0  # in log evidence below the best; such a model would get 1% of its weight
 PRECISION = 1e-7  # of the data; no band gains from more digits, and the fits would take far longer
 
 

@@ -15,7 +15,7 @@ from .sharpness import LEAST_SPACING, MOST_SPACING, SHARP_BELOW, Sharpness
 NARROW = 0.2  # Most nodes of a band could be wider than this without spoiling the fit.
 NARROWEST_BAND = 0.12  # This is the width of a Hubbard band when U is four bandwidths.
 USUAL_BAND = 0.35  # This is the width of a typical band.
-CONVINCING = 1.0  # Levels need this much evidence: the sum over poles of log(USUAL_BAND / width).
+CONVINCING = 1.5  # Levels need this much evidence: the sum over poles of log(USUAL_BAND / width).
 # A peak with this share of the weight is no node, since even a skew band puts at most 3/4 into one.
 DOMINANT = 0.78
 MULTIPLET = 0.4  # A pole within this share of the distance from a peak to its satellite belongs to the peak.
