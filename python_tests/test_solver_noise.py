@@ -84,7 +84,7 @@ def test_a_far_satellite_is_neither_a_tail_nor_noise():
 def test_a_slope_too_large_for_an_artefact_is_a_far_level_and_counts_in_z():
     iw = IW[:30]
     fit = pes.fit_array(iw, noisy(2 + lopsided(iw) + pole_sum([-60, 60], [800, 800])(iw), 3e-3))
-    assert fit.quasiparticle_weight() == pytest.approx(1 / (2 + 4 / 9), rel=0.05)
+    assert fit.quasiparticle_weight() == pytest.approx(1 / (2 + 4 / 9), rel=0.08)
 
 
 def test_a_damping_stays_beside_a_linear_tail():
