@@ -7,18 +7,20 @@ while the errors shrink to their true size, and the evidence is Laplace's approx
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import lapack
 
 from ..linalg.hermitian import Array
+from ..linalg.qr import triangle
 from .models import Model
 from .readout import Readout
 
-MAX_ITERATIONS, MAX_TRIALS, MAX_CORRECTIONS = 120, 8, 2  # only very precise data need so many
-SHORTER = 3.0  # than the trial step that failed
+MAX_ITERATIONS, MAX_TRIALS = 120, 8  # only very precise data need so many
+STIFFER, EASIER = 6.0, 3.0  # x
 COLD_CHI2, WARM_CHI2 = 300.0, 1e3  # the errors start so large that the first misfit is this
 LONGEST_STEP = 4.0  # in the logarithm of the density, where it is not `FAINT`
 FAINT = 1e-6  # of the greatest density
-GOOD_GAIN = 0.3  # share of the predicted gain that needs no correction for the valley's curvature
-CLOSE, NEAR, CONVERGED = 10.0, 100.0, 0.7  # χ² still to gain
+GOOD_GAIN = 0.6  # share of the predicted gain that needs no correction for the valley's curvature
+CLOSE, NEAR, CONVERGED = 10.0, 100.0, 0.3  # χ² still to gain
 SHRINK_WHEN_CLOSE, SHRINK_WHEN_NEAR = 100.0, 10.0  # of the variance of the data
 AMPLITUDE_COUNTS = 2.0  # the expected amplitude counts as much as this many measured coefficients
 MOST_AMPLITUDE, AMPLITUDE_TOLERANCE = 15.0, 0.2  # beyond, a process is no longer smooth; in its logarithm
@@ -44,60 +46,84 @@ class Fitted:
 
 def fit_model(start: Fitted, readout: Readout, target: Array, hopeless: float = -np.inf) -> Fitted:
     """Fit whitened equations, unless the evidence cannot rise above `hopeless`."""
-    model, coefficients, amplitude, length = start.model, start.coefficients, start.amplitude, 1.0
+    model, coefficients, amplitude, damping = start.model, start.coefficients, start.amplitude, 1.0
     residual = target - readout.values(model, coefficients)
     inflation = max(1.0, residual @ residual / (WARM_CHI2 if coefficients.any() else COLD_CHI2))
-    for _ in range(MAX_ITERATIONS):
-        spreads = np.where(model.in_process, amplitude, 1.0)
-        step = _Step(model, readout, target, coefficients, residual, spreads, inflation)
-        coefficients, residual, length = step.take(min(1.0, SHORTER * length) or 1.0)
-        occam = ((coefficients / spreads) ** 2).sum() + step.log_determinant + 2 * model.price
+    for iteration in range(MAX_ITERATIONS):
+        last = Fitted(model, coefficients, amplitude, -np.inf)
+        step = _Linearised(last, readout, target, residual, inflation)
+        coefficients, residual, gain, damping = step.step(damping)
+        if gain >= NEAR and iteration < MAX_ITERATIONS - 1:
+            continue
+        occam = ((coefficients / last.spreads) ** 2).sum() + step.log_determinant + 2 * model.price
         occam += AMPLITUDE_COUNTS * (2 * np.log(amplitude) + amplitude**-2 - 1)
         fitted = Fitted(model, coefficients, amplitude, -float(residual @ residual + occam) / 2)
 
         # MacKay's rule: the measured coefficients of the process should be of typical size.
         squares = (coefficients[model.in_process] ** 2).sum() + AMPLITUDE_COUNTS
         better = min(float(np.sqrt(squares / (step.measured + AMPLITUDE_COUNTS))), MOST_AMPLITUDE)
-        gain = step.gain * length * (2 - length)
         settled = gain < CONVERGED and abs(np.log(better / amplitude)) < AMPLITUDE_TOLERANCE
-        if (inflation == 1 and settled) or (gain < NEAR and -occam / 2 < hopeless):
+        if (inflation == 1 and settled) or -occam / 2 < hopeless:
             return fitted
-        if gain < NEAR:
-            amplitude = better
-            inflation = max(1.0, inflation / (SHRINK_WHEN_CLOSE if gain < CLOSE else SHRINK_WHEN_NEAR))
+        amplitude = better
+        inflation = max(1.0, inflation / (SHRINK_WHEN_CLOSE if gain < CLOSE else SHRINK_WHEN_NEAR))
     return replace(fitted, converged=inflation == 1 and gain < CLOSE)
 
 
-class _Step:
-    """One Gauss-Newton step, for data whose variance is `inflation` times the true one."""
+class _Linearised:
+    """The model near some coefficients, for data whose variance is `inflation` times the true one."""
 
-    def __init__(
-        self,
-        model: Model,
-        readout: Readout,
-        target: Array,
-        coefficients: Array,
-        residual: Array,
-        spreads: Array,
-        inflation: float,
-    ) -> None:
-        self._model, self._readout, self._target = model, readout, target
-        self._start, self._residual, self._spreads, self._inflation = (
-            coefficients,
-            residual,
-            spreads,
-            inflation,
-        )
-        jacobian = readout.jacobian(model, coefficients)
-        right, singular, left = np.linalg.svd((jacobian * spreads).T, full_matrices=False)
-        filters = singular / (singular**2 + inflation)
-        self._inverse = (spreads[:, None] * right * filters) @ left
-        self._step = self._inverse @ (residual + jacobian @ coefficients) - coefficients
-        self._effect = jacobian @ self._step
-        self._before = self._cost(coefficients, residual)
-        self.gain = self._before - self._cost(coefficients + self._step, residual - self._effect)
-        self.log_determinant = float(np.log1p(singular**2).sum())
-        self.measured = float((right[model.in_process] ** 2 @ (singular * filters)).sum())
+    def __init__(self, fitted: Fitted, readout: Readout, target: Array, residual: Array, inflation: float) -> None:
+        self._model, self._start, self._spreads = fitted.model, fitted.coefficients, fitted.spreads
+        self._readout, self._target, self._residual, self._inflation = readout, target, residual, inflation
+        self._jacobian = readout.jacobian(self._model, self._start)
+        self._scaled = self._jacobian * self._spreads
+        self._upper = triangle(self._scaled.T)
+
+    @property
+    def log_determinant(self) -> float:
+        """Of the covariance of the data under the prior, with their true errors."""
+        return 2 * float(np.log(np.abs(self._root(1.0).diagonal())).sum())
+
+    @property
+    def measured(self) -> float:
+        """How many coefficients of the process the data determine."""
+        of_process = self._scaled[:, self._model.in_process]
+        return float((lapack.dtrtrs(self._root(self._inflation), of_process, trans=1)[0] ** 2).sum())
+
+    def _root(self, variance: float) -> Array:
+        """The Cholesky factor of J Jᵀ + variance, without forming a product that would lose half the digits."""
+        size = len(self._upper)
+        return lapack.dtpqrt(size, min(size, 8), self._upper, np.sqrt(variance) * np.eye(size))[0]
+
+    def _solve(self, root: Array, residual: Array) -> Array:
+        return self._spreads * (lapack.dpotrs(root, residual)[0] @ self._scaled)
+
+    def step(self, damping: float) -> tuple[Array, Array, float, float]:
+        """The new coefficients, their residual, the gain that was predicted, and the next step's damping.
+
+        Damping holds back only what the data hardly determine, which is the motion along the valley.
+        """
+        masses, before = self._model.masses(self._start), self._cost(self._start, self._residual)
+        visible = masses >= FAINT * masses.max()
+        for _ in range(MAX_TRIALS):
+            root, pull = self._root(self._inflation * damping), self._start / damping
+            step = self._solve(root, self._residual + self._jacobian @ pull) - pull
+            step *= LONGEST_STEP / max(np.abs(self._model.change(step))[visible].max(), LONGEST_STEP)
+            expected = self._residual - self._jacobian @ step
+            gain = before - self._cost(self._start + step, expected)
+            cost, coefficients, residual = self._trial(self._start + step)
+            for _ in range(MAX_TRIALS):
+                if before - cost > GOOD_GAIN * gain:
+                    break
+                corrected = self._trial(coefficients + self._solve(root, residual - expected))
+                if not corrected[0] < cost:
+                    break
+                cost, coefficients, residual = corrected
+            if cost <= before:
+                return coefficients, residual, gain, max(damping / EASIER, 1.0) if before - cost > GOOD_GAIN * gain else damping * EASIER
+            damping *= STIFFER
+        return self._start, self._residual, 0.0, 1.0
 
     def _cost(self, coefficients: Array, residual: Array) -> float:
         scaled = coefficients / self._spreads
@@ -106,23 +132,3 @@ class _Step:
     def _trial(self, coefficients: Array) -> tuple[float, Array, Array]:
         residual = self._target - self._readout.values(self._model, coefficients)
         return self._cost(coefficients, residual), coefficients, residual
-
-    def take(self, longest: float) -> tuple[Array, Array, float]:
-        """The new coefficients, their residual, and the share of the step that was taken."""
-        masses = self._model.masses(self._start)
-        change = np.abs(self._model.change(self._step))[masses >= FAINT * masses.max()].max()
-        length = min(longest, LONGEST_STEP / max(change, LONGEST_STEP))
-        for _ in range(MAX_TRIALS):
-            cost, coefficients, residual = self._trial(self._start + length * self._step)
-            expected = self._residual - length * self._effect
-            for _ in range(MAX_CORRECTIONS):
-                if self._before - cost > GOOD_GAIN * self.gain * length * (2 - length):
-                    break
-                corrected = self._trial(coefficients + self._inverse @ (residual - expected))
-                if not corrected[0] < cost:
-                    break
-                cost, coefficients, residual = corrected
-            if cost <= self._before:
-                return coefficients, residual, length
-            length /= SHORTER
-        return self._start, self._residual, 0.0
