@@ -20,23 +20,22 @@ def spread(projected: Projected, poles: Unresolved, losers: tuple[tuple[str, ...
     interpreted, vectors = projected.interpreted, projected.vectors
     # Smooth errors leave poles far out, where there is no weight.
     extent = projected.problem.cutoff / (EXTENTS if interpreted.weighed.errors.correlated else 1)
-    sketches = [Sketch.of(projected.problem, *entry, extent) for entry in poles.entries]
+    sketches = [
+        Sketch.of(projected.problem.axis, *entry, extent, interpreted.may_be_self_energy)
+        for entry in poles.entries
+    ]
     # An entry without a spectrum of its own borrows another's shape, and the data then empty it.
     donor = next(sketch for sketch in sketches if len(sketch.poles))
     sketches = [sketch if len(sketch.poles) else donor for sketch in sketches]
-    if interpreted.kind == "self_energy" and not projected.problem.axis.boson:
-        sketches = [sketch.with_hubbard_bands() for sketch in sketches]
     problem = replace(projected.problem, cutoff=max(sketch.cutoff for sketch in sketches))
-    offered = [candidates(sketch, interpreted.may_be_self_energy) for sketch in sketches]
+    offered = [candidates(sketch) for sketch in sketches]
     # The loser that has waited longest gets another chance, so that no model is shut out of a loop for good.
     skipped = [names[1:] for names in losers] if len(losers) == len(vectors) else [()] * len(vectors)
     models = [
         [model for model in some if model.name not in names] or some
         for some, names in zip(offered, skipped, strict=True)
     ]
-    problem, rivals = fit_rivals(
-        problem, interpreted.weighed.errors, vectors, sketches, models, interpreted.may_be_self_energy
-    )
+    problem, rivals = fit_rivals(problem, interpreted.weighed.errors, vectors, sketches, models)
     found, averages = average(problem, vectors, sketches, rivals)
 
     shares: Counter[str] = Counter()

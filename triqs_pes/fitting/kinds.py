@@ -40,7 +40,7 @@ def interpret(weighed: Weighed, options: Options, norm: Array | None, whole: Who
     norm = None if norm is None else weighed.sign * norm
     hint = "a constant was given" if options.constant is not None else whole.hint or _growing_noise(weighed)
     contest = weighed.contest
-    if options.kind == "auto" and (hint is not None or _rule_is_a_guess(contest, axis)):
+    if options.kind == "auto" and (hint is not None or _rule_is_a_guess(weighed)):
         contest = contest.without_sum_rules()
     unprompted = contest.ranking[0]
 
@@ -108,11 +108,12 @@ def _read_as(problem: Problem, judged: Judged, even: bool) -> Problem:
     return replace(problem, axis=axis, free=free, norm=norm, cutoff=cutoff)
 
 
-def _rule_is_a_guess(contest: Competition, axis: Axis) -> bool:
+def _rule_is_a_guess(weighed: Weighed) -> bool:
     """Whether a weight of 1 wins only because noisy data hardly tell the weight, and they suggest another."""
-    best = contest.ranking[0]
-    is_open = best.reading.norm is not None and _is_vague(best) and not axis.boson
-    return bool(is_open and best.extent < axis.highest and abs(contest.mass - 1) > VAGUE)
+    contest, axis, best = weighed.contest, weighed.problem.axis, weighed.contest.ranking[0]
+    if best.reading.norm is None or not _is_vague(best) or axis.boson or best.extent >= axis.highest:
+        return False
+    return abs(contest.mass - 1) > VAGUE or _is_liquid(weighed)
 
 
 def _is_vague(judged: Judged) -> bool:
@@ -141,6 +142,10 @@ def _has_liquid_dip(axis: Axis, projection: Terms) -> bool:
     slopes = masses / (poles**2 + axis.lowest**2)
     inside = np.abs(poles) < axis.points[damping.argmax()] / 3
     return bool(damping[0] < LIQUID_DIP * damping.max() and slopes @ inside > GAPLESS_SHARE * slopes.sum())
+
+
+def _is_liquid(weighed: Weighed) -> bool:
+    return all(_has_liquid_dip(weighed.problem.axis, terms) for terms in weighed.errors.projections)
 
 
 def _has_constant(judged: Judged, least: float) -> bool:
@@ -174,9 +179,7 @@ def _name(contest: Competition, weighed: Weighed, hint: str | None, has_norm: bo
         return "green" if best.reading.norm.any() else "susceptibility", why
     if boson:
         return "susceptibility", why
-    if not has_norm and all(
-        _has_liquid_dip(weighed.problem.axis, terms) for terms in weighed.errors.projections
-    ):
+    if not has_norm and _is_liquid(weighed):
         return "self_energy", f"the data have a Fermi liquid's dip at ω = 0, and {weight}"
     is_bare = best.reading.free in ((), ("constant",)) and np.abs(best.weights - 1).max() < NEARLY
     return "green" if has_norm or is_bare else "hybridization", why

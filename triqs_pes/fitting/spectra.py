@@ -165,7 +165,7 @@ def _judge(projected: Projected, fits: list[tuple[Terms, Sharpness]]) -> Verdict
     """On the mean of these fits."""
     axis, is_green = projected.problem.axis, projected.interpreted.kind in ("green", "susceptibility")
     sharp = sum(evidence.share for _, evidence in fits) / len(fits)
-    levels = sum(level_share(axis, *fit, self_energy=not is_green) for fit in fits) / len(fits)
+    levels = level_share(axis, fits, self_energy=not is_green)
     return Verdict(min(sharp, levels), levels, SHARP_SHARE if is_green else SHARP_SHARE_OF_SELF_ENERGY)
 
 

@@ -46,19 +46,19 @@ OF_ANY_FUNCTION = {
 HUMP_REACH = 5.0  # in widths
 MOST_WIDENING = 4.0  # of such a band, over the width that its pole is expected to have
 PRICE_OF_BAND, PRICE_OF_STATIC = 1.0, 2.0  # in log evidence
-PRICE_OF_GUESS = 3.0  # likewise, of a division into bands that no valley shows
+PRICE_OF_GUESS = 3.0  # likewise, of a division into bands that was read off the data
 
 
-def candidates(sketch: Sketch, of_self_energy: bool) -> list[Model]:
+def candidates(sketch: Sketch) -> list[Model]:
     """A boson's pole within its width of 0 may be a static part, or a narrow peak. Both are tried."""
     static = (np.abs(sketch.poles) <= sketch.widths) & sketch.axis.has_static
-    models = list(_models(sketch, of_self_energy, []))
+    models = list(_models(sketch, []))
     if static.any() and not static.all():
-        models += _models(sketch.only(~static), of_self_energy, [Band.static(sketch.masses[static].sum())])
+        models += _models(sketch.only(~static), [Band.static(sketch.masses[static].sum())])
     return models
 
 
-def _models(sketch: Sketch, of_self_energy: bool, static: list[Band]) -> Iterator[Model]:
+def _models(sketch: Sketch, static: list[Band]) -> Iterator[Model]:
     main, lowest, near = sketch.main, sketch.axis.lowest, sketch.only(~sketch.is_remote)
     extra, price = _levels(sketch.only(sketch.is_remote)) + static, PRICE_OF_STATIC * len(static)
 
@@ -73,8 +73,15 @@ def _models(sketch: Sketch, of_self_energy: bool, static: list[Band]) -> Iterato
                 "levels in a band", [*levels, Band.of(SMOOTH, rest.main, _main_grid(rest), lowest)]
             )
 
+    if mott := sketch.as_mott_insulator:
+        pole = _levels(mott.only(mott.is_level))
+        bands = [_hump(side) for side in mott.only(~mott.is_level).sides()]
+        yield Model(
+            "a Mott insulator", pole + bands, _price(sketch, pole)
+        )  # the data did not place the bands
+
     grid = _main_grid(sketch)
-    for name, (shape, hopping) in (OF_SELF_ENERGY if of_self_energy else OF_ANY_FUNCTION).items():
+    for name, (shape, hopping) in (OF_SELF_ENERGY if sketch.like_sigma else OF_ANY_FUNCTION).items():
         if hopping is not None and sketch.axis.beta == np.inf:
             continue  # at T = 0 the data are no functionals of g(iω)
         dressing = None if hopping is None else Dressing(main, hopping)
@@ -119,7 +126,13 @@ def split_at_valleys(sketch: Sketch, model: Model, coefficients: Array) -> list[
         ]
     bands = [_band(HUMP, outline, axis.lowest) for outline in outlines]
     static = [band for band in model.bands if not band.outline.width]
-    return [Model("separate bands", bands + static, PRICE_OF_STATIC * len(static) + _price(sketch, bands))]
+    return [
+        Model(
+            "separate bands",
+            bands + static,
+            PRICE_OF_GUESS + PRICE_OF_STATIC * len(static) + _price(sketch, bands),
+        )
+    ]
 
 
 def _price(sketch: Sketch, bands: list[Band]) -> float:

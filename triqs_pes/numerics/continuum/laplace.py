@@ -73,7 +73,9 @@ def fit_model(start: Fitted, readout: Readout, target: Array, hopeless: float = 
 class _Linearised:
     """The model near some coefficients, for data whose variance is `inflation` times the true one."""
 
-    def __init__(self, fitted: Fitted, readout: Readout, target: Array, residual: Array, inflation: float) -> None:
+    def __init__(
+        self, fitted: Fitted, readout: Readout, target: Array, residual: Array, inflation: float
+    ) -> None:
         self._model, self._start, self._spreads = fitted.model, fitted.coefficients, fitted.spreads
         self._readout, self._target, self._residual, self._inflation = readout, target, residual, inflation
         self._jacobian = readout.jacobian(self._model, self._start)
@@ -121,7 +123,12 @@ class _Linearised:
                     break
                 cost, coefficients, residual = corrected
             if cost <= before:
-                return coefficients, residual, gain, max(damping / EASIER, 1.0) if before - cost > GOOD_GAIN * gain else damping * EASIER
+                return (
+                    coefficients,
+                    residual,
+                    gain,
+                    max(damping / EASIER, 1.0) if before - cost > GOOD_GAIN * gain else damping * EASIER,
+                )
             damping *= STIFFER
         return self._start, self._residual, 0.0, 1.0
 

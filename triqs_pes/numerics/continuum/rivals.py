@@ -29,7 +29,6 @@ def fit_rivals(
     vectors: Array,
     sketches: list[Sketch],
     models: list[list[Model]],
-    of_self_energy: bool,
 ) -> tuple[Problem, list[list[Fitted]]]:
     """The problem with its final errors, and each entry's models that have a chance, the likeliest first."""
     rivals = [[Fitted.unfitted(model) for model in of_entry] for of_entry in models]
@@ -38,7 +37,7 @@ def fit_rivals(
     seeks_noise = not errors.final and all(sketch.main.scale < problem.axis.highest for sketch in sketches)
     mass, scale = np.mean([(sketches[i].main.mass, sketches[i].main.scale) for i in guides], axis=0)
     size, dyson = mass if problem.axis.boson else mass / scale, None
-    if of_self_energy and problem.axis.domain == "frequency":
+    if sketches[0].like_sigma and problem.axis.domain == "frequency":
         scale = float(np.sqrt(scale**2 + mass))  # that of the Green's function
         dyson = np.mean([_magnification(sketches[i], scale) for i in guides], axis=0)
     if seeks_noise:
@@ -49,7 +48,7 @@ def fit_rivals(
             rivals[index] = _refit(_with_errors_of(problem, first).along(vector), sketch, rivals[index])
             entry = _with_errors_of(problem, errors.problem).along(vector)
             series.append(_linearised(entry, sketch, rivals[index][0], points))
-        problem = _with_errors_of(problem, with_correlation(errors, series, scale, dyson, least_white=0.0)[0])
+        problem = _with_errors_of(problem, with_correlation(errors, series, scale, dyson, is_smooth=True)[0])
     problem = _within_precision(problem)
     return problem, [
         _refit(problem.along(vector), sketch, fits, True)

@@ -8,7 +8,6 @@ import numpy as np
 
 from ..linalg.hermitian import Array
 from ..problem.axes import Axis
-from ..problem.problem import Problem
 from ..problem.terms import Terms
 from ..relaxation.sharpness import Sharpness
 from .bands import Outline
@@ -18,8 +17,8 @@ OVERSHOOT = 1.5  # a dressed band may reach this much further than its self-ener
 WIDTH_SHARES = (0.1, 0.5)  # the least and the most of its tolerated width that a pole is expected to have
 NARROWEST, WIDEST_LEVEL = 1e-6, 0.05  # widths over the distance from 0; a grid can still resolve the first
 USUAL_WIDTH = 0.25  # of a band over its distance from 0, where one pole stands for it
-# The bands beside a Mott pole: the share of its mass in each, and their furthest distance in units of U/2.
-HUBBARD_SHARE, HUBBARD_DISTANCE = 0.03, 1.3
+# The bands beside a Mott pole: the least share of its mass in them, and their distance in units of U/2.
+HUBBARD_SHARE, HUBBARD_DISTANCE = 0.06, 1.3
 GAP = 4.0  # the ratio of two neighbouring poles, beyond which the outer one is no part of the main band
 
 
@@ -32,48 +31,52 @@ class Sketch:
     masses: Array
     widths: Array
     is_level: Array
+    like_sigma: bool  # whether it may be a self-energy's, whose masses are squared energies
 
     @staticmethod
-    def of(problem: Problem, terms: Terms, evidence: Sharpness, extent: float) -> "Sketch":
+    def of(axis: Axis, terms: Terms, evidence: Sharpness, extent: float, like_sigma: bool) -> "Sketch":
         """A pole beyond the `extent` that the data need is drawn in to it, unless they locate it well."""
-        axis = problem.axis
         poles = terms.poles if axis.mirror == "none" else np.abs(terms.poles)
         distance = np.hypot(poles, axis.lowest)
         # The data only bound a width. The tighter the bound, the likelier a pole has none at all.
         widths = evidence.widths * np.clip(2 * evidence.slack, *WIDTH_SHARES)
         widths = np.clip(widths, NARROWEST * distance, distance / 2)
         is_level = evidence.sharp & (evidence.widths < WIDEST_LEVEL * distance) & ~axis.is_static(poles)
-        like_sigma = problem.norm is None and not axis.boson
         if like_sigma:
             extent = max(extent, HUBBARD_DISTANCE * np.sqrt(terms.amplitudes.max(initial=0)))
         shrink = np.minimum(np.maximum(extent, distance - evidence.widths) / distance, 1)
         masses = terms.amplitudes * (shrink**2 if like_sigma else 1)  # keeps the slope at low frequencies
-        return Sketch(axis, poles * shrink, masses, widths * shrink, is_level).only(np.argsort(poles))
+        return Sketch(axis, poles * shrink, masses, widths * shrink, is_level, like_sigma).only(
+            np.argsort(poles)
+        )
 
-    def with_hubbard_bands(self) -> "Sketch":
-        """A Mott insulator's self-energy is a pole of mass U²/4 between faint bands near ±U/2.
+    @cached_property
+    def as_mott_insulator(self) -> "Sketch | None":
+        """If a narrow pole near 0 dominates, its mass is U²/4, and it has faint bands beyond ±U/2.
 
-        Noise may hide a band from the poles. It is then put in, and the data decide on its mass.
+        Noise hides or misplaces so faint bands, so they are put where that pole alone says.
         """
-        heaviest, half_u = self.masses.argmax(), np.sqrt(self.masses.max())
-        offsets, width = self.poles - self.poles[heaviest], USUAL_WIDTH * half_u
-        if max(abs(self.poles[heaviest]), GAP * self.widths[heaviest]) > width:
-            return self
-        sides = np.array([side for side in (-1, 1) if (side * offsets).max() < width], int)
-        sides = sides if self.axis.mirror == "none" else sides[sides > 0]
-        poles = np.append(self.poles, sides * half_u)
-        return Sketch(
-            self.axis,
-            poles,
-            np.append(self.masses, np.full(len(sides), HUBBARD_SHARE * half_u**2)),
-            np.append(self.widths, np.full(len(sides), width)),
-            np.append(self.is_level | (offsets == 0), np.zeros(len(sides), bool)),
-        ).only(np.argsort(poles))
+        heaviest = self.masses.argmax()
+        half_u, pole, width = np.sqrt(self.masses[heaviest]), self.poles[heaviest], self.widths[heaviest]
+        if not self.like_sigma or max(abs(pole), 2 * width) > USUAL_WIDTH * half_u:
+            return None
+        sides = np.array([-1, 1] if self.axis.mirror == "none" else [1])
+        mass = max(self.masses.sum() - half_u**2, HUBBARD_SHARE * half_u**2) / len(sides)
+        return replace(
+            self,
+            poles=np.append(pole, sides * HUBBARD_DISTANCE * half_u),
+            masses=np.append(half_u**2, np.full(len(sides), mass)),
+            widths=np.append(
+                min(width, 1e-3 * half_u), np.full(len(sides), USUAL_WIDTH * HUBBARD_DISTANCE * half_u)
+            ),
+            is_level=np.arange(len(sides) + 1) == 0,
+        )
 
     def only(self, chosen: Array) -> "Sketch":
-        return Sketch(
-            self.axis, self.poles[chosen], self.masses[chosen], self.widths[chosen], self.is_level[chosen]
+        poles, masses, widths, is_level = (
+            a[chosen] for a in (self.poles, self.masses, self.widths, self.is_level)
         )
+        return Sketch(self.axis, poles, masses, widths, is_level, self.like_sigma)
 
     @property
     def outline(self) -> Outline:
@@ -103,7 +106,8 @@ class Sketch:
 
     @property
     def cutoff(self) -> float:
-        return max(OVERSHOOT * self.reach, 2 * np.abs(self.poles).max())
+        mott = self.as_mott_insulator or self
+        return max(OVERSHOOT * self.reach, 2 * np.abs(self.poles).max(), 2 * np.abs(mott.poles).max())
 
     def sides(self) -> list["Sketch"]:
         return [self.only(side) for side in (self.poles < 0, self.poles >= 0) if side.any()]

@@ -21,6 +21,7 @@ FIRST_SIZE, LEAST_SIZE = 0.3, 1e-9  # of each component, relative to the first e
 DECISIVE = 4.0  # gain in log evidence that overrules errors which show no sign of being wrong
 GENEROUS = 3e-3  # of the function: more than the smooth errors of most runs
 DRIFT = 9.0  # variance of slow errors over that of the scatter, until a smooth model shows less
+FAIR_SHARE = 0.5  # of the mean of the components; below 1, so that data without such errors can shed them all
 JITTER = 1e-10  # keeps a correlation matrix positive in double precision
 SLOW_LENGTH, SMOOTH_LENGTH = 0.7, 0.5  # in the logarithm of the frequency
 RISE_BELOW = 0.15  # of the spectrum's scale: Monte Carlo noise is largest at the lowest frequencies
@@ -56,21 +57,26 @@ class Series:
 
 
 def with_correlation(
-    errors: Errors, series: list[Series], scale: float, dyson: Array | None, least_white: float
+    errors: Errors, series: list[Series], scale: float, dyson: Array | None, is_smooth: bool
 ) -> tuple[Problem, float]:
     """The problem with the likeliest covariance, and its log evidence.
 
     `scale` is the typical energy of the spectrum. If the data are a self-energy, `dyson` is the factor by
-    which Dyson's equation magnifies errors. The first errors keep at least `least_white` of their variance.
+    which Dyson's equation magnifies errors. Unless the model `is_smooth`, it bends through
+    part of the errors, and so can only add to the first ones.
     """
     problem, points = errors.problem, trusted_points(errors, scale)
     components = covariance_components(problem, errors.counts, scale, dyson)
     window, nothing = np.ascontiguousarray(components[:, :points, :points]), np.zeros((points, points))
     least = np.full(len(components), LEAST_SIZE)
-    least[0] = 1.0 if errors.known else max(least_white, LEAST_SIZE)
-    if errors.correlated and not errors.known and least_white:
+    least[0] = LEAST_SIZE if is_smooth and not errors.known else 1.0
+    if errors.correlated and not errors.known and errors.smoothed_from is None and not is_smooth:
         least[1] = DRIFT
-    sizes, evidence = fit_sizes(window, np.maximum(FIRST_SIZE, least), least, series, nothing, 0)
+    at_scale = min(np.searchsorted(problem.axis.points, scale), len(errors.counts) - 1)
+    variances = (
+        components[:, at_scale, at_scale] if is_smooth and problem.axis.domain == "frequency" else None
+    )
+    sizes, evidence = fit_sizes(window, np.maximum(FIRST_SIZE, least), least, series, nothing, 0, variances)
     if errors.known or not errors.correlated:
         plain = fit_sizes(window[:1], np.ones(1), np.ones(1), series, nothing, 0)[1]
         if evidence < plain + DECISIVE:
@@ -156,11 +162,21 @@ def _with_untrusted_tail(problem: Problem, relative: Array, points: int) -> Arra
 
 
 def fit_sizes(
-    components: Array, sizes: Array, least: Array, series: list[Series], scatter: Array, samples: int
+    components: Array,
+    sizes: Array,
+    least: Array,
+    series: list[Series],
+    scatter: Array,
+    samples: int,
+    variances: Array | None = None,
 ) -> tuple[Array, float]:
     """The likeliest sizes, by MacKay's fixed point, and their log evidence.
 
     `scatter` is the sum of the outer products of `samples` further series that are pure noise.
+
+    Errors that look like a spectrum cannot be measured, and the likeliest size of such a component is 0.
+    But a solver that errs in one way errs in the others too. So if the components' `variances` at a typical
+    point are given, each has a prior that expects it to be a fair share of the others there.
     """
     points, flat = components.shape[1], components.reshape(len(components), -1)
     for _ in range(ITERATIONS if len(components) > 1 else 1):
@@ -181,7 +197,13 @@ def fit_sizes(
             absorbed = np.hstack(list(root.T @ q[: len(whitened)].reshape(kinds, points, parameters)))
             observed += pulls.T @ pulls
             expected += kinds * precision - absorbed @ absorbed.T
-        ratio = (flat @ observed.ravel()) / np.maximum(flat @ expected.ravel(), np.finfo(float).tiny)
+        found, counts = sizes * (flat @ observed.ravel()), sizes * (flat @ expected.ravel())
+        if variances is not None:  # the prior counts as one measurement
+            found, counts = (
+                found + FAIR_SHARE * np.mean((sizes * variances)[1:]) / (sizes * variances),
+                counts + 1,
+            )
+        ratio = found / np.maximum(counts, np.finfo(float).tiny)
         sizes = np.maximum(sizes * np.clip(ratio, 1 / LARGEST_UPDATE, LARGEST_UPDATE), least)
     return sizes, float(evidence)
 

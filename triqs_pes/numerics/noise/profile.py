@@ -9,8 +9,8 @@ from ..problem.axes import Axis
 KNOT_SPACING = 0.7  # This gives one knot for each doubling of the frequency.
 # These penalties on log σ² make a power law cheap, and a kink expensive.
 BENDING_PENALTY, SLOPE_PENALTY = 3.0, 0.3
-# No noise falls with a higher power of ω. That of the interaction expansion falls as ω⁻².
-STEEPEST_FALL = 2.5
+# No noise changes with a higher power of ω. It falls as ω⁻² in the interaction expansion, and a self-energy's rises as ω².
+STEEPEST = 2.5
 FLAT_BELOW = 3  # So many lowest points are fitted too closely to show their own errors.
 CLOSELY_FITTED, MOST_DIP = 6, 0.2  # So below this point, log σ may fall towards ω = 0 only by this much.
 END_MARGIN = 1 / 200  # The profile in time levels off within this share of β from either end.
@@ -58,6 +58,11 @@ class Profile:
         if self._falls_slowly:
             low = min(CLOSELY_FITTED, stop - 1)
             log_sigma[:low] = np.maximum(log_sigma[:low], log_sigma[low] - MOST_DIP)
-            fall = STEEPEST_FALL * self.position
+            fall = STEEPEST * self.position
             log_sigma = np.maximum.accumulate(log_sigma + fall) - fall
         return np.exp(log_sigma)
+
+    def without_steep_rise(self, sigma: Array) -> Array:
+        """Raise errors that are far below later ones: poles have then bent through smooth noise."""
+        rise = np.exp(STEEPEST * self.position)
+        return np.maximum.accumulate((sigma / rise)[::-1])[::-1] * rise

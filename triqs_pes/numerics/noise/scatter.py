@@ -77,6 +77,7 @@ def estimate_noise(entries: list[Problem], counts: Array, floor: Array, guess: A
             updated = profile.fit(squares * counts, freedom, smoothed_from)
             updated[:smoothed_from] /= np.sqrt(counts[:smoothed_from])
             updated[smoothed_from:] = np.maximum(updated, MISFIT_MARGIN * misfit)[smoothed_from:]
+            updated = profile.without_steep_rise(updated)
         updated = np.maximum(updated, floor)
         change, sigma = np.abs(np.log(updated / sigma)).max(), updated
         if change < CONVERGED:

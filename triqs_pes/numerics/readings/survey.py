@@ -73,7 +73,7 @@ class Survey:
             signal = np.column_stack([self._outlook.signal(entry.axis, mass, extent), columns])
             series.append(Series.of_rows(entry, entry.values[:, 0], signal, points))
         dyson = 1 + (errors.problem.axis.points / self.scale) ** 2 if self._like_sigma else None
-        return with_correlation(errors, series, self.scale, dyson, least_white=1.0)
+        return with_correlation(errors, series, self.scale, dyson, is_smooth=False)
 
 
 def _looks_like_green(errors: Errors) -> bool:

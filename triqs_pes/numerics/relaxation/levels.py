@@ -23,9 +23,28 @@ APART = 15.0  # A satellite lies this many widths from its peak. The bands of a 
 ACCOUNTED = 0.93  # The levels must hold this share of the weight, so that no band can hide in the rest.
 
 
-def level_share(axis: Axis, terms: Terms, evidence: Sharpness, self_energy: bool) -> float:
-    """The share of the mass in levels, the static part aside."""
-    masses = np.where(axis.is_static(terms.poles), 0, terms.amplitudes)
+def level_share(axis: Axis, fits: list[tuple[Terms, Sharpness]], self_energy: bool) -> float:
+    """The share of the mass in levels, in the mean over the fits of a block's entries."""
+    if sum(_surprise(axis, *fit) for fit in fits) <= CONVINCING:
+        return 0.0
+    return sum(_share(axis, *fit, self_energy) for fit in fits) / len(fits)
+
+
+def _dynamic_masses(axis: Axis, terms: Terms) -> Array:
+    return np.where(axis.is_static(terms.poles), 0, terms.amplitudes)
+
+
+def _surprise(axis: Axis, terms: Terms, evidence: Sharpness) -> float:
+    """A few poles can stand for as many bands. Each one narrower than most bands makes that less likely."""
+    masses = _dynamic_masses(axis, terms)
+    if not masses.any():
+        return np.inf
+    narrowness = USUAL_BAND * np.hypot(terms.poles, axis.lowest) / evidence.widths
+    return float(np.log(np.maximum(narrowness, 1))[masses > (1 - ACCOUNTED) * masses.mean()].sum())
+
+
+def _share(axis: Axis, terms: Terms, evidence: Sharpness, self_energy: bool) -> float:
+    masses = _dynamic_masses(axis, terms)
     if not masses.any():
         return 1.0
     distance = np.hypot(terms.poles, axis.lowest)
@@ -41,11 +60,7 @@ def level_share(axis: Axis, terms: Terms, evidence: Sharpness, self_energy: bool
                 levels[side] |= _peak_and_satellite(
                     terms.poles[side], masses[side], distance[side], narrow[side], levels[side]
                 )
-    # One or two poles can stand for as many bands. Each one narrower than most bands makes that less likely.
-    surprise = np.log(np.maximum(USUAL_BAND * distance / evidence.widths, 1))[
-        masses > (1 - ACCOUNTED) * masses.mean()
-    ]
-    return float(masses @ levels / masses.sum()) * (surprise.sum() > CONVINCING)
+    return float(masses @ levels / masses.sum())
 
 
 def _lone_peaks(terms: Terms, masses: Array, distance: Array, narrow: Array) -> Array:
