@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from functools import cache
 from typing import TypeAlias
 
 import numpy as np
@@ -61,9 +62,8 @@ def fit_data(axis: Axis, data: Array, options: Options, step: Step = resume) -> 
         hint = "the start is one"
     blocks, leftover = split(usable, read_norm(options.norm, samples.size, samples.axis.boson), options)
     with one_blas_thread():
-        whole = Whole(
-            None if deviations is None else deviations[:, :count], hint, has_overlap(usable, options)
-        )
+        overlaps = cache(lambda: has_overlap(usable, options))
+        whole = Whole(None if deviations is None else deviations[:, :count], hint, overlaps)
         results = _fit_blocks(blocks, whole, options, step)
     return join(samples, data.shape[2 if options.samples else 1 :], options, results, leftover)
 

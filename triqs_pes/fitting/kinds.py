@@ -43,10 +43,11 @@ def interpret(weighed: Weighed, options: Options, norm: Array | None, whole: Who
     if options.kind == "auto" and (hint is not None or _rule_is_a_guess(weighed)):
         contest = contest.without_sum_rules()
     unprompted = contest.ranking[0]
+    overlapping = unprompted.reading.norm is None and whole.overlaps()
 
     if options.kind != "auto":
         kind, notes = options.kind, Notes()
-    elif whole.overlapping and hint is None:
+    elif overlapping and hint is None:
         kind, notes = (
             "green",
             reason("kind: green, because the weight is the inverse of an overlap of orbitals"),
@@ -54,7 +55,7 @@ def interpret(weighed: Weighed, options: Options, norm: Array | None, whole: Who
     else:
         kind, why = _name(contest, weighed, hint, norm is not None)
         notes = reason(f"kind: {kind}, because {why}")
-    if norm is None and options.kind == "green" and not whole.overlapping:
+    if norm is None and options.kind == "green" and not overlapping:
         norm = np.eye(problem.size)
     best = _best_allowed(contest, kind, options, norm)
     # The evidence admits negative masses far out, so it overlooks that the data hold too much weight.

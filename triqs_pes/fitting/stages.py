@@ -1,5 +1,6 @@
 """What each step of the method hands to the next. Each adds its notes to those before."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from ..numerics.linalg.hermitian import Array
@@ -19,7 +20,8 @@ class Whole:
 
     deviations: Array | None  # of several runs from their mean
     hint: str | None  # a reason to take it for a self-energy
-    overlapping: bool  # whether its orbitals overlap, so that a Green's function's weight is not the identity
+    # Whether its orbitals overlap, so that a Green's function's weight is not the identity. Asking takes time.
+    overlaps: Callable[[], bool]
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,7 @@
 """QR factorisations of real matrices, straight from LAPACK, because NumPy is slow for small ones."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -13,7 +15,12 @@ def triangle(matrix: Array) -> Array:
     rows, size = matrix.shape
     if rows < size:
         matrix = np.concatenate([matrix, np.zeros((size - rows, size))])
-    return np.triu(lapack.dgeqrf(matrix, BLOCK * size)[0][:size])
+    return lapack.dgeqrf(matrix, BLOCK * size)[0][:size] * _upper(size)
+
+
+@lru_cache
+def _upper(size: int) -> Array:
+    return np.tri(size, dtype=bool).T
 
 
 def orthonormal(matrix: Array) -> Array:

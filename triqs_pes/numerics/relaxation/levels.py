@@ -15,7 +15,7 @@ from .sharpness import LEAST_SPACING, MOST_SPACING, SHARP_BELOW, Sharpness
 NARROW = 0.2  # Most nodes of a band could be wider than this without spoiling the fit.
 NARROWEST_BAND = 0.12  # This is the width of a Hubbard band when U is four bandwidths.
 USUAL_BAND = 0.35  # This is the width of a typical band.
-CONVINCING = 1.5  # Levels need this much evidence: the sum over poles of log(USUAL_BAND / width).
+CONVINCING = 1.15  # Levels need this much evidence: the sum over poles of log(USUAL_BAND / width).
 # A peak with this share of the weight is no node, since even a skew band puts at most 3/4 into one.
 DOMINANT = 0.78
 MULTIPLET = 0.4  # A pole within this share of the distance from a peak to its satellite belongs to the peak.
@@ -39,8 +39,20 @@ def _surprise(axis: Axis, terms: Terms, evidence: Sharpness) -> float:
     masses = _dynamic_masses(axis, terms)
     if not masses.any():
         return np.inf
-    narrowness = USUAL_BAND * np.hypot(terms.poles, axis.lowest) / evidence.widths
-    return float(np.log(np.maximum(narrowness, 1))[masses > (1 - ACCOUNTED) * masses.mean()].sum())
+    distance = np.hypot(terms.poles, axis.lowest)
+    # Twins tolerate any width, since one can make up for the other. But together they show their own.
+    twins = _neighbours(terms, distance, LEAST_SPACING) * terms.amplitudes
+    twins /= twins.sum(axis=1, keepdims=True)
+    spread = np.sqrt((twins * (terms.poles - (twins @ terms.poles)[:, None]) ** 2).sum(axis=1))
+    widths = np.where(twins.diagonal() < DOMINANT, np.minimum(spread, evidence.widths), evidence.widths)
+    surprise = twins.diagonal() * np.log(np.maximum(USUAL_BAND * distance / widths, 1))
+    return float(surprise[masses > (1 - ACCOUNTED) * masses.mean()].sum())
+
+
+def _neighbours(terms: Terms, distance: Array, spacing: float) -> Array:
+    """Which terms overlap with each, and lie within this share of its distance."""
+    overlap = np.abs(terms.vectors.conj() @ terms.vectors.T)
+    return np.abs(terms.poles[:, None] - terms.poles) < spacing * distance[:, None] * overlap
 
 
 def _share(axis: Axis, terms: Terms, evidence: Sharpness, self_energy: bool) -> float:
@@ -68,9 +80,7 @@ def _lone_peaks(terms: Terms, masses: Array, distance: Array, narrow: Array) -> 
 
     Such a term fails to be sharp only because a twin or a faint neighbour could take its place.
     """
-    overlap = np.abs(terms.vectors.conj() @ terms.vectors.T)
-    gaps = np.abs(terms.poles[:, None] - terms.poles) / distance[:, None]
-    twins, around = gaps < LEAST_SPACING * overlap, gaps < MOST_SPACING * overlap
+    twins, around = (_neighbours(terms, distance, spacing) for spacing in (LEAST_SPACING, MOST_SPACING))
     # Twins are no further apart than the data allow the peak to be wide.
     is_narrow = narrow | (twins @ masses > masses / DOMINANT)
     return is_narrow & (twins @ masses > DOMINANT * (around @ masses))
