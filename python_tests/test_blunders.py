@@ -68,10 +68,7 @@ def test_a_stored_fit_whose_tail_was_cut_gives_the_same_draws_and_bounds(tmp_pat
     assert high[1] < 2 * low[1]
 
 
-TAKEN_FOR_EXACT = pytest.mark.xfail(reason="a causal function absorbs this noise, so the data count as exact")
-
-
-@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=TAKEN_FOR_EXACT), 2, 3])
+@pytest.mark.parametrize("seed", range(4))
 def test_the_smooth_noise_of_a_compact_basis_draws_no_comb(seed):
     def green(z):
         ligand = 2.5 * semicircle(z, -4.5, 2.5)

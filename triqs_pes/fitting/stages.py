@@ -20,7 +20,7 @@ class Whole:
 
     deviations: Array | None  # of several runs from their mean
     hint: str | None  # a reason to take it for a self-energy
-    # Whether its orbitals overlap, so that a Green's function's weight is not the identity. Asking takes time.
+    # Whether its orbitals overlap, so that its weight is not the identity. It takes time to find out.
     overlaps: Callable[[], bool]
 
 

@@ -76,9 +76,8 @@ def _models(sketch: Sketch, static: list[Band]) -> Iterator[Model]:
     if mott := sketch.as_mott_insulator:
         pole = _levels(mott.only(mott.is_level))
         bands = [_hump(side) for side in mott.only(~mott.is_level).sides()]
-        yield Model(
-            "a Mott insulator", pole + bands, _price(sketch, pole)
-        )  # the data did not place the bands
+        # Only the pole has a price, since the data did not place the bands.
+        yield Model("a Mott insulator", pole + bands, _price(sketch, pole))
 
     grid = _main_grid(sketch)
     for name, (shape, hopping) in (OF_SELF_ENERGY if sketch.like_sigma else OF_ANY_FUNCTION).items():

@@ -1,7 +1,7 @@
 """Fit one smooth model: its most probable coefficients and amplitude, and its evidence.
 
-Precise data confine the coefficients to a narrow, curved valley. Gauss-Newton steps follow it
-while the errors shrink to their true size, and the evidence is Laplace's approximation at the end.
+Precise data confine the coefficients to a narrow, curved valley. Levenberg-Marquardt steps follow
+it while the errors shrink to their true size, and the evidence is Laplace's approximation at the end.
 """
 
 from dataclasses import dataclass, replace
@@ -15,7 +15,7 @@ from .models import Model
 from .readout import Readout
 
 MAX_ITERATIONS, MAX_TRIALS = 120, 8  # only very precise data need so many
-STIFFER, EASIER = 6.0, 3.0  # x
+STIFFER = 3.0  # the factor on the damping after a poor step; a failed step applies it twice
 COLD_CHI2, WARM_CHI2 = 300.0, 1e3  # the errors start so large that the first misfit is this
 LONGEST_STEP = 4.0  # in the logarithm of the density, where it is not `FAINT`
 FAINT = 1e-6  # of the greatest density
@@ -94,7 +94,7 @@ class _Linearised:
         return float((lapack.dtrtrs(self._root(self._inflation), of_process, trans=1)[0] ** 2).sum())
 
     def _root(self, variance: float) -> Array:
-        """The Cholesky factor of J Jᵀ + variance, without forming a product that would lose half the digits."""
+        """The Cholesky factor of J Jᵀ + variance. Forming the product would lose half the digits."""
         size = len(self._upper)
         return lapack.dtpqrt(size, min(size, 8), self._upper, np.sqrt(variance) * np.eye(size))[0]
 
@@ -123,13 +123,9 @@ class _Linearised:
                     break
                 cost, coefficients, residual = corrected
             if cost <= before:
-                return (
-                    coefficients,
-                    residual,
-                    gain,
-                    max(damping / EASIER, 1.0) if before - cost > GOOD_GAIN * gain else damping * EASIER,
-                )
-            damping *= STIFFER
+                damping *= 1 / STIFFER if before - cost > GOOD_GAIN * gain else STIFFER
+                return coefficients, residual, gain, max(damping, 1.0)
+            damping *= STIFFER**2
         return self._start, self._residual, 0.0, 1.0
 
     def _cost(self, coefficients: Array, residual: Array) -> float:

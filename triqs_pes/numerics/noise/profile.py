@@ -9,7 +9,8 @@ from ..problem.axes import Axis
 KNOT_SPACING = 0.7  # This gives one knot for each doubling of the frequency.
 # These penalties on log σ² make a power law cheap, and a kink expensive.
 BENDING_PENALTY, SLOPE_PENALTY = 3.0, 0.3
-# No noise changes with a higher power of ω. It falls as ω⁻² in the interaction expansion, and a self-energy's rises as ω².
+# No noise changes with a higher power of ω. That of the interaction expansion falls as ω⁻², and that of
+# a self-energy rises as ω².
 STEEPEST = 2.5
 FLAT_BELOW = 3  # So many lowest points are fitted too closely to show their own errors.
 CLOSELY_FITTED, MOST_DIP = 6, 0.2  # So below this point, log σ may fall towards ω = 0 only by this much.

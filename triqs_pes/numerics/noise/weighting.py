@@ -29,9 +29,7 @@ LEAST_DEGREES = 12  # Fewer degrees of freedom do not fix a variance to 40%.
 DEGREES_PER_COMPONENT = 3  # With more, the components' covariance can be measured, and not only its diagonal.
 EQUAL_WITHIN = 7.0  # Variances count as equal if their range is within so many standard errors.
 # Symmetry may hide a component's noise, so it gets at least this share of the mean variance.
-QUIETEST_COMPONENT = (
-    0.03  # Symmetry may hide a component's noise, so it gets this share of the mean variance.
-)
+QUIETEST_COMPONENT = 0.03
 
 
 @dataclass(frozen=True)

@@ -18,9 +18,8 @@ from ..problem.pole_sum import PoleSum
 SPREAD = 0.25
 SPLIT_CHANCE = 0.75  # This share of the draws has split poles. The others keep the levels of the fit.
 SPLIT_MISFIT = 3.0  # A fit does not resolve a splitting that shows by about so many standard deviations.
-FARTHEST_SATELLITE = (  # The lighter part of a split pole moves by at most this share of its distance from 0.
-    0.7  # The lighter half of a split pole moves by at most this share of its distance from 0.
-)
+# The lighter part of a split pole moves by at most this share of its distance from 0.
+FARTHEST_SATELLITE = 0.7
 LOPSIDEDNESS = 2.0  # This is the standard deviation of the log of the ratio of the two weights.
 # Newton's method takes at most so many steps, of at most this length in spreads.
 STEPS, LONGEST_STEP = 6, 1.0
