@@ -11,7 +11,7 @@ from triqs_pes.numerics.linalg.qr import orthonormal, span, triangle
 from triqs_pes.numerics.problem.axes import Axis
 from triqs_pes.numerics.problem.compression import System
 from triqs_pes.numerics.problem.samples import Samples, reduce_samples
-from triqs_pes.numerics.relaxation.polishing import Linearisation, polish, weigh
+from triqs_pes.numerics.relaxation.polishing import Linearisation, best_amplitudes, polish
 
 IW = matsubara(count=60)
 sizes, seeds = st.integers(1, 30), st.integers(0, 10_000)
@@ -54,7 +54,9 @@ def test_the_significance_of_a_weak_term_is_at_most_the_rise_of_chi2_without_it(
     data = noisy(pole_sum(poles, [0.5, 2e-4, 0.5])(IW), noise)
     samples = Samples(Axis("frequency", IW.imag, False), data[:, None, None], np.full((60, 1, 1), noise))
     system = System(reduce_samples(samples)[0])
-    three, two = (polish(system, weigh(system, x, np.ones((len(x), 1))))[0] for x in (poles, poles[::2]))
+    three, two = (
+        polish(system, best_amplitudes(system, x, np.ones((len(x), 1))))[0] for x in (poles, poles[::2])
+    )
     significance = Linearisation(system, three).significance()
     assert significance.argmin() == 1
     assert 25 < significance[1] < two.chi2 - three.chi2  # it also allows the weak pole to move

@@ -24,7 +24,7 @@ from ..sampled import BlockName, Blocks, Product, Sampled, label, naming
 from ..version import __version__
 from .blocks import MOST_DESCRIBED
 from .driver import Step
-from .spectra import resume
+from .solving.spectra import resume
 from .steps import fit_function
 
 

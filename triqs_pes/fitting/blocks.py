@@ -16,7 +16,7 @@ from ..numerics.problem.symmetry import Block, independent_blocks
 from ..numerics.projection.scalar import project
 from ..results.fit import Fit
 from ..results.record import Record
-from .block_result import BlockResult, without_poles
+from .finishing.block_result import BlockResult, without_poles
 
 MOST_DESCRIBED = 5  # blocks of a fit or members of a batch whose notes are shown; more would bury the rest
 MEASURED_ROUNDING = 1e-3  # a solver's Hartree term is Hermitian only within the noise of its density matrix

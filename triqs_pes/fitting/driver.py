@@ -18,20 +18,20 @@ from ..numerics.problem.pole_sum import PoleSum
 from ..numerics.problem.symmetry import Block
 from ..progress import progress
 from ..results.fit import Fit
-from .block_result import BlockResult, constant_result
 from .blocks import join, prefix, split
-from .continuum import spread
-from .judgement import judge
-from .kinds import DYSON_NOISE, interpret
+from .finishing.block_result import BlockResult, constant_result
+from .finishing.judgement import judge
 from .large_blocks import check_options, fit_by_pencil, joined, suits_pencil
-from .overlap import has_overlap
-from .poles import estimate
-from .projection import project
-from .runs import mean_and_deviations
-from .spectra import relax, resume
+from .preparing.kinds import DYSON_NOISE, interpret
+from .preparing.overlap import has_overlap
+from .preparing.runs import mean_and_deviations
+from .preparing.weighing import weigh
+from .solving.continuum import spread
+from .solving.poles import estimate
+from .solving.projection import project
+from .solving.spectra import relax, resume
 from .stages import Projected, Solved, Unresolved, Whole
 from .warm_start import check_start, start_for
-from .weighing import weigh
 
 # Another way on from the projection, given an earlier fit's parts. If it gives None, the method goes on.
 Step: TypeAlias = Callable[[Projected, Options, list[PoleSum]], Solved | None]

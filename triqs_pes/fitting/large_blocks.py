@@ -23,14 +23,14 @@ from ..numerics.relaxation.factored import (
     pole_sum_of,
     with_weight,
 )
-from .block_result import BlockResult
-from .judgement import IMMATERIAL, judge_misfit, result_of
-from .kinds import interpret
-from .mirror import unfolded
+from .finishing.block_result import BlockResult
+from .finishing.judgement import IMMATERIAL, judge_misfit, result_of
+from .finishing.mirror import unfolded
 from .notes import doubt
-from .spectra import judge_pencil
+from .preparing.kinds import interpret
+from .preparing.weighing import describe_final_errors, weigh
+from .solving.spectra import judge_pencil
 from .stages import Whole
-from .weighing import describe_final_errors, weigh
 
 MIXTURES = 2  # enough to see every orbital, and the entries between them
 UNEXPLAINED_ACAUSALITY = 8.0  # of the Pick matrix, in units of what white noise gives

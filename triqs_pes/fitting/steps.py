@@ -20,8 +20,8 @@ from ..results.access import parts_of, record_of
 from ..results.fit import Fit
 from .driver import Step, announce, fit_data
 from .notes import reason
-from .poles import BEST_MASSES, reaching, relax_poles
-from .spectra import resume
+from .solving.poles import BEST_MASSES, reaching, relax_poles
+from .solving.spectra import resume
 from .stages import Projected, Solved
 
 MAX_GRID_ENTRIES = 20_000_000  # the solver's largest array then takes 160 MB

@@ -14,7 +14,7 @@ from ..numerics.problem.symmetry import Block
 from ..results.access import parts_of, record_of
 from ..results.fit import Fit
 
-LEAST_OVERLAP = 0.1  # of an earlier block's basis; with 1% of its weight, it belongs to other orbitals
+LEAST_SHARED_BASIS = 0.1  # of an earlier block's basis; with 1% of its weight, it belongs to other orbitals
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ def start_for(earlier: Fit | None, block: Block) -> Start:
     parts, losers = [], []
     for spectrum, posterior in zip_longest(parts_of(earlier), record_of(earlier).posteriors or ()):
         overlap = dagger(block.basis) @ spectrum.basis
-        if len(spectrum.poles) and np.linalg.norm(overlap) > LEAST_OVERLAP:
+        if len(spectrum.poles) and np.linalg.norm(overlap) > LEAST_SHARED_BASIS:
             parts.append(
                 PoleSum.plain(spectrum.poles, spectrum.masses_in(overlap), spectrum.widths, spectrum.boson)
             )

@@ -18,9 +18,8 @@ from .spectra import DEFAULT_POINTS, all_fits, common_window, real_line, spectra
 MOST_ORBITALS_DRAWN = 7  # an f shell; of more orbitals, the trace is drawn
 BOUND_POINTS = 61  # each costs two optimisations
 OPACITY = 0.3
-UNSATURATED = (
-    0.998  # the share of a map within its colour scale, so that one sharp peak does not darken the rest
-)
+# The share of a map within its colour scale, so that one sharp peak does not darken the rest.
+UNSATURATED = 0.998
 AXIS_LABELS = {"frequency": "Matsubara frequency", "time": "τ", "legendre": "Legendre order"}
 
 

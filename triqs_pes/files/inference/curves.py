@@ -7,7 +7,7 @@ from ...numerics.problem.conventions import SECOND_DIFFERENCE, SIGNIFICANT, SING
 
 FEWEST_FOR_SHAPE = 6  # Fewer points than this show no shape.
 OUTLIERS = 0.05  # the share of points that may break a shape, as a solver's first and last bins do
-VISIBLE = 0.01  # of a curve's range; a smaller feature proves nothing
+LEAST_FEATURE = 0.01  # of a curve's range; a smaller feature proves nothing
 PLATEAU = 0.15  # by which ω Im G may vary in the tail; ω Re G is never as flat over three octaves
 LARGEST_ERROR_BAR = 0.25  # of the values; with larger error bars nothing could be continued
 WEIGHT_ROUNDING = 0.1  # by which noise and binning can move G(0) + G(β) from 1
@@ -31,7 +31,7 @@ def is_unit_weight(weight: float) -> bool:
 
 def margin(values: Array) -> float:
     """How far a point must lie off a shape to contradict it."""
-    return SIGNIFICANT * scatter(values) + VISIBLE * float(np.ptp(values))
+    return SIGNIFICANT * scatter(values) + LEAST_FEATURE * float(np.ptp(values))
 
 
 def is_convex(x: Array, values: Array) -> bool:
@@ -52,14 +52,16 @@ def turns_up(values: Array) -> bool:
         return False
     noise = min(scatter(tail), float(np.abs(np.diff(tail, SMOOTHING_ORDER)).mean()))
     rise = min(size[:2].max(), size[-2:].max()) - size.min()
-    return bool(rise > 2 * SIGNIFICANT * noise + VISIBLE * np.ptp(size))
+    return bool(rise > 2 * SIGNIFICANT * noise + LEAST_FEATURE * np.ptp(size))
 
 
 def is_monotonic(values: Array) -> bool:
     """Whether a curve is monotonic within its noise, as a boson's real part is at positive frequencies."""
     falling = values * (1 if values[0] >= values[-1] else -1)
     rebound = falling - np.minimum.accumulate(falling)
-    return bool(np.mean(rebound > 2 * SIGNIFICANT * scatter(values) + VISIBLE * np.ptp(values)) <= OUTLIERS)
+    return bool(
+        np.mean(rebound > 2 * SIGNIFICANT * scatter(values) + LEAST_FEATURE * np.ptp(values)) <= OUTLIERS
+    )
 
 
 def is_error_bar(column: Array, values: Array) -> bool:

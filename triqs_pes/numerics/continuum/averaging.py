@@ -17,7 +17,7 @@ from .sketch import OVERSHOOT, Sketch
 
 # No model is true, and Laplace's approximation is rough, so a lead in evidence counts for less than it says.
 TEMPERATURE = 3.0
-UNRESOLVED = 1e-2  # share of the mass by which a grid point may stand out from its neighbours
+MOST_BEND = 1e-2  # share of the mass by which a grid point may stand out from its neighbours
 MAX_PEAKS = 3  # that the grid is refined for at once; each costs some fifty points
 FLOOR = 1e-12  # of the mean mass, so that every mass has a logarithm
 
@@ -89,7 +89,7 @@ def _to_resolve(one: Fitted, lowest: float, cutoff: float) -> list[Outline]:
         steps = np.gradient(grid)
         masses = model.density(one.coefficients, grid, steps) * steps
         bend = np.pad(-np.diff(masses, 2), 1) / masses.sum()
-        peaks = np.flatnonzero((bend > UNRESOLVED) & (bend >= np.roll(bend, 1)) & (bend >= np.roll(bend, -1)))
+        peaks = np.flatnonzero((bend > MOST_BEND) & (bend >= np.roll(bend, 1)) & (bend >= np.roll(bend, -1)))
         if len(peaks) == 0:
             break
         bands += [

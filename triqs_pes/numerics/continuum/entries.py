@@ -15,7 +15,7 @@ from ..problem.compression import System
 
 VARIANCE = 0.1  # The whole mass is expected to change by about the root of this share.
 UNSEEN = 0.03  # An equation is left out if the expected changes move it by fewer standard deviations.
-TOLERANCE, MAX_PRODUCTS = 1e-2, 300  # Conjugate gradients mostly need 10 to 40 products for this.
+RESIDUAL_TOLERANCE, MAX_PRODUCTS = 1e-2, 300  # Conjugate gradients mostly need 10 to 40 products for this.
 ROUNDING = 1e-13  # This share of the diagonal keeps the equations regular where an entry has no mass.
 
 
@@ -100,7 +100,7 @@ class EntryEquations:
         dual, _ = cg(
             operator(lambda y: response(y) + self.misfit(y)),
             (residual / lengths).ravel(),
-            rtol=TOLERANCE,
+            rtol=RESIDUAL_TOLERANCE,
             maxiter=MAX_PRODUCTS,
             M=operator(lambda y: inverse @ y[..., None]),
         )

@@ -17,11 +17,11 @@ from .readout import Readout
 MAX_ITERATIONS, MAX_TRIALS = 120, 8  # only very precise data need so many
 STIFFER = 3.0  # the factor on the damping after a poor step; a failed step applies it twice
 COLD_CHI2, WARM_CHI2 = 300.0, 1e3  # the errors start so large that the first misfit is this
-LONGEST_STEP = 4.0  # in the logarithm of the density, where it is not `FAINT`
-FAINT = 1e-6  # of the greatest density
+MOST_LOG_CHANGE = 4.0  # in the logarithm of the density, where it is not `UNWATCHED`
+UNWATCHED = 1e-6  # of the greatest density
 GOOD_GAIN = 0.6  # share of the predicted gain that needs no correction for the valley's curvature
-CLOSE, NEAR, CONVERGED = 10.0, 100.0, 0.3  # χ² still to gain
-SHRINK_WHEN_CLOSE, SHRINK_WHEN_NEAR = 100.0, 10.0  # of the variance of the data
+CLOSE, APPROACHING, CONVERGED = 10.0, 100.0, 0.3  # χ² still to gain
+SHRINK_WHEN_CLOSE, SHRINK_WHEN_APPROACHING = 100.0, 10.0  # of the variance of the data
 AMPLITUDE_COUNTS = 2.0  # the expected amplitude counts as much as this many measured coefficients
 MOST_AMPLITUDE, AMPLITUDE_TOLERANCE = 15.0, 0.2  # beyond, a process is no longer smooth; in its logarithm
 
@@ -53,7 +53,7 @@ def fit_model(start: Fitted, readout: Readout, target: Array, hopeless: float = 
         last = Fitted(model, coefficients, amplitude, -np.inf)
         step = _Linearised(last, readout, target, residual, inflation)
         coefficients, residual, gain, damping = step.step(damping)
-        if gain >= NEAR and iteration < MAX_ITERATIONS - 1:
+        if gain >= APPROACHING and iteration < MAX_ITERATIONS - 1:
             continue
         occam = ((coefficients / last.spreads) ** 2).sum() + step.log_determinant + 2 * model.price
         occam += AMPLITUDE_COUNTS * (2 * np.log(amplitude) + amplitude**-2 - 1)
@@ -66,7 +66,7 @@ def fit_model(start: Fitted, readout: Readout, target: Array, hopeless: float = 
         if (inflation == 1 and settled) or -occam / 2 < hopeless:
             return fitted
         amplitude = better
-        inflation = max(1.0, inflation / (SHRINK_WHEN_CLOSE if gain < CLOSE else SHRINK_WHEN_NEAR))
+        inflation = max(1.0, inflation / (SHRINK_WHEN_CLOSE if gain < CLOSE else SHRINK_WHEN_APPROACHING))
     return replace(fitted, converged=inflation == 1 and gain < CLOSE)
 
 
@@ -107,11 +107,11 @@ class _Linearised:
         Damping holds back only what the data hardly determine, which is the motion along the valley.
         """
         masses, before = self._model.masses(self._start), self._cost(self._start, self._residual)
-        visible = masses >= FAINT * masses.max()
+        visible = masses >= UNWATCHED * masses.max()
         for _ in range(MAX_TRIALS):
             root, pull = self._root(self._inflation * damping), self._start / damping
             step = self._solve(root, self._residual + self._jacobian @ pull) - pull
-            step *= LONGEST_STEP / max(np.abs(self._model.change(step))[visible].max(), LONGEST_STEP)
+            step *= MOST_LOG_CHANGE / max(np.abs(self._model.change(step))[visible].max(), MOST_LOG_CHANGE)
             expected = self._residual - self._jacobian @ step
             gain = before - self._cost(self._start + step, expected)
             cost, coefficients, residual = self._trial(self._start + step)

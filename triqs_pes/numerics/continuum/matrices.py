@@ -15,9 +15,9 @@ from .bending import MET, bend
 from .entries import EntryEquations
 from .fields import effects_of, likeliest_field, smooth_modes
 
-LENGTH, ORDER = 3.0, 2.5  # These describe the Matérn process. Its length is in widths of a band.
+FIELD_LENGTH, FIELD_ORDER = 3.0, 2.5  # These describe the Matérn process. Its length is in widths of a band.
 AMPLITUDES = np.geomspace(1e-4, 3, 40)  # They reach from what no plot shows to more than causality allows.
-POOR_CHI2 = 10.0  # No converged fit is so far off for each of its equations.
+UNCONVERGED_CHI2 = 10.0  # No converged fit is so far off for each of its equations.
 
 
 def matrix_continuum(system: System, like: PoleSum, vectors: Array, diagonal: Array) -> PoleSum:
@@ -26,14 +26,14 @@ def matrix_continuum(system: System, like: PoleSum, vectors: Array, diagonal: Ar
     equations = EntryEquations(system, like.poles, vectors, typical, np.sqrt(typical))
     targets = equations.targets(system.target[None])
     masses = diagonal.T[None, :, :, None] * np.eye(len(vectors))
-    modes = smooth_modes(like, np.ones(len(like.poles)), LENGTH, ORDER)
+    modes = smooth_modes(like, np.ones(len(like.poles)), FIELD_LENGTH, FIELD_ORDER)
     effects, residual = effects_of(equations, masses, modes), targets - equations.values(masses)
     variances = _variances(equations, effects[0], residual[0])[..., None, None]
     field, misfit = likeliest_field(equations, effects, modes, residual, variances)
     masses = matrix_function(np.abs, masses + hermitian_part(field @ masses))
     masses = bend(equations, masses, targets - misfit, MET)
     masses = hermitian_part(equations.outward(masses[0]))
-    converged = system.chi2(system.kernel(like.poles), masses) < POOR_CHI2 * system.target.size
+    converged = system.chi2(system.kernel(like.poles), masses) < UNCONVERGED_CHI2 * system.target.size
     return PoleSum.plain(like.poles, masses, like.widths, like.boson, converged)
 
 

@@ -20,7 +20,7 @@ from .readout import Readout
 from .sketch import Sketch
 
 HOPELESS = 14.0  # in log evidence below the best; such a model would get 1% of its weight
-PRECISION = 1e-7  # of the data; no band gains from more digits, and the fits would take far longer
+PRECISION_OF_BANDS = 1e-7  # of the data; no band gains from more digits, and the fits would take far longer
 
 
 def fit_rivals(
@@ -73,12 +73,8 @@ def _refit(entry: Problem, sketch: Sketch, fits: list[Fitted], final: bool = Fal
 
     fit_all(fits)
     if final or not fits[0].coefficients.any():
-        fit_all(
-            [
-                Fitted.unfitted(model)
-                for model in split_at_valleys(sketch, fitted[0].model, fitted[0].coefficients)
-            ]
-        )
+        split = split_at_valleys(sketch, fitted[0].model, fitted[0].coefficients)
+        fit_all([Fitted.unfitted(model) for model in split])
     kept = [one for one in fitted if one.log_evidence >= fitted[0].log_evidence - HOPELESS]
     names = [(one.model.name, one.model.grid[-1] == 0) for one in kept]
     return [one for index, one in enumerate(kept) if names[index] not in names[:index]] or fitted[:1]
@@ -86,7 +82,7 @@ def _refit(entry: Problem, sketch: Sketch, fits: list[Fitted], final: bool = Fal
 
 def _within_precision(problem: Problem) -> Problem:
     dynamic = problem.axis.without_last_value(problem.values) if problem.has_constant else problem.values
-    floor = PRECISION * problem.axis.per_row(magnitudes(replace(problem, values=dynamic)))[:, None]
+    floor = PRECISION_OF_BANDS * problem.axis.per_row(magnitudes(replace(problem, values=dynamic)))[:, None]
     return replace(problem, sigma=np.maximum(problem.sigma, floor))
 
 

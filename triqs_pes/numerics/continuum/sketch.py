@@ -12,7 +12,7 @@ from ..problem.terms import Terms
 from ..relaxation.sharpness import Sharpness
 from .bands import Outline
 
-REACH = 7.0  # in widths: where the main band ends
+BAND_REACH = 7.0  # in widths: where the main band ends
 OVERSHOOT = 1.5  # a dressed band may reach this much further than its self-energy
 WIDTH_SHARES = (0.1, 0.5)  # the least and the most of its tolerated width that a pole is expected to have
 NARROWEST, WIDEST_LEVEL = 1e-6, 0.05  # widths over the distance from 0; a grid can still resolve the first
@@ -101,7 +101,8 @@ class Sketch:
     def reach(self) -> float:
         """Where the main band ends."""
         return max(
-            abs(self.main.centre) + REACH * self.main.width, 2 * np.abs(self.poles[~self.is_remote]).max()
+            abs(self.main.centre) + BAND_REACH * self.main.width,
+            2 * np.abs(self.poles[~self.is_remote]).max(),
         )
 
     @property

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.linalg import lapack, qr
 
 from ..linalg.hermitian import Array
+from ..problem.compression import NEGLIGIBLE_SIGNAL
 from ..problem.problem import Problem
 from .profile import Profile
 from .weighting import Errors, noisy_rows
@@ -26,7 +27,6 @@ JITTER = 1e-10  # keeps a correlation matrix positive in double precision
 SLOW_LENGTH, SMOOTH_LENGTH = 0.7, 0.5  # in the logarithm of the frequency
 RISE_BELOW = 0.15  # of the spectrum's scale: Monte Carlo noise is largest at the lowest frequencies
 TRUSTED_SCALES = 3.0  # of the spectrum; beyond them a smoothed tail holds little but its moments
-NEGLIGIBLE_SIGNAL = 1e-2  # in standard deviations
 
 
 @dataclass(frozen=True)
@@ -111,9 +111,8 @@ def covariance_components(problem: Problem, counts: Array, scale: float, dyson: 
     if axis.domain == "frequency":
         flat, white = np.ones(len(sigma)), np.diag(1 / counts)
         near, smooth = _rough(axis.points, scale), _smooth(position, SMOOTH_LENGTH)
-        of_ends = 1 / (
-            1 + ((axis.points[:, None] - axis.points) / (2 * scale)) ** 2
-        )  # errors near τ = 0 and β
+        # Errors near τ = 0 and β have this correlation.
+        of_ends = 1 / (1 + ((axis.points[:, None] - axis.points) / (2 * scale)) ** 2)
         rise, growing = 1 / (1 + axis.points / (RISE_BELOW * scale)), 1 + (axis.points / scale) ** 2
         if dyson is None:
             rising = np.sqrt(1 - 1 / growing)

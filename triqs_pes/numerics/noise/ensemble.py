@@ -24,7 +24,7 @@ from .weighting import LEAST_MAGNITUDE, PRECISION
 
 GRID_DENSITY = 8  # So many points per e-fold interpolate the kernel of any pole to rounding.
 REACH = 30.0  # The grid ends at this multiple of the highest sampled energy.
-ROUNDS = 14  # Each round changes a variance by a factor of up to about a hundred.
+VARIANCE_ROUNDS = 14  # Each round changes a variance by a factor of up to about a hundred.
 PRIOR_BLUR = 0.6  # The prior is blurred over so many grid steps, or it would collapse onto a few points.
 FIRST_NOISE = 1e-2  # The iteration starts from this noise, relative to the data.
 ROUNDING = 1e-13  # Complex arithmetic gives a real matrix an imaginary part of up to this relative size.
@@ -156,7 +156,7 @@ def ensemble_of(problem: Problem) -> Ensemble:
     kernel, data = (
         whitening @ ensemble.without_free_terms(a) for a in (axis.kernel(grid).T, covariance_root(rows))
     )
-    for _ in range(ROUNDS):
+    for _ in range(VARIANCE_ROUNDS):
         prior = likelier_prior(prior, kernel, data)
     return replace(ensemble, prior=prior)
 
@@ -183,7 +183,7 @@ def _likeliest(ensemble: Ensemble, counts: Array, least_sigma: Array) -> Ensembl
     """Iterate towards the likeliest prior and noise. Each point is the mean of `counts` samples."""
     root, profile = covariance_root(ensemble.rows), Profile(ensemble.axis)
     kernel = ensemble.axis.kernel(ensemble.grid).T
-    for _ in range(ROUNDS):
+    for _ in range(VARIANCE_ROUNDS):
         whitening = ensemble.whitening()
         columns, data = (whitening @ ensemble.without_free_terms(a) for a in (kernel, root))
         ensemble = replace(ensemble, prior=likelier_prior(ensemble.prior, columns, data))
@@ -221,7 +221,7 @@ def _mixing_and_pattern(ensemble: Ensemble) -> tuple[Array, Array]:
     residual = ensemble.scatter(ensemble.rows)[0]
     size = residual.shape[1]
     mixing = np.eye(size)
-    for _ in range(ROUNDS):
+    for _ in range(VARIANCE_ROUNDS):
         stacked = residual.reshape(-1, size)
         covariance = dagger(stacked) @ stacked
         variances = np.linalg.eigvalsh(covariance)

@@ -18,7 +18,7 @@ from ..projection.scalar import project_scalar, refine
 from .profile import Profile
 
 MAX_ROUNDS = 16  # Each round gains about a digit, and double precision has no more.
-CONVERGED = 0.25  # A few dozen points do not fix log σ more closely than this.
+SETTLED = 0.25  # A few dozen points do not fix log σ more closely than this.
 # Real or imaginary parts have no noise if their power is below this share of the others'.
 NOISELESS_SHARE = 0.02
 LEAST_FREEDOM = 1e-3  # This keeps the variance defined for a row that the projection fits exactly.
@@ -80,7 +80,7 @@ def estimate_noise(entries: list[Problem], counts: Array, floor: Array, guess: A
             updated = profile.without_steep_rise(updated)
         updated = np.maximum(updated, floor)
         change, sigma = np.abs(np.log(updated / sigma)).max(), updated
-        if change < CONVERGED:
+        if change < SETTLED:
             break
     correlation = serial_correlation(whitened[:, :smoothed_from])
     if axis.domain == "time":

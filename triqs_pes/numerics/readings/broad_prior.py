@@ -15,7 +15,7 @@ from ..linalg.qr import triangle
 from ..problem.axes import Axis
 from ..problem.problem import Problem
 
-POINTS_PER_E_FOLD = 6  # enough to give a pole between two points to the precision of any data
+MASSES_PER_E_FOLD = 6  # enough to give a pole between two points to the precision of any data
 NEARBY = 3.0  # a projection's pole may stand for weight that is so many times nearer to ω = 0
 IN_A_GAP = 1e-12  # the spread of a mass where there is no such pole, relative to the others
 
@@ -46,11 +46,11 @@ class Outlook:
         shares = np.append(0, self.shares)[
             np.searchsorted(self.distances, NEARBY * np.hypot(grid, self.lowest), "right")
         ]
-        return mass / np.sqrt(POINTS_PER_E_FOLD) * np.maximum(shares, IN_A_GAP)
+        return mass / np.sqrt(MASSES_PER_E_FOLD) * np.maximum(shares, IN_A_GAP)
 
     def signal(self, axis: Axis, mass: float, extent: float) -> Array:
         """Columns (rows, k) whose sum with standard normal coefficients is a function from the prior."""
-        grid = axis.real_grid(extent, POINTS_PER_E_FOLD)
+        grid = axis.real_grid(extent, MASSES_PER_E_FOLD)
         return axis.kernel(grid).T * self.spreads(grid, mass)
 
 
@@ -59,7 +59,7 @@ class BroadPrior:
 
     def __init__(self, problem: Problem, mass: float, outlook: Outlook, terms: tuple[str, ...]) -> None:
         self.problem, self.mass, self._terms = problem, mass, terms
-        grid = problem.axis.real_grid(outlook.most_extent, POINTS_PER_E_FOLD)
+        grid = problem.axis.real_grid(outlook.most_extent, MASSES_PER_E_FOLD)
         self._grid = grid[np.argsort(np.abs(grid), kind="stable")]
         ladder = np.unique(np.abs(grid))[:1:-2][::-1]
         self.extents = ladder[ladder >= min(outlook.least_extent, ladder[-1])]

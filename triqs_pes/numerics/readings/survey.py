@@ -20,7 +20,7 @@ from .competition import PRICE_OF_TERM, Competition
 
 WINGS = 4.0  # times its typical energy: how far an ordinary spectrum reaches
 TAPER = 2.5  # times the typical energy: where poles begin to count less towards it
-ROUNDS = 6  # of the iteration that finds this energy
+ENERGY_ROUNDS = 6  # of the iteration that finds this energy
 ROUGHLY = 0.3  # how near iω G must come to 1 for a function to look like a Green's function
 
 
@@ -99,7 +99,7 @@ def _core(axis: Axis, distances: Array, masses: Array, like_sigma: bool) -> tupl
         distances[(masses / distances**3).argmax()] if distances.min() < axis.highest else distances.min()
     )
     energy = min(energy, max(distances.min(), axis.highest / WINGS))
-    for _ in range(ROUNDS):
+    for _ in range(ENERGY_ROUNDS):
         reach = TAPER * energy if like_sigma else max(TAPER * energy, axis.highest / WINGS)
         inside = masses * np.exp(-((distances / reach) ** 2))
         energy = np.sqrt(inside @ distances**2 / inside.sum() + like_sigma * inside.sum())

@@ -12,7 +12,7 @@ from ..problem.compression import NEGLIGIBLE_SIGNAL, System
 from ..problem.pole_sum import MatrixNoise, PoleSum, combine_factors
 from ..problem.problem import SUM_RULE_WEIGHT
 from ..projection.sum_rule import mend_factors
-from .polishing import MAX_STEPS, polish, weigh
+from .polishing import MAX_STEPS, best_amplitudes, polish
 from .sharpness import SHARP_BELOW, spacings
 
 FEW_FUNCTIONS = 8  # The first try uses this many functions, which suffice for two or three poles per orbital.
@@ -117,7 +117,7 @@ class Solver:
             return found
         system = System(self._equations.ensemble.as_problem(self._norm))
         steps = MAX_STEPS if found.factors.size <= MOST_CONVERGED else 2
-        terms = polish(system, weigh(system, found.poles, found.factors), steps)[0]
+        terms = polish(system, best_amplitudes(system, found.poles, found.factors), steps)[0]
         factors = np.sqrt(terms.amplitudes)[:, None] * terms.vectors
         found = Realisation(terms.poles, factors, np.eye(len(terms)), found.acausality)
         return found if self._norm is None else with_weight(self._axis, found, self._norm)

@@ -35,7 +35,7 @@ def _columns(system: System, poles: Array, vectors: Array) -> Array:
     return system.columns(to_coordinates(outer(vectors, vectors), system.components), kernel)
 
 
-def weigh(system: System, poles: Array, vectors: Array) -> Terms:
+def best_amplitudes(system: System, poles: Array, vectors: Array) -> Terms:
     """These terms with their best amplitudes, some of which may be zero."""
     if vectors.shape[1] > 1:
         vectors = vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
@@ -175,4 +175,4 @@ class Linearisation:
         poles = np.minimum(np.maximum(self._terms.poles + step[:count] @ self._motion, -cutoff), cutoff)
         if self._tangents.size:
             vectors = vectors + (step[count:].reshape(len(vectors), 1, -1) @ self._tangents)[:, 0]
-        return weigh(self._system, poles, vectors)
+        return best_amplitudes(self._system, poles, vectors)

@@ -17,8 +17,8 @@ from ..problem.compression import System
 from ..problem.pole_sum import PoleSum
 from ..problem.terms import Terms
 from ..projection.semidefinite import best_masses
-from .polishing import NEGLIGIBLE_GAIN, Linearisation, polish, rank_one_terms, weigh
-from .reduction import Reduction, realise, with_one_term_less
+from .polishing import NEGLIGIBLE_GAIN, Linearisation, best_amplitudes, polish, rank_one_terms
+from .reduction import Reduction, linear_terms, with_one_term_less
 
 COST_PER_PARAMETER = 5.0  # A parameter must gain this much χ², as in the Bayesian information criterion.
 MAX_ESCAPES = 5  # Missing poles are sought at most this often. The first attempt nearly always finds them.
@@ -49,7 +49,7 @@ def relax(system: System, poles: Array) -> Relaxed:
         poles = np.abs(poles)
     poles = np.unique(np.clip(poles, -system.problem.cutoff, system.problem.cutoff))
     if system.problem.size >= LARGE_BLOCK:  # where one convex solve costs more than all the rest
-        best = _thin(system, Relaxed(*polish(system, weigh(system, *realise(system)))))
+        best = _thin(system, Relaxed(*polish(system, best_amplitudes(system, *linear_terms(system)))))
     else:
         best = _fewest_terms(system, poles)
     best = _grow(system, best)
@@ -60,7 +60,9 @@ def relax(system: System, poles: Array) -> Relaxed:
 def resume(system: System, earlier: PoleSum) -> Relaxed | None:
     """An earlier fit's terms, polished, if they fit these data to within the noise."""
     poles = np.clip(earlier.poles, -system.problem.cutoff, system.problem.cutoff)
-    relaxed = Relaxed(*polish(system, weigh(system, *rank_one_terms(system, poles, earlier.masses))))
+    relaxed = Relaxed(
+        *polish(system, best_amplitudes(system, *rank_one_terms(system, poles, earlier.masses)))
+    )
     return _thin(system, relaxed) if relaxed.terms.chi2 < system.target.size else None
 
 
@@ -82,7 +84,7 @@ def _grow(system: System, best: Relaxed) -> Relaxed:
         padded = np.pad(score, 1)
         peaks = np.flatnonzero((score > padded[:-2]) & (score >= padded[2:]) & (score > 0))
         poles = np.append(terms.poles, grid[peaks])
-        wider = weigh(system, poles, np.vstack([terms.vectors, vectors[peaks, :, -1]]))
+        wider = best_amplitudes(system, poles, np.vstack([terms.vectors, vectors[peaks, :, -1]]))
         trial = _thin(system, Relaxed(*polish(system, wider)))
         if not _is_better(system, trial, best):
             break
@@ -122,7 +124,7 @@ def _with_poles_at_zero(system: System, best: Relaxed) -> Relaxed:
     near = (np.abs(terms.poles) < UNRESOLVED * system.axis.lowest) & (terms.poles != 0)
     if not near.any():
         return best
-    trial = Relaxed(*polish(system, weigh(system, np.where(near, 0.0, terms.poles), terms.vectors)))
+    trial = Relaxed(*polish(system, best_amplitudes(system, np.where(near, 0.0, terms.poles), terms.vectors)))
     return trial if trial.terms.chi2 < terms.chi2 + COST_PER_PARAMETER * near.sum() else best
 
 
@@ -143,7 +145,7 @@ def cap_poles(system: System, best: Relaxed, most: int) -> Relaxed:
         )
         trials = []
         for option in options[: RIVAL_MERGERS if len(free) < most + RIVAL_MERGERS else 1]:
-            start = weigh(system, *rank_one_terms(system, option, best_masses(system, option)))
+            start = best_amplitudes(system, *rank_one_terms(system, option, best_masses(system, option)))
             trials.append(Relaxed(*polish(system, start)))
         best = min(trials, key=lambda trial: trial.terms.chi2)
 

@@ -12,7 +12,7 @@ from ..linalg.nonnegative import solve_nonnegative
 
 MAX_STEPS = 40
 WEIGHT = 1e3  # The added equation is scaled so that the functional's largest possible value is about this.
-TOLERANCE = 0.03  # The search ends when the rise of χ² is within this share of the allowed one.
+RISE_TOLERANCE = 0.03  # The search ends when the rise of χ² is within this share of the allowed one.
 
 
 def extremes(kernel: Array, target: Array, functionals: Array, confidence: float) -> tuple[Array, Array]:
@@ -44,7 +44,7 @@ def _greatest(
         multiplier = 2 * (start + push - reached[-1])
         if multiplier > 0:
             bound = min(bound, reached[-1] + (allowance - rise) / multiplier)
-        if abs(rise - allowance) < TOLERANCE * allowance:
+        if abs(rise - allowance) < RISE_TOLERANCE * allowance:
             break
         push = 5 * push if np.isinf(high) else (low + high) / 2
     return float(bound * scale / WEIGHT)

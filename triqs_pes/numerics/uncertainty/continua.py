@@ -19,7 +19,7 @@ from ..problem.pole_sum import PoleSum
 from .posterior import Alternatives
 
 # With this Matérn process, the central 90% of the draws hold known spectra about that often.
-AMPLITUDE, LENGTH, ORDER = 0.55, 0.35, 1.5
+RIPPLE_AMPLITUDE, RIPPLE_LENGTH, RIPPLE_ORDER = 0.55, 0.35, 1.5
 PACE = 0.25  # Along the grid, it advances as this power of the mass.
 FAINT, TRIM = 0.1, 4.0  # A density below this share of the usual one is lowered by up to so many e-folds.
 ALLOWED_CHI2 = 3.0  # Bending may miss each entry by this much, while the noise moves it by ten or more.
@@ -41,7 +41,7 @@ def draw_masses(
     roots = matrix_function(lambda values: np.sqrt(np.abs(values)), masses)
     # The grid is fine near ω = 0 even where that is an empty dip. Ripples there would make the slope wild.
     steps = np.minimum(typical / typical.mean(), 1) ** PACE
-    modes = AMPLITUDE / np.sqrt(size) * smooth_modes(part, steps, LENGTH, ORDER)
+    modes = RIPPLE_AMPLITUDE / np.sqrt(size) * smooth_modes(part, steps, RIPPLE_LENGTH, RIPPLE_ORDER)
     drawn = np.empty((count, *masses.shape), masses.dtype)
     faint = _faint_parts(part, system.axis.lowest)
     chunk = max(1, CHUNK_ELEMENTS // masses.size)

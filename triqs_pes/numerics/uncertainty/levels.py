@@ -23,7 +23,7 @@ FARTHEST_SATELLITE = 0.7
 LOPSIDEDNESS = 2.0  # This is the standard deviation of the log of the ratio of the two weights.
 # Newton's method takes at most so many steps, of at most this length in spreads.
 STEPS, LONGEST_STEP = 6, 1.0
-TOLERANCE = 4.0  # A draw has converged within this χ² of the values that it aims at.
+REACHED_CHI2 = 4.0  # A draw has converged within this χ² of the values that it aims at.
 MOST_DRIFT = 25.0  # Those values may be shifted by this χ² if the draw cannot reach them.
 EMPTY = 1e-12  # A smaller relative eigenvalue of a mass is only rounding.
 SCALES = (1.0, 0.5, 0.2, 0.05, 1e-2, 1e-4)  # Draws that fail are tried again with the spreads scaled down.
@@ -175,7 +175,7 @@ class _Sampler:
         for remaining in range(STEPS, -1, -1):
             kernel = model.kernel(terms[active])
             excess = model.values(terms[active], kernel) - goals[active] - drifts[active]
-            near = (excess**2).sum(axis=1) < TOLERANCE
+            near = (excess**2).sum(axis=1) < REACHED_CHI2
             hopeful = (drifts[active] ** 2).sum(axis=1) < MOST_DRIFT
             converged[active[near & hopeful]] = True
             going = hopeful & ~near

@@ -4,23 +4,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..errors import InputError
-from ..inputs.options import Options
-from ..numerics.linalg.hermitian import Array
-from ..numerics.noise.weighting import LARGE_BLOCK
-from ..numerics.problem.compression import System
-from ..numerics.problem.pole_sum import PoleSum
-from ..numerics.problem.problem import Problem
-from ..numerics.problem.symmetry import MOST_CONTINUOUS_ORBITALS, MOST_SMALL_ORBITALS
-from ..numerics.problem.terms import Terms
-from ..numerics.relaxation import selection
-from ..numerics.relaxation.factored import SharpShares, Solver
-from ..numerics.relaxation.levels import NARROWEST_BAND, level_share
-from ..numerics.relaxation.reduction import realise
-from ..numerics.relaxation.sharpness import Sharpness, sharpness
-from .notes import Notes, doubt, reason
+from ...errors import InputError
+from ...inputs.options import Options
+from ...numerics.linalg.hermitian import Array
+from ...numerics.noise.weighting import LARGE_BLOCK
+from ...numerics.problem.compression import System
+from ...numerics.problem.pole_sum import PoleSum
+from ...numerics.problem.problem import Problem
+from ...numerics.problem.symmetry import MOST_CONTINUOUS_ORBITALS, MOST_SMALL_ORBITALS
+from ...numerics.problem.terms import Terms
+from ...numerics.relaxation import selection
+from ...numerics.relaxation.factored import SharpShares, Solver
+from ...numerics.relaxation.levels import NARROWEST_BAND, level_share
+from ...numerics.relaxation.reduction import linear_terms
+from ...numerics.relaxation.sharpness import Sharpness, sharpness
+from ..notes import Notes, doubt, reason
+from ..stages import Projected, Solved, Unresolved
 from .poles import relax_poles, relax_tuned
-from .stages import Projected, Solved, Unresolved
 
 # The share of the weight in levels that makes a spectrum discrete. A Mott insulator's
 # self-energy is mostly one pole, so anything but a Green's function or a response needs nearly all.
@@ -178,4 +178,4 @@ def _may_share_poles(problem: Problem, entries: list[tuple[Terms, Sharpness]]) -
     """Whether a matrix pole fit is worth its cost. A continuum needs terms for each orbital."""
     if problem.size < LARGE_BLOCK:
         return True
-    return len(realise(System(problem))[0]) <= sum(len(terms) for terms, _ in entries) / SHARED_POLES
+    return len(linear_terms(System(problem))[0]) <= sum(len(terms) for terms, _ in entries) / SHARED_POLES

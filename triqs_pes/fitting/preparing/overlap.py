@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..inputs.options import Options
-from ..numerics.linalg.hermitian import dagger
-from ..numerics.noise.ensemble import learn
-from ..numerics.noise.weighting import VISIBLE
-from ..numerics.problem.samples import Samples
-from ..numerics.relaxation.factored import Equations
+from ...inputs.options import Options
+from ...numerics.linalg.hermitian import dagger
+from ...numerics.noise.ensemble import learn
+from ...numerics.noise.weighting import VISIBLE
+from ...numerics.problem.samples import Samples
+from ...numerics.relaxation.factored import Equations
 from .kinds import NEARLY
 
 

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..inputs.options import Options
-from ..numerics.linalg.hermitian import Array, hermitian_part
-from ..numerics.problem.pole_sum import PoleSum
-from ..numerics.problem.symmetry import Block
-from ..numerics.uncertainty.posterior import Posterior
-from .notes import Notes, doubt, reason
+from ...inputs.options import Options
+from ...numerics.linalg.hermitian import Array, hermitian_part
+from ...numerics.problem.pole_sum import PoleSum
+from ...numerics.problem.symmetry import Block
+from ...numerics.uncertainty.posterior import Posterior
+from ..notes import Notes, doubt, reason
 
 ROUNDING = 1e-15  # a few units in the last place
 

@@ -8,16 +8,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import InputError
-from ..inputs.options import Options
-from ..numerics.linalg.hermitian import Array
-from ..numerics.noise.weighting import VISIBLE, noisy_rows
-from ..numerics.problem.axes import Axis
-from ..numerics.problem.problem import Problem
-from ..numerics.problem.terms import Terms
-from ..numerics.readings.competition import Competition, Judged, Reading
-from .notes import Notes, doubt, reason
-from .stages import Interpreted, Weighed, Whole
+from ...errors import InputError
+from ...inputs.options import Options
+from ...numerics.linalg.hermitian import Array
+from ...numerics.noise.weighting import VISIBLE, noisy_rows
+from ...numerics.problem.axes import Axis
+from ...numerics.problem.problem import Problem
+from ...numerics.problem.terms import Terms
+from ...numerics.readings.competition import Competition, Judged, Reading
+from ..notes import Notes, doubt, reason
+from ..stages import Interpreted, Weighed, Whole
 
 NEARLY = 0.01  # a constant or a weight that is off by a smaller share shows a solver's bias, not another kind
 VAGUE = 0.2  # the most by which the projection of a noisy Green's function misses its weight

@@ -4,17 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import InputError
-from ..inputs.options import Options
-from ..inputs.validation import finite, make_samples
-from ..numerics.linalg.hermitian import Array, dagger, to_coordinates
-from ..numerics.noise import runs
-from ..numerics.noise.weighting import Errors
-from ..numerics.problem.axes import Axis
-from ..numerics.problem.binning import make_bins
-from ..numerics.problem.samples import Samples
-from ..numerics.problem.symmetry import Block
-from .notes import Notes, doubt, reason
+from ...errors import InputError
+from ...inputs.options import Options
+from ...inputs.validation import finite, make_samples
+from ...numerics.linalg.hermitian import Array, dagger, to_coordinates
+from ...numerics.noise import runs
+from ...numerics.noise.weighting import Errors
+from ...numerics.problem.axes import Axis
+from ...numerics.problem.binning import make_bins
+from ...numerics.problem.samples import Samples
+from ...numerics.problem.symmetry import Block
+from ..notes import Notes, doubt, reason
 
 FEWEST_FOR_TREND = 3  # a line through fewer leaves no scatter
 TREND_BY_CHANCE = 1e-4  # so that a batch of converged runs stays quiet

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..numerics.linalg.hermitian import Array
-from ..numerics.problem.problem import Problem
-from ..numerics.problem.symmetry import entry_vectors
-from ..numerics.problem.terms import Terms
-from ..numerics.projection import scalar
-from .stages import Interpreted, Projected
+from ...numerics.linalg.hermitian import Array
+from ...numerics.problem.problem import Problem
+from ...numerics.problem.symmetry import entry_vectors
+from ...numerics.problem.terms import Terms
+from ...numerics.projection import scalar
+from ..stages import Interpreted, Projected
 
 CHANCE = 4.0  # standard deviations by which χ² may exceed its expected value
 GRID_PRECISION = 3e-7  # a smaller misfit of exact data may be the grid's own

@@ -3,13 +3,13 @@
 from collections import Counter
 from dataclasses import replace
 
-from ..numerics.continuum.averaging import Average, average
-from ..numerics.continuum.candidates import candidates
-from ..numerics.continuum.rivals import fit_rivals
-from ..numerics.continuum.sketch import Sketch
-from ..numerics.uncertainty.posterior import Alternatives
-from .notes import reason
-from .stages import Projected, Solved, Unresolved
+from ...numerics.continuum.averaging import Average, average
+from ...numerics.continuum.candidates import candidates
+from ...numerics.continuum.rivals import fit_rivals
+from ...numerics.continuum.sketch import Sketch
+from ...numerics.uncertainty.posterior import Alternatives
+from ..notes import reason
+from ..stages import Projected, Solved, Unresolved
 
 EXTENTS = 4.0  # the cutoff over the distance within which poles are taken at their word
 NAMED_WEIGHT = 0.1  # a model with less is left out of the summary, and of a warm start

@@ -4,18 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import InputError
-from ..inputs.options import Options
-from ..numerics.linalg.hermitian import Array, traces
-from ..numerics.noise.weighting import Errors, first_errors, noisy_rows
-from ..numerics.problem.axes import Mirror
-from ..numerics.problem.problem import Problem
-from ..numerics.problem.samples import reduce_samples
-from ..numerics.problem.symmetry import Block
-from ..numerics.readings.survey import Survey
-from .notes import Notes, doubt, reason
+from ...errors import InputError
+from ...inputs.options import Options
+from ...numerics.linalg.hermitian import Array, traces
+from ...numerics.noise.weighting import Errors, first_errors, noisy_rows
+from ...numerics.problem.axes import Mirror
+from ...numerics.problem.problem import Problem
+from ...numerics.problem.samples import reduce_samples
+from ...numerics.problem.symmetry import Block
+from ...numerics.readings.survey import Survey
+from ..notes import Notes, doubt, reason
+from ..stages import Weighed
 from .runs import with_runs
-from .stages import Weighed
 
 TOO_SMALL = 2.5  # misfit over given errors; no convention for an error bar explains so much
 FLIP_MARGIN, FLIP_CHANCE = 0.02, 3.0  # in log error; the second is over the number of rows

@@ -4,23 +4,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import InputError
-from ..inputs.options import Options
-from ..numerics.continuum.bands import LEAST_SHARE
-from ..numerics.linalg.hermitian import Array, outer, to_coordinates
-from ..numerics.noise.weighting import noisy_rows
-from ..numerics.problem.axes import Axis
-from ..numerics.problem.conventions import SECOND_DIFFERENCE
-from ..numerics.problem.pole_sum import PoleSum
-from ..numerics.problem.problem import Problem
-from ..numerics.problem.symmetry import Block
-from ..numerics.projection.sum_rule import enforce_sum_rule
-from ..numerics.uncertainty.posterior import Alternatives, Posterior
+from ...errors import InputError
+from ...inputs.options import Options
+from ...numerics.continuum.bands import LEAST_SHARE
+from ...numerics.linalg.hermitian import Array, outer, to_coordinates
+from ...numerics.noise.weighting import noisy_rows
+from ...numerics.problem.axes import Axis
+from ...numerics.problem.conventions import SECOND_DIFFERENCE
+from ...numerics.problem.pole_sum import PoleSum
+from ...numerics.problem.problem import Problem
+from ...numerics.problem.symmetry import Block
+from ...numerics.projection.sum_rule import enforce_sum_rule
+from ...numerics.uncertainty.posterior import Alternatives, Posterior
+from ..notes import Notes, doubt, reason
+from ..preparing.weighing import describe_final_errors
+from ..stages import Interpreted, Solved
 from .block_result import BlockResult
 from .mirror import unfolded, unfolded_alternatives
-from .notes import Notes, doubt, reason
-from .stages import Interpreted, Solved
-from .weighing import describe_final_errors
 
 POOR_CHI2 = 4.0  # per point: a misfit of twice the errors
 IMMATERIAL = 1e-4  # a misfit this small, relative to the data, matters to nobody

@@ -4,19 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..inputs.options import Options
-from ..numerics.estimation.aaa import aaa_poles
-from ..numerics.linalg.hermitian import Array
-from ..numerics.noise.weighting import VISIBLE
-from ..numerics.problem.axes import FINE_POINTS_PER_E_FOLD, log_grid
-from ..numerics.problem.compression import System
-from ..numerics.problem.problem import Problem
-from ..numerics.problem.terms import Terms
-from ..numerics.projection import semidefinite
-from ..numerics.relaxation import reference, selection
-from ..numerics.relaxation.selection import Relaxed
-from .notes import Notes
-from .stages import Projected, Solved
+from ...inputs.options import Options
+from ...numerics.estimation.aaa import aaa_poles
+from ...numerics.linalg.hermitian import Array
+from ...numerics.noise.weighting import VISIBLE
+from ...numerics.problem.axes import FINE_POINTS_PER_E_FOLD, log_grid
+from ...numerics.problem.compression import System
+from ...numerics.problem.problem import Problem
+from ...numerics.problem.terms import Terms
+from ...numerics.projection import semidefinite
+from ...numerics.relaxation import reference, selection
+from ...numerics.relaxation.selection import Relaxed
+from ..notes import Notes
+from ..stages import Projected, Solved
 
 AAA_SAMPLES = 24  # with their mirror images, enough for as many poles: more than an entry ever shows
 LEAST_RANGE = 10.0  # of the samples' frequencies, and of their size over AAA's tolerance: one decade

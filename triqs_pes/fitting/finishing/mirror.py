@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..numerics.linalg.hermitian import Array
-from ..numerics.problem.axes import Mirror
-from ..numerics.problem.pole_sum import PoleSum
-from ..numerics.uncertainty.posterior import Alternatives
+from ...numerics.linalg.hermitian import Array
+from ...numerics.problem.axes import Mirror
+from ...numerics.problem.pole_sum import PoleSum
+from ...numerics.uncertainty.posterior import Alternatives
 
 
 def unfolded(found: PoleSum, mirror: Mirror) -> PoleSum:

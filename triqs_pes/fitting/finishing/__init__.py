@@ -1,0 +1,1 @@
+"""After the method: impose what must hold exactly, and judge the result."""
