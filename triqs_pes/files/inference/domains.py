@@ -87,7 +87,7 @@ def _is_complex(x: Array, columns: Array) -> bool:
     if columns.shape[1] < 2:
         return False
     lead, column = columns.T
-    if curves.is_error_bar(column, lead) or np.abs(column).max() <= curves.VISIBLE * np.ptp(lead):
+    if curves.is_error_bar(column, lead) or np.abs(column).max() <= curves.LEAST_FEATURE * np.ptp(lead):
         return False
     if curves.leading_sign(column) == 0:
         return False
@@ -107,7 +107,7 @@ def refuse_real_axis(x: Array, columns: Array, stated: Stated) -> None:
     is_even_grid = grid is None or np.ptp(np.diff(grid[0])) == 0  # unlike the nodes of a DLR
     is_lopsided = is_even_grid and x[0] < 0 < x[-1] and np.abs(x + x[::-1]).max() > np.diff(x).min() / 2
     # A spliced tail or a Legendre filter leaves data slightly acausal, so the margin is doubled.
-    allowed = 2 * (curves.VISIBLE * np.ptp(columns, axis=0).max() + curves.roughness(columns))
+    allowed = 2 * (curves.LEAST_FEATURE * np.ptp(columns, axis=0).max() + curves.roughness(columns))
     may_be_spectrum = x[0] < 0 and curves.is_odd(x, columns[:, 0]) and grids.looks_typed(x, stated.beta)
     if is_lopsided or may_be_spectrum or misfits.in_frequency(x, columns) > allowed:
         raise InputError(f"{already_real()}, or `--domain frequency` if these frequencies are imaginary")
@@ -119,7 +119,7 @@ def _refuse_wrong_symmetry(x: Array, columns: Array, stated: Stated) -> None:
     has_two, at_temperature = columns.shape[1] > 1, grids.has_chosen_beta(grid, None)
     right, left = curves.mirror(x, lead)
     is_even = np.abs(right - left).max() <= 2 * curves.margin(lead)
-    if has_two and np.abs(last).max() > curves.margin(last) + curves.VISIBLE * np.ptp(lead):
+    if has_two and np.abs(last).max() > curves.margin(last) + curves.LEAST_FEATURE * np.ptp(lead):
         # On a Matsubara grid, an even Im is more likely a faulty negative half, which the fit reports.
         if curves.is_odd(x, last) or (at_temperature and (grids.is_fermionic(grid) or is_even)):
             return

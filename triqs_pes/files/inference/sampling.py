@@ -89,7 +89,9 @@ def is_bosonic(x: Array, values: Array, stated: Stated) -> bool:
         return True
     if grid is None or not np.any(x == 0):
         return False
-    is_metal = -values[x == 0].imag[0] > curves.margin(values.imag) + curves.VISIBLE * np.abs(values).max()
+    is_metal = (
+        -values[x == 0].imag[0] > curves.margin(values.imag) + curves.LEAST_FEATURE * np.abs(values).max()
+    )
     return grids.has_chosen_beta(grid, stated.beta) or not (is_metal or is_gapped_fermion(x, values))
 
 
@@ -181,7 +183,7 @@ def _is_bosonic_in_time(axis: Axis, values: Array, first: float, last: float, st
     if curves.is_unit_weight(first + last):
         return False
     may_be_susceptibility = is_positive(axis, values) and not stated.is_green
-    if may_be_susceptibility or abs(abs(first - last) - 1) < 2 * curves.VISIBLE:
+    if may_be_susceptibility or abs(abs(first - last) - 1) < 2 * curves.LEAST_FEATURE:
         raise InputError(
             f"the ends of the function in time, {first:.3g} and {last:.3g}, do not tell its statistic; pass "
             "`--statistic boson` for a susceptibility, or `--statistic fermion`"

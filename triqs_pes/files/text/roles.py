@@ -181,7 +181,9 @@ def _is_real_part_alone(omega: Array, values: Array) -> bool:
         return False
     lead, bar = values[:, :1], values[:, -1]
     has_bar = values.shape[1] == 2
-    if has_bar and not (bar.min() > 0 and (np.ptp(bar) == 0 or bar.max() < curves.VISIBLE * np.ptp(lead))):
+    if has_bar and not (
+        bar.min() > 0 and (np.ptp(bar) == 0 or bar.max() < curves.LEAST_FEATURE * np.ptp(lead))
+    ):
         return False
     is_noise = np.abs(lead).max() <= SIGNIFICANT * curves.roughness(lead)
     # A real part has the freedom to follow noise, so a misfit below the noise earns it no credit.
@@ -211,7 +213,7 @@ def _real_candidates(x: Array, values: Array, domain: Domain) -> list[list[str]]
         seen = column[x == 0] if domain == "frequency" else column
         noise = scatter(column)
         if domain == "legendre":  # Coefficients alternate in sign, which would pass for noise.
-            noise = min(noise, curves.VISIBLE * np.abs(values[:, 0]).max() / SIGNIFICANT)
+            noise = min(noise, curves.LEAST_FEATURE * np.abs(values[:, 0]).max() / SIGNIFICANT)
         rounding = 2 * SIGNIFICANT * noise + SINGLE_PRECISION * np.abs(values).max()
         return bool(np.abs(seen).max(initial=0) <= rounding)
 
@@ -228,5 +230,7 @@ def _real_candidates(x: Array, values: Array, domain: Domain) -> list[list[str]]
 
 def _is_smooth_and_sizeable(column: Array, values: Array) -> bool:
     """Whether a column looks like a second, smaller function, rather than an error bar of these values."""
-    sizeable = column.max() > 2 * (curves.VISIBLE * np.abs(values).max() + SIGNIFICANT * scatter(values))
+    sizeable = column.max() > 2 * (
+        curves.LEAST_FEATURE * np.abs(values).max() + SIGNIFICANT * scatter(values)
+    )
     return bool(sizeable and column.max() > 2 * column.min())

@@ -85,9 +85,10 @@ def relax(
             system = System(problem)
             relaxed = relax_tuned(system, np.concatenate(poles), options)
             whole = _judge(projected, [(relaxed.terms, sharpness(system, relaxed.terms))])
-            verdict = Verdict(
-                max(verdict.sharp, whole.sharp), max(verdict.levels, whole.levels), whole.needed
-            )
+            # Smooth models would smear the levels that only the matrix shows. That may be the greater evil.
+            smeared = (whole.sharp - verdict.sharp) * (not projected.interpreted.may_be_self_energy)
+            needed = min(whole.needed, 1 - smeared)
+            verdict = Verdict(max(verdict.sharp, whole.sharp), max(verdict.levels, whole.levels), needed)
         notes = verdict.notes
         if verdict.is_discrete:
             return Solved(problem, relaxed.pole_sum(problem.axis.boson), notes)

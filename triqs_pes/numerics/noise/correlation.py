@@ -72,7 +72,7 @@ def with_correlation(
     least[0] = LEAST_SIZE if is_smooth and not errors.known else 1.0
     if errors.correlated and not errors.known and errors.smoothed_from is None and not is_smooth:
         least[1] = DRIFT
-    at_scale = min(np.searchsorted(problem.axis.points, scale), len(errors.counts) - 1)
+    at_scale = min(int(np.searchsorted(problem.axis.points, scale)), len(errors.counts) - 1)
     variances = (
         components[:, at_scale, at_scale] if is_smooth and problem.axis.domain == "frequency" else None
     )

@@ -44,7 +44,8 @@ def _surprise(axis: Axis, terms: Terms, evidence: Sharpness) -> float:
     twins = _neighbours(terms, distance, LEAST_SPACING) * terms.amplitudes
     twins /= twins.sum(axis=1, keepdims=True)
     spread = np.sqrt((twins * (terms.poles - (twins @ terms.poles)[:, None]) ** 2).sum(axis=1))
-    widths = np.where(twins.diagonal() < DOMINANT, np.minimum(spread, evidence.widths), evidence.widths)
+    has_twin = (twins.diagonal() < DOMINANT) & (spread > 0)
+    widths = np.where(has_twin, np.minimum(spread, evidence.widths), evidence.widths)
     surprise = twins.diagonal() * np.log(np.maximum(USUAL_BAND * distance / widths, 1))
     return float(surprise[masses > (1 - ACCOUNTED) * masses.mean()].sum())
 
