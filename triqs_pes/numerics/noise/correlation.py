@@ -70,8 +70,11 @@ def with_correlation(
     window, nothing = np.ascontiguousarray(components[:, :points, :points]), np.zeros((points, points))
     least = np.full(len(components), LEAST_SIZE)
     least[0] = LEAST_SIZE if is_smooth and not errors.known else 1.0
-    if errors.correlated and not errors.known and errors.smoothed_from is None and not is_smooth:
-        least[1] = DRIFT
+    if errors.correlated and not errors.known and not is_smooth:
+        if errors.smoothed_from is None:
+            least[1] = DRIFT
+        elif dyson is None:  # Poles hide smooth errors, which may be as large anywhere as where they show.
+            least[2] = 1 / window[2].diagonal().min()
     at_scale = min(int(np.searchsorted(problem.axis.points, scale)), len(errors.counts) - 1)
     variances = (
         components[:, at_scale, at_scale] if is_smooth and problem.axis.domain == "frequency" else None
@@ -103,7 +106,8 @@ def with_generous_errors(errors: Errors, size: float, scale: float, dyson: Array
 def covariance_components(problem: Problem, counts: Array, scale: float, dyson: Array | None) -> Array:
     """The ways in which solvers err, as covariances (k, points, points) in units of the problem's errors.
 
-    The first is the problem's own.
+    The first is the problem's own, and the second a slow drift of that size. In frequency, the third is smooth
+    and equally large everywhere.
     """
     axis, sigma = problem.axis, problem.row_sigma[:: problem.axis.rows_per_point]
     position = np.log(axis.points + axis.lowest / 2) if axis.domain == "frequency" else Profile(axis).position
@@ -114,11 +118,11 @@ def covariance_components(problem: Problem, counts: Array, scale: float, dyson: 
         # Errors near τ = 0 and β have this correlation.
         of_ends = 1 / (1 + ((axis.points[:, None] - axis.points) / (2 * scale)) ** 2)
         rise, growing = 1 / (1 + axis.points / (RISE_BELOW * scale)), 1 + (axis.points / scale) ** 2
+        shapes.append((flat, near))
         if dyson is None:
             rising = np.sqrt(1 - 1 / growing)
             shapes += [
                 (flat, white),
-                (flat, near),
                 (1 / growing, near),
                 (growing**-0.25, smooth),
                 (rise, near),
@@ -126,7 +130,6 @@ def covariance_components(problem: Problem, counts: Array, scale: float, dyson: 
             ]
         else:
             shapes += [
-                (flat, near),
                 (dyson, white),
                 (growing, near),
                 (growing, smooth),
