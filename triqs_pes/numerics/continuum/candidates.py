@@ -88,7 +88,7 @@ def _models(sketch: Sketch, static: list[Band]) -> Iterator[Model]:
         yield Model(name, [band, *extra], price, dressing)
 
     yield of_bands("a band on each side", [_hump(side) for side in near.sides()])
-    if len(near.sides()) > 1 or near.axis.mirror != "none":
+    if not sketch.like_sigma and (len(near.sides()) > 1 or near.axis.mirror != "none"):
         yield Model("a band with edges", [_band(HUMP, main, lowest), *extra], price + PRICE_OF_BAND)
     groups = near.clusters(len(near.sides()) + 1)
     if len(groups) > len(near.sides()):

@@ -70,7 +70,10 @@ def with_correlation(
     window, nothing = np.ascontiguousarray(components[:, :points, :points]), np.zeros((points, points))
     least = np.full(len(components), LEAST_SIZE)
     least[0] = LEAST_SIZE if is_smooth and not errors.known else 1.0
-    if errors.correlated and not errors.known and not is_smooth:
+    are_bars_slow = errors.correlated and errors.factors is not None
+    if are_bars_slow:  # error bars say nothing of their correlation, so all of them may be drift
+        least[1] = 1.0
+    elif errors.correlated and not errors.known and not is_smooth:
         if errors.smoothed_from is None:
             least[1] = DRIFT
         elif dyson is None:  # Poles hide smooth errors, which may be as large anywhere as where they show.
@@ -80,7 +83,7 @@ def with_correlation(
         components[:, at_scale, at_scale] if is_smooth and problem.axis.domain == "frequency" else None
     )
     sizes, evidence = fit_sizes(window, np.maximum(FIRST_SIZE, least), least, series, nothing, 0, variances)
-    if errors.known or not errors.correlated:
+    if not are_bars_slow and (errors.known or not errors.correlated):
         plain = fit_sizes(window[:1], np.ones(1), np.ones(1), series, nothing, 0)[1]
         if evidence < plain + DECISIVE:
             if errors.smoothed_from is None:
