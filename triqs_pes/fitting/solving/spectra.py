@@ -64,15 +64,10 @@ def relax(
     problem = projected.problem
     if _wants_poles(options):
         return replace(relax_poles(problem, np.concatenate(poles), options), notes=_implied(options))
-    entries, notes, first = [], Notes(), projected.interpreted.weighed.errors
+    entries, notes = [], Notes()
     for vector, estimates in zip(projected.vectors, poles, strict=True):
         system = System(problem.along(vector))
         relaxed = relax_tuned(system, estimates, options)
-        if not len(relaxed.terms) and first.correlated:
-            # Slow errors are overrated before a smooth model is fitted. They must not swallow all poles.
-            plain = replace(problem, sigma=first.problem.sigma, decorrelate=first.problem.decorrelate)
-            system = System(plain.along(vector))
-            relaxed = relax_tuned(system, first.support[np.abs(first.support) < problem.cutoff], options)
         entries.append((relaxed.terms, sharpness(system, relaxed.terms)))
     if options.spectrum == "auto" and problem.size > MOST_SMALL_ORBITALS:
         notes = reason("spectrum: continuous, because the poles of the whole matrix do not prove to be sharp")

@@ -17,7 +17,7 @@ from .models import (
     gaussian_wings,
     lorentzian_wings,
 )
-from .sketch import OVERSHOOT, USUAL_WIDTH, Sketch
+from .sketch import OVERSHOOT, Sketch
 
 # The lengths and amplitudes were chosen on solved models of metals and insulators; the optima are flat.
 SMOOTH = Shape(compact_wings, length=3.0)
@@ -44,7 +44,6 @@ OF_ANY_FUNCTION = {
 }
 
 HUMP_REACH = 5.0  # in widths
-MOST_WIDENING = 4.0  # of such a band, over the width that its pole is expected to have
 PRICE_OF_BAND, PRICE_OF_STATIC = 1.0, 2.0  # in log evidence
 PRICE_OF_GUESS = 3.0  # likewise, of a division into bands that was read off the data
 
@@ -68,10 +67,6 @@ def _models(sketch: Sketch, static: list[Band]) -> Iterator[Model]:
     if near.is_level.any():
         levels, rest = _levels(near.only(near.is_level)), near.only(~near.is_level)
         yield of_bands("levels beside bands", levels + [_hump(side) for side in rest.sides()])
-        if len(rest.sides()) > 1 or len(rest.poles) and sketch.axis.mirror != "none":
-            yield of_bands(
-                "levels in a band", [*levels, Band.of(SMOOTH, rest.main, _main_grid(rest), lowest)]
-            )
 
     if mott := sketch.as_mott_insulator:
         pole = _levels(mott.only(mott.is_level))
@@ -152,13 +147,7 @@ def _levels(sketch: Sketch) -> list[Band]:
 
 
 def _hump(group: Sketch) -> Band:
-    outline = Outline.of(group.poles, group.masses, group.widths.min())
-    if len(group.poles) == 1:
-        outline = replace(
-            outline,
-            width=max(outline.width, min(USUAL_WIDTH * abs(outline.centre), MOST_WIDENING * outline.width)),
-        )
-    return _band(HUMP, outline, group.axis.lowest)
+    return _band(HUMP, Outline.of(group.poles, group.masses, group.widths.min()), group.axis.lowest)
 
 
 def _peak(sketch: Sketch, group: Sketch) -> Band:

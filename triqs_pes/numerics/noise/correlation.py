@@ -109,8 +109,8 @@ def with_generous_errors(errors: Errors, size: float, scale: float, dyson: Array
 def covariance_components(problem: Problem, counts: Array, scale: float, dyson: Array | None) -> Array:
     """The ways in which solvers err, as covariances (k, points, points) in units of the problem's errors.
 
-    The first is the problem's own, and the second a slow drift of that size. In frequency, the third is smooth
-    and equally large everywhere.
+    The first is the problem's own, and the second a slow drift of that size. In frequency, the third is
+    smooth and equally large everywhere.
     """
     axis, sigma = problem.axis, problem.row_sigma[:: problem.axis.rows_per_point]
     position = np.log(axis.points + axis.lowest / 2) if axis.domain == "frequency" else Profile(axis).position

@@ -141,11 +141,6 @@ def _checked(problem: Problem, vectors: Array, counts: Array) -> Errors:
         smoothed_from = smooth_from(axis, residual, factors)
         if smoothed_from == FEWEST_ROUGH_POINTS:  # no point scatters, so the error bars are all that is known
             smoothed_from = None
-        elif smoothed_from:  # a fitted tail is no better than the data that it was fitted to
-            given = problem.row_sigma[::2] * factors
-            factors[smoothed_from:] *= np.maximum(
-                given[:smoothed_from][-FEWEST_ROUGH_POINTS:].max() / given[smoothed_from:], 1
-            )
         correlated = serial_correlation(residual / factors) > 0 or smoothed_from is not None
         errors = replace(errors, final=False, correlated=correlated, smoothed_from=smoothed_from)
     return replace(
