@@ -25,7 +25,7 @@ BROAD = Shape(compact_wings, knee=1.0, length=1.0, order=2.5)
 LIQUID = Shape(exponential_wings, knee=1.0, length=1.0, dip=1.0)
 SELF_ENERGY = Shape(exponential_wings, knee=0.25, length=2.0)
 HUMP = Shape(gaussian_wings, length=0.5, amplitude=0.3, has_edges=True)
-PEAK = Shape(lorentzian_wings, knee=1.0, length=2.0, order=2.5, amplitude=0.2)
+PEAK = Shape(lorentzian_wings, knee=1.0, length=2.0, order=2.5, amplitude=0.1)
 LEVEL = Shape(gaussian_wings)
 HOPPING = 0.5  # of a dressed semicircle, in widths of the band
 
@@ -96,7 +96,7 @@ def _models(sketch: Sketch, static: list[Band]) -> Iterator[Model]:
             PRICE_OF_GUESS,
         )
     if sketch.axis.boson:
-        yield of_bands("a Lorentzian peak", [_peak(sketch, near)])
+        yield Model("a Lorentzian peak", [_peak(sketch, near), *extra], price)
 
 
 def split_at_valleys(sketch: Sketch, model: Model, coefficients: Array) -> list[Model]:

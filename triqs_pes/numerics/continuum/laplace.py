@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ..linalg.hermitian import Array
-from ..linalg.qr import triangle
+from ..linalg.qr import stacked_triangle, triangle
 from .models import Model
 from .readout import Readout
 
@@ -95,8 +95,7 @@ class _Linearised:
 
     def _root(self, variance: float) -> Array:
         """The Cholesky factor of J Jᵀ + variance. Forming the product would lose half the digits."""
-        size = len(self._upper)
-        return lapack.dtpqrt(size, min(size, 8), self._upper, np.sqrt(variance) * np.eye(size))[0]
+        return stacked_triangle(self._upper, np.sqrt(variance) * np.eye(len(self._upper)))
 
     def _solve(self, root: Array, residual: Array) -> Array:
         return self._spreads * (lapack.dpotrs(root, residual)[0] @ self._scaled)

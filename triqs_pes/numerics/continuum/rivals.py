@@ -19,7 +19,7 @@ from .models import Model
 from .readout import Readout
 from .sketch import Sketch
 
-HOPELESS = 14.0  # in log evidence below the best; such a model would get 1% of its weight
+HOPELESS = 9.0  # in log evidence below the best; such a model would get 5% of its weight
 PRECISION_OF_BANDS = 1e-7  # of the data; no band gains from more digits, and the fits would take far longer
 
 

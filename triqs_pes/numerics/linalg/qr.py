@@ -18,6 +18,11 @@ def triangle(matrix: Array) -> Array:
     return lapack.dgeqrf(matrix, BLOCK * size)[0][:size] * _upper(size)
 
 
+def stacked_triangle(upper: Array, below: Array) -> Array:
+    """The factor R of an upper triangle with more rows below it, such as a prior and its data."""
+    return lapack.dtpqrt(0, min(len(upper), BLOCK // 4), upper, below)[0]
+
+
 @lru_cache
 def _upper(size: int) -> Array:
     return np.tri(size, dtype=bool).T

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ..linalg.hermitian import Array
-from ..linalg.qr import triangle
+from ..linalg.qr import stacked_triangle
 from ..problem.axes import Axis
 from ..problem.problem import Problem
 
@@ -68,7 +68,7 @@ class BroadPrior:
 
         count, others = len(grid), np.vstack([problem.axis.term_rows(terms), problem.values.T])
         whitened = problem.whiten(np.vstack([spread[:, None] * problem.axis.kernel(self._grid), others])).T
-        upper = triangle(np.vstack([whitened, np.eye(count, whitened.shape[1])]))
+        upper = stacked_triangle(np.diag(np.arange(whitened.shape[1]) < count), whitened)
         self._upper, self._others = upper[:count, :count], upper[:, count:]
         beyond = np.arange(len(upper)) >= self._ends[:, None]
         self._unexplained = np.asarray(np.linalg.qr(beyond[..., None] * self._others, mode="r"))

@@ -11,7 +11,7 @@ from scipy.linalg import lapack
 
 from ..linalg.hermitian import Array, eigh, outer, to_coordinates
 from ..linalg.nonnegative import solve_nonnegative
-from ..linalg.qr import BLOCK, orthonormal, triangle
+from ..linalg.qr import orthonormal, stacked_triangle, triangle
 from ..problem.compression import NEGLIGIBLE_SIGNAL, System
 from ..problem.terms import Terms
 
@@ -148,8 +148,7 @@ class Linearisation:
 
     def _factor(self, ridge: float) -> Array:
         """R with R^T R = J^T J + ridge. The normal equations would lose the digits of precise data."""
-        count = len(self.jacobian)
-        return lapack.dtpqrt(count, min(count, BLOCK), self._triangle, np.sqrt(ridge) * np.eye(count))[0]
+        return stacked_triangle(self._triangle, np.sqrt(ridge) * np.eye(len(self._triangle)))
 
     def step(self, damping: float) -> tuple[Terms, bool]:
         """Take a damped step, and say whether most of its predicted gain came true."""
