@@ -24,7 +24,7 @@ SMOOTH = Shape(compact_wings, length=3.0)
 BROAD = Shape(compact_wings, knee=1.0, length=1.0, order=2.5)
 LIQUID = Shape(exponential_wings, knee=1.0, length=1.0, dip=1.0)
 SELF_ENERGY = Shape(exponential_wings, knee=0.25, length=2.0)
-HUMP = Shape(gaussian_wings, length=0.5, amplitude=0.3, has_edges=True)
+HUMP = Shape(gaussian_wings, length=1.0, amplitude=0.3, has_edges=True)
 PEAK = Shape(lorentzian_wings, knee=1.0, length=2.0, order=2.5, amplitude=0.1)
 LEVEL = Shape(gaussian_wings)
 HOPPING = 0.5  # of a dressed semicircle, in widths of the band
