@@ -124,8 +124,8 @@ def test_five_orbitals_of_a_published_run_have_their_authors_z(shared):
     "words",
     [
         "discrete --at-most 0.19",
-        "boson --at-most 0.38",
-        "continuum filtered --at-most 0.68",
+        "boson --at-most 0.35",
+        "continuum filtered --at-most 0.65",
         "sigma --at-most 0.44",
         "qmc responses --at-most 0.9",
         "materials --at-most 0.7",

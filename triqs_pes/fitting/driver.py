@@ -43,10 +43,11 @@ def fit_block(block: Block, whole: Whole, options: Options, step: Step) -> Block
     weighed = weigh(block, whole.deviations, options, start.errors)
     interpreted = interpret(weighed, options, block.norm, whole)
     projected = project(interpreted)
-    poles = step(projected, options, start.parts) or relax(
+    solved = step(projected, options, start.parts) or relax(
         projected, estimate(projected, options), options, bool(start.losers)
     )
-    solved = spread(projected, poles, start.losers) if isinstance(poles, Unresolved) else poles
+    if isinstance(solved, Unresolved):
+        solved = spread(projected, solved, options.spectrum, start.losers)
     return judge(block, interpreted, solved, options)
 
 

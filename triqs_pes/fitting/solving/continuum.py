@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import replace
 
 from ...numerics.continuum.averaging import Average, average
-from ...numerics.continuum.candidates import candidates
+from ...numerics.continuum.candidates import SHARP_LEVELS, candidates
 from ...numerics.continuum.rivals import fit_rivals
 from ...numerics.continuum.sketch import Sketch
 from ...numerics.uncertainty.posterior import Alternatives
@@ -15,7 +15,9 @@ EXTENTS = 4.0  # the cutoff over the distance within which poles are taken at th
 NAMED_WEIGHT = 0.1  # a model with less is left out of the summary, and of a warm start
 
 
-def spread(projected: Projected, poles: Unresolved, losers: tuple[tuple[str, ...], ...]) -> Solved:
+def spread(
+    projected: Projected, poles: Unresolved, spectrum: str, losers: tuple[tuple[str, ...], ...]
+) -> Solved:
     """`losers` names, for each entry, the models that did not count in an earlier fit."""
     interpreted, vectors = projected.interpreted, projected.vectors
     # Smooth errors leave poles far out, where there is no weight.
@@ -28,7 +30,7 @@ def spread(projected: Projected, poles: Unresolved, losers: tuple[tuple[str, ...
     donor = next(sketch for sketch in sketches if len(sketch.poles))
     sketches = [sketch if len(sketch.poles) else donor for sketch in sketches]
     problem = replace(projected.problem, cutoff=max(sketch.cutoff for sketch in sketches))
-    offered = [candidates(sketch) for sketch in sketches]
+    offered = [[m for m in candidates(s) if spectrum == "auto" or m.name != SHARP_LEVELS] for s in sketches]
     # The loser that has waited longest gets another chance, so that no model is shut out of a loop for good.
     skipped = [names[1:] for names in losers] if len(losers) == len(vectors) else [()] * len(vectors)
     models = [
@@ -48,6 +50,8 @@ def spread(projected: Projected, poles: Unresolved, losers: tuple[tuple[str, ...
         for vector, entry, names, tried in zip(vectors, averages, skipped, models, strict=True)
     )
     notes = poles.notes + reason(f"models, by evidence: {named}")
+    if shares[SHARP_LEVELS] >= NAMED_WEIGHT:
+        notes += reason("the data allow levels or bands, and the draws span both; pass spectrum= if you know")
     return Solved(problem, found, notes, alternatives)
 
 

@@ -27,7 +27,7 @@ from .poles import relax_poles, relax_tuned
 SHARP_SHARE, SHARP_SHARE_OF_SELF_ENERGY = 0.88, 0.995
 SHARED_POLES = 3.0  # entries that must share each pole, on average, for a large block to be tried whole
 # Measured on models: quasiparticles with satellites exceed both, and a Kondo peak stays far below.
-MOSTLY_LEVELS = SharpShares(weight=0.3, low_energy=0.75)
+MOSTLY_LEVELS = SharpShares(weight=0.3, low_energy=0.5)
 WIDE_GAP = 100.0  # in lowest frequencies, as in a GW calculation of a molecule or an insulator
 NODES_PER_ORBITAL = 3  # with fewer poles, the data are too noisy to show a continuum
 
@@ -80,10 +80,9 @@ def relax(
             system = System(problem)
             relaxed = relax_tuned(system, np.concatenate(poles), options)
             whole = _judge(projected, [(relaxed.terms, sharpness(system, relaxed.terms))])
-            # Smooth models would smear the levels that only the matrix shows. That may be the greater evil.
-            smeared = (whole.sharp - verdict.sharp) * (not projected.interpreted.may_be_self_energy)
-            needed = min(whole.needed, 1 - smeared)
-            verdict = Verdict(max(verdict.sharp, whole.sharp), max(verdict.levels, whole.levels), needed)
+            verdict = Verdict(
+                max(verdict.sharp, whole.sharp), max(verdict.levels, whole.levels), whole.needed
+            )
         notes = verdict.notes
         if verdict.is_discrete:
             return Solved(problem, relaxed.pole_sum(problem.axis.boson), notes)

@@ -17,7 +17,7 @@ from .models import (
     gaussian_wings,
     lorentzian_wings,
 )
-from .sketch import OVERSHOOT, Sketch
+from .sketch import OVERSHOOT, WIDTH_SHARES, Sketch
 
 # The lengths and amplitudes were chosen on solved models of metals and insulators; the optima are flat.
 SMOOTH = Shape(compact_wings, length=3.0)
@@ -42,6 +42,8 @@ OF_ANY_FUNCTION = {
     "a broad band": (BROAD, None),
     "a dressed level": (SELF_ENERGY, 0.0),
 }
+
+SHARP_LEVELS = "sharp levels"  # the rival that carries the doubt about the verdict into the draws
 
 HUMP_REACH = 5.0  # in widths
 PRICE_OF_BAND, PRICE_OF_STATIC = 1.0, 2.0  # in log evidence
@@ -95,6 +97,8 @@ def _models(sketch: Sketch, static: list[Band]) -> Iterator[Model]:
             [_peak(sketch, central), *(_hump(g) for g in groups if g is not central)],
             PRICE_OF_GUESS,
         )
+    narrowest = near.widths * min(WIDTH_SHARES) / max(WIDTH_SHARES)
+    yield of_bands(SHARP_LEVELS, _levels(replace(near, widths=narrowest)), PRICE_OF_GUESS)
     if sketch.axis.boson:
         yield Model("a Lorentzian peak", [_peak(sketch, near), *extra], price)
 

@@ -71,8 +71,8 @@ def with_correlation(
     least = np.full(len(components), LEAST_SIZE)
     least[0] = LEAST_SIZE if is_smooth and not errors.known else 1.0
     are_bars_slow = errors.correlated and errors.factors is not None
-    if are_bars_slow:  # error bars say nothing of their correlation, so all of them may be drift
-        least[1] = 1.0
+    if are_bars_slow:  # error bars say nothing of their correlation, so half their variance may be drift
+        least[:2] = 0.5
     elif errors.correlated and not errors.known and not is_smooth:
         if errors.smoothed_from is None:
             least[1] = DRIFT
