@@ -24,7 +24,7 @@ from ..numerics.relaxation.factored import (
     with_weight,
 )
 from .finishing.block_result import BlockResult
-from .finishing.judgement import IMMATERIAL, judge_misfit, result_of
+from .finishing.judgement import IMMATERIAL, judge_misfit, with_free_terms
 from .finishing.mirror import unfolded
 from .notes import doubt
 from .preparing.kinds import interpret
@@ -110,20 +110,11 @@ def fit_by_pencil(block: Block, whole: Whole, options: Options, if_exact: bool =
     mirror = stated.axis.mirror if options.symmetric or stated.axis.mirror == "positive" else "none"
     part = replace(unfolded(part, mirror), basis=block.basis, sign=sign)
     reasons = tuple(line for line in interpreted.notes.reasons if not line.startswith("symmetry"))
-    notes = describe_final_errors(weighed.errors.problem, weighed.errors) + replace(
-        interpreted.notes, reasons=reasons
-    )
+    notes = describe_final_errors(weighed.errors.problem, weighed.errors)
+    notes += replace(interpreted.notes, reasons=reasons) + verdict + misfit
     variance = _diagonal_variance(part, block)
-    return result_of(
-        ensemble.axis,
-        part,
-        terms,
-        variance,
-        interpreted.kind,
-        norm is not None,
-        chi2,
-        notes + verdict + misfit,
-    )
+    result = BlockResult(part, variance, interpreted.kind, norm is not None, chi2, notes)
+    return with_free_terms(result, ensemble.axis, terms)
 
 
 def joined(blocks: list[Block]) -> Block:

@@ -19,11 +19,11 @@ class BlockResult:
     pole_sum: PoleSum  # with the block's basis, constant and sign
     variance: Array  # (n, d): what this block adds to that of each diagonal entry of the user's
     kind: str | None  # None for a block of zeros, which is of any kind
-    has_constant: bool
     has_sum_rule: bool
     chi2: float  # per row and component
     notes: Notes
     posterior: Posterior | None = None
+    has_constant: bool = False
     slope: Array | None = None  # (d,): of the linear term left out of each diagonal entry of the user's
 
 

@@ -55,26 +55,15 @@ def judge(block: Block, interpreted: Interpreted, solved: Solved, options: Optio
     found = replace(found, basis=block.basis, sign=interpreted.weighed.sign)
     variance = _diagonal_variance(problem, block.basis, errors.counts)
     posterior = Posterior.of(problem, chi2, alternatives)
-    return result_of(
-        problem.axis, found, terms, variance, interpreted.kind, norm is not None, chi2, notes, posterior
-    )
+    result = BlockResult(found, variance, interpreted.kind, norm is not None, chi2, notes, posterior)
+    return with_free_terms(result, problem.axis, terms)
 
 
-def result_of(
-    axis: Axis,
-    found: PoleSum,
-    terms: dict[str, Array],
-    variance: Array,
-    kind: str,
-    has_sum_rule: bool,
-    chi2: float,
-    notes: Notes,
-    posterior: Posterior | None = None,
-) -> BlockResult:
-    """With the free `terms` put in their places, and described."""
-    if not np.isfinite(chi2):
+def with_free_terms(result: BlockResult, axis: Axis, terms: dict[str, Array]) -> BlockResult:
+    """With the `terms` beside the poles put in their places, and described."""
+    if not np.isfinite(result.chi2):
         raise InputError("the fit broke down on these data; state the other spectrum, or pass diagonal=True")
-    found, slope = found.with_terms(terms), None
+    found, notes, slope = result.pole_sum.with_terms(terms), result.notes, None
     if "slope" in terms:
         slope = found.embed_diagonal(terms["slope"]).real
         notes += reason(
@@ -91,9 +80,7 @@ def result_of(
             f"a weight of {far:.3g} lies beyond the highest frequency, {axis.highest:.3g}, "
             "where its position is uncertain"
         )
-    return BlockResult(
-        found, variance, kind, "constant" in terms, has_sum_rule, chi2, notes, posterior, slope
-    )
+    return replace(result, pole_sum=found, notes=notes, has_constant="constant" in terms, slope=slope)
 
 
 def judge_misfit(

@@ -66,14 +66,8 @@ def interpret(weighed: Weighed, options: Options, norm: Array | None, whole: Who
 
     even, of_symmetry = _symmetry(contest, unprompted, options)
     chosen = _read_as(problem, best, even or options.symmetric)
-    return Interpreted(
-        weighed,
-        chosen,
-        _read_as(problem, unprompted, even),
-        bool(doubts.doubts),
-        kind,
-        weighed.notes + notes + doubts + of_symmetry,
-    )
+    notes = weighed.notes + notes + doubts + of_symmetry
+    return Interpreted(weighed, chosen, _read_as(problem, unprompted, even), bool(doubts.doubts), kind, notes)
 
 
 def _best_allowed(contest: Competition, kind: str, options: Options, norm: Array | None) -> Judged:
@@ -91,8 +85,7 @@ def _best_allowed(contest: Competition, kind: str, options: Options, norm: Array
         readings = [r for r in readings if r.free] or [Reading(())]
     if norm is not None:
         readings = [Reading(free, norm) for free in dict.fromkeys(r.free for r in readings)]
-    known = {judged.reading: judged for judged in contest.ranking}
-    return min((known.get(reading) or contest.judge(reading) for reading in readings), key=lambda j: j.cost)
+    return min(map(contest.judge, readings), key=lambda judged: judged.cost)
 
 
 def _read_as(problem: Problem, judged: Judged, even: bool) -> Problem:

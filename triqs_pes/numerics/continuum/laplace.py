@@ -16,11 +16,12 @@ from .readout import Readout
 
 MAX_ITERATIONS, MAX_TRIALS = 120, 8  # only very precise data need so many
 STIFFER = 3.0  # the factor on the damping after a poor step; a failed step applies it twice
-COLD_CHI2, WARM_CHI2 = 300.0, 1e3  # the errors start so large that the first misfit is this
+FIRST_CHI2 = 300.0  # the errors start so large that the first misfit is this
 MOST_LOG_CHANGE = 4.0  # in the logarithm of the density, where it is not `UNWATCHED`
 UNWATCHED = 1e-6  # of the greatest density
 GOOD_GAIN = 0.6  # share of the predicted gain that needs no correction for the valley's curvature
 CLOSE, APPROACHING, CONVERGED = 10.0, 100.0, 0.3  # χ² still to gain
+STEPS_TO_COME = 10.0  # all later steps together gain at most so many times as much as the last one
 SHRINK_WHEN_CLOSE, SHRINK_WHEN_APPROACHING = 100.0, 10.0  # of the variance of the data
 AMPLITUDE_COUNTS = 2.0  # the expected amplitude counts as much as this many measured coefficients
 MOST_AMPLITUDE, AMPLITUDE_TOLERANCE = 15.0, 0.2  # beyond, a process is no longer smooth; in its logarithm
@@ -48,7 +49,7 @@ def fit_model(start: Fitted, readout: Readout, target: Array, hopeless: float = 
     """Fit whitened equations, unless the evidence cannot rise above `hopeless`."""
     model, coefficients, amplitude, damping = start.model, start.coefficients, start.amplitude, 1.0
     residual = target - readout.values(model, coefficients)
-    inflation = max(1.0, residual @ residual / (WARM_CHI2 if coefficients.any() else COLD_CHI2))
+    inflation = max(1.0, residual @ residual / FIRST_CHI2)
     for iteration in range(MAX_ITERATIONS):
         last = Fitted(model, coefficients, amplitude, -np.inf)
         step = _Linearised(last, readout, target, residual, inflation)
@@ -63,7 +64,9 @@ def fit_model(start: Fitted, readout: Readout, target: Array, hopeless: float = 
         squares = (coefficients[model.in_process] ** 2).sum() + AMPLITUDE_COUNTS
         better = min(float(np.sqrt(squares / (step.measured + AMPLITUDE_COUNTS))), MOST_AMPLITUDE)
         settled = gain < CONVERGED and abs(np.log(better / amplitude)) < AMPLITUDE_TOLERANCE
-        if (inflation == 1 and settled) or -occam / 2 < hopeless:
+        # A misfit that is left under inflated errors can only grow as they shrink.
+        least_misfit = max(residual @ residual / inflation - STEPS_TO_COME * gain, 0)
+        if (inflation == 1 and settled) or -(occam + least_misfit) / 2 < hopeless:
             return fitted
         amplitude = better
         inflation = max(1.0, inflation / (SHRINK_WHEN_CLOSE if gain < CLOSE else SHRINK_WHEN_APPROACHING))

@@ -75,13 +75,9 @@ def spread_over(vectors: Array) -> Array:
 def first_errors(problem: Problem, counts: Array, given: bool, guess: Array | None = None) -> Errors:
     """From the residual of the causal projection. `guess` holds the errors of an earlier fit."""
     axis, vectors = problem.axis, spread_over(entry_vectors(problem))
-    terms = (
-        ()
-        if axis.domain != "frequency"
-        else ("constant",)
-        if axis.boson
-        else ("constant", "slope", "damping")
-    )
+    terms: tuple[str, ...] = ()
+    if axis.domain == "frequency":
+        terms = ("constant",) if axis.boson else ("constant", "slope", "damping")
     # A free damping could be negative and undo causality. Far poles stand in for a positive one.
     problem = replace(problem, free=terms[:2])
     errors = _checked(problem, vectors, counts) if given else _estimated(problem, vectors, counts, guess)

@@ -20,10 +20,19 @@ class Terms:
     amplitudes: Array
     columns: Array  # whitened, for unit amplitude
     residual: Array
-    chi2: float
+
+    @property
+    def chi2(self) -> float:
+        return float(self.residual @ self.residual)
 
     def __len__(self) -> int:
         return len(self.poles)
+
+    def occupied(self) -> "Terms":
+        """Those whose amplitude is not zero."""
+        by_term = self.poles, self.vectors, self.amplitudes, self.columns
+        poles, vectors, amplitudes, columns = (array[self.amplitudes > 0] for array in by_term)
+        return Terms(poles, vectors, amplitudes, columns, self.residual)
 
     def masses(self) -> tuple[Array, Array]:
         """The distinct poles, and the mass at each."""

@@ -58,7 +58,7 @@ def project_scalar(problem: Problem, grid: Array, kernel: Array, near: Array | N
     used = masses > 0
     masses, columns = masses[used], columns[used]
     residual = target - masses @ columns
-    return Terms(grid[used], np.ones((len(masses), 1)), masses, columns, residual, float(residual @ residual))
+    return Terms(grid[used], np.ones((len(masses), 1)), masses, columns, residual)
 
 
 def finer_points(terms: Terms, lowest: float) -> Array:

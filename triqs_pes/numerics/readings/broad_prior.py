@@ -6,6 +6,7 @@ evidence is exact, and one QR factorisation gives it for every extent at once.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
@@ -20,8 +21,7 @@ NEARBY = 3.0  # a projection's pole may stand for weight that is so many times n
 IN_A_GAP = 1e-12  # the spread of a mass where there is no such pole, relative to the others
 
 
-@dataclass(frozen=True)
-class Estimates:
+class Estimates(NamedTuple):
     """For one choice of free terms. The first axis of each array runs over the extents."""
 
     chi2: Array  # of the data and of the masses under their prior

@@ -6,6 +6,7 @@ masses, which the prior makes improbable, so such a reading wins only where the 
 
 from copy import copy
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -36,8 +37,8 @@ class Judged:
     cost: float  # minus the log evidence
     step: int  # the index of the extent
     extent: float
-    chi2: float
     has_far_poles: bool  # its slope is too large for an artefact, and so stands for poles beyond the data
+    chi2: Array
     sizes: Array  # (probes, terms)
     size_errors: Array
     weights: Array
@@ -85,6 +86,7 @@ class Competition:
         problem, self.masses = self._problem, masses
         pairs = zip(self._vectors, masses, strict=True)
         self.priors = [BroadPrior(problem.along(v), mass, self._outlook, problem.free) for v, mass in pairs]
+        self.judge = cache(self._judge)
         self.ranking = sorted(map(self.judge, rivals), key=lambda judged: judged.cost)
 
     def without_sum_rules(self) -> "Competition":
@@ -95,12 +97,9 @@ class Competition:
     def along(self, matrix: Array) -> Array:
         return np.einsum("vi,ij,vj->v", self._vectors.conj(), matrix, self._vectors).real
 
-    def judge(self, reading: Reading) -> Judged:
+    def _judge(self, reading: Reading) -> Judged:
         found = [prior.estimates(reading.free) for prior in self.priors]
-        chi2, sizes, size_errors, weights, errors = (
-            np.array([getattr(one, name) for one in found])
-            for name in ("chi2", "sizes", "size_errors", "weight", "weight_error")
-        )
+        chi2, sizes, size_errors, weights, errors = map(np.array, zip(*found, strict=True))
         is_physical = np.zeros(chi2.shape[1], bool)
         extents, highest = self.priors[0].extents, self._problem.axis.highest
         costs = chi2 / 2 + [prior.occam for prior in self.priors]
@@ -123,21 +122,13 @@ class Competition:
         if "damping" in reading.free:
             cost[sizes[..., reading.free.index("damping")].sum(axis=0) < 0] = np.inf
         step = int(cost.argmin())
-        at_step = (array[:, step] for array in (sizes, size_errors, weights, errors))
-        return Judged(
-            reading,
-            float(cost[step]),
-            step,
-            float(extents[step]),
-            float(chi2[:, step].sum()),
-            bool(is_physical[step]),
-            *at_step,
-        )
+        at_step = (array[:, step] for array in (chi2, sizes, size_errors, weights, errors))
+        return Judged(reading, cost[step], step, extents[step], is_physical[step], *at_step)
 
     def asymmetry(self, judged: Judged) -> tuple[float, float]:
         """By how many standard deviations an even spectrum fits worse, and its lead in log evidence."""
         even = replace(self._problem, axis=replace(self._problem.axis, mirror="even"))
-        rise, dropped, occam, step = -judged.chi2, 0.0, 0.0, judged.step
+        rise, dropped, occam, step = -judged.chi2.sum(), 0.0, 0.0, judged.step
         for vector, prior in zip(self._vectors, self.priors, strict=True):
             mirrored = BroadPrior(even.along(vector), np.sqrt(2) * prior.mass, self._outlook, even.free)
             rise += mirrored.estimates(judged.reading.free).chi2[step]

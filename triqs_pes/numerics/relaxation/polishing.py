@@ -43,21 +43,7 @@ def best_amplitudes(system: System, poles: Array, vectors: Array) -> Terms:
         vectors = np.ones(vectors.shape)
     columns = _columns(system, poles, vectors)
     amplitudes = solve_nonnegative(columns, system.whitened_target)
-    residual = system.whitened_target - amplitudes @ columns
-    return Terms(poles, vectors, amplitudes, columns, residual, float(residual @ residual))
-
-
-def occupied(terms: Terms) -> Terms:
-    """The terms whose amplitude is not zero."""
-    keep = terms.amplitudes > 0
-    return Terms(
-        terms.poles[keep],
-        terms.vectors[keep],
-        terms.amplitudes[keep],
-        terms.columns[keep],
-        terms.residual,
-        terms.chi2,
-    )
+    return Terms(poles, vectors, amplitudes, columns, system.whitened_target - amplitudes @ columns)
 
 
 def rank_one_terms(system: System, poles: Array, masses: Array) -> tuple[Array, Array]:
@@ -71,7 +57,7 @@ def rank_one_terms(system: System, poles: Array, masses: Array) -> tuple[Array, 
 
 def polish(system: System, terms: Terms, most_steps: int = MAX_STEPS) -> tuple[Terms, bool]:
     """Minimise χ² locally. Returns the terms, and whether the search converged."""
-    terms, damping, slow = occupied(terms), 1.0, 0
+    terms, damping, slow = terms.occupied(), 1.0, 0
     tolerance = NEGLIGIBLE_GAIN * len(system.components)
     work = system.target.size * (2 * terms.vectors.size) ** 2
     for _ in range(min(max(int(MAX_WORK / (work + 1)), FEWEST_STEPS), most_steps)):
@@ -89,7 +75,7 @@ def polish(system: System, terms: Terms, most_steps: int = MAX_STEPS) -> tuple[T
             trial, is_good = model.step(damping)
         if is_good:
             damping /= DAMPING_FACTOR
-        gain, terms = terms.chi2 - trial.chi2, occupied(trial)
+        gain, terms = terms.chi2 - trial.chi2, trial.occupied()
         slow = slow + 1 if gain < negligible else 0
         if slow == SLOW_STEPS:
             return terms, True

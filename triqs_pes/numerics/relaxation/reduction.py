@@ -7,7 +7,7 @@ from ..noise.ensemble import ensemble_of
 from ..problem.compression import System
 from ..problem.terms import Terms
 from .factored import Equations, Solver
-from .polishing import best_amplitudes, occupied
+from .polishing import best_amplitudes
 
 
 class Reduction:
@@ -31,7 +31,7 @@ class Reduction:
         poles, rotation = eigh((dagger(states) * self._poles) @ states)
         vectors = np.concatenate([(states @ rotation).T @ self._vectors, self._static])
         poles, keep = np.concatenate([poles, np.zeros(len(self._static))]), vectors.any(axis=1)
-        return occupied(best_amplitudes(self._system, poles[keep], vectors[keep]))
+        return best_amplitudes(self._system, poles[keep], vectors[keep]).occupied()
 
 
 def with_one_term_less(system: System, terms: Terms) -> Terms:
@@ -39,7 +39,7 @@ def with_one_term_less(system: System, terms: Terms) -> Terms:
     reduction = Reduction(system, terms.poles, np.sqrt(terms.amplitudes)[:, None] * terms.vectors)
     uncertainty = np.linalg.norm(np.linalg.pinv(terms.columns), axis=0)
     keep = np.arange(len(terms)) != np.argmin(terms.amplitudes / uncertainty)
-    dropped = occupied(best_amplitudes(system, terms.poles[keep], terms.vectors[keep]))
+    dropped = best_amplitudes(system, terms.poles[keep], terms.vectors[keep]).occupied()
     merged = reduction.terms(reduction.most - 1) if reduction.most else dropped
     return min(dropped, merged, key=lambda start: start.chi2)
 
