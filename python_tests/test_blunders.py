@@ -185,6 +185,25 @@ def test_a_mott_self_energy_keeps_both_hubbard_bands(position, pipeline):
         assert np.average(fit.poles[side], weights=fit.weights[side]) == pytest.approx(centre, abs=0.7)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_noise_that_hides_the_bands_of_a_mott_self_energy_does_not_move_them_far_out(seed):
+    def sigma(z):
+        return 7 / (z - 0.1) + 0.3 * gaussian(z, -3.2, 0.7) + 0.4 * gaussian(z, 3.4, 0.7)
+
+    fit, z = pes.fit_array(IW, 3 + measured(sigma, 1e-4, seed)), np.linspace(-6, 6, 601) + 0.1j
+    assert distance(semicircle(z + 3 - fit(z)), semicircle(z - sigma(z))) < 0.08
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_true_error_bars_of_a_filtered_run_contradict_no_true_moment(seed):
+    runs = np.array([2 + measured(fermi_liquid, 1e-3, 20 * seed + run, "legendre") for run in range(13)])
+    error = runs[1:].std(axis=0)
+    fit = pes.fit_array(IW, runs[0], error=error, constant=2, norm=2)
+    assert fit.warnings == ()
+    assert (fit.residuals()[2][:, 0] > 0.99 * error[: len(fit.residuals()[0])]).all()
+    assert fit.quasiparticle_weight() == pytest.approx(1 / 3, rel=0.1)
+
+
 @pytest.mark.parametrize(("seed", "share"), [(0, 1), (1, 0.1), (2, 1e-2), (0, 1e-4)])
 def test_a_spliced_tail_is_not_believed_for_its_small_error_bars(seed, share):
     runs = np.array([2 + measured(fermi_liquid, 5e-4, 20 * seed + run) for run in range(9)])

@@ -45,9 +45,10 @@ def test_a_plot_shades_the_central_draws():
     fit = pes.fit_array(IW, noisy(1 + fermi_liquid(IW), 1e-3))
     (band,) = pes.plot(fit, window=(-4, 4), eta=0.2).axes[0].collections
     corners = band.get_paths()[0].vertices
-    ends = corners[np.isclose(corners[:, 0], 1), 1]
-    drawn = np.array([-draw(1 + 0.2j).imag / np.pi for draw in fit.draw(200, seed=1)])
-    assert np.mean((ends.min() < drawn) & (drawn < ends.max())) == pytest.approx(0.9, abs=0.09)
+    omega = np.arange(-3.0, 4.0)
+    low, high = np.transpose([np.sort(corners[np.isclose(corners[:, 0], one), 1]) for one in omega])
+    drawn = np.array([-draw(omega + 0.2j).imag / np.pi for draw in fit.draw(400, seed=1)])
+    assert np.mean((low < drawn) & (drawn < high)) == pytest.approx(0.89, abs=0.06)
 
 
 def test_a_fit_of_format_version_1_is_still_plotted():

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from archives import read_data
-from models import assert_causal, distance
+from models import assert_causal, distance, pole_sum
 
 import triqs_pes as pes
 from triqs_pes.results.access import record_of
@@ -20,7 +20,7 @@ LAST = "DMFT_results/last_iter/"
 FUNCTIONS = [
     ("qmc/Dimer-cthyb.h5", "G", 0.015),
     ("qmc/Dimer-ctint.h5", "G", 2e-4),
-    ("qmc/Dimer_SOC-ctint.h5", "G", 3e-5),
+    ("qmc/Dimer_SOC-ctint.h5", "G", 2e-4),
     ("qmc/Hubbard_Atom-alps_cthyb.h5", "G", 2e-3),
     ("qmc/SIAM_Discrete_Bath-cthyb.h5", "G", 2e-4),
     ("qmc/SIAM_Discrete_Bath-ctint.h5", "G", 3e-5),
@@ -65,6 +65,12 @@ def test_continues_with_no_option_and_matches_the_lowest_points(continued, file,
         assert_causal(fit)
         residual, data = fit.residuals()[1], record_of(fit).diagonal.data
         assert np.linalg.norm(residual[:8]) < share * np.linalg.norm(data[:8])
+
+
+def test_a_dimer_whose_levels_the_data_hardly_resolve_is_near_its_exact_spectrum(continued, shared):
+    answer, z = np.load(shared / "data/qmc/Dimer_SOC.npz"), np.linspace(-12, 12, 1201) + 0.3j
+    fit = continued("qmc/Dimer_SOC-ctint.h5", "G")["bl"]
+    assert distance(fit(z), pole_sum(answer["poles"], answer["weights"])(z)) < 0.08
 
 
 def assert_fermi_liquid(fit, omega, sigma):
@@ -127,7 +133,8 @@ def test_five_orbitals_of_a_published_run_have_their_authors_z(shared):
         "boson --at-most 0.35",
         "continuum filtered --at-most 0.65",
         "sigma --at-most 0.44",
-        "qmc responses --at-most 0.9",
+        "qmc --at-most 0.93",
+        "responses --at-most 0.6",
         "materials --at-most 0.7",
         "solver --at-most 0.85 --flawed 1",
         "solver --samples --moments --at-most 0.75",

@@ -52,3 +52,27 @@ def test_a_mott_self_energy_keeps_its_bands_where_one_pole_would_fit_each():
 def test_a_self_energy_with_narrow_levels_is_discrete():
     poles = pole_sum([-3.0, 0.2, 3.0], [0.5, 3.0, 0.5])
     assert fitted(lambda z: 2 + poles(z), 1e-4).spectrum == "discrete"
+
+
+BLURRED = pole_sum([-2.2, -0.9, 0.5, 1.9], [0.2, 0.3, 0.3, 0.2])
+WARM = matsubara(beta=15, count=120)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_where_levels_cannot_be_proved_the_summary_says_so_and_the_draws_hold_them(seed):
+    fit, z = pes.fit_array(WARM, noisy(BLURRED(WARM), 2e-3, seed)), LINE + 0.15j
+    assert fit.spectrum == "continuous"
+    assert "the data allow levels or bands" in str(fit)
+    low, high = np.quantile([-draw(z).imag for draw in fit.draw(100, seed=0)], [0.05, 0.95], axis=0)
+    exact = -BLURRED(z).imag
+    assert np.maximum(low - exact, exact - high).clip(0).sum() < 0.07 * exact.sum()
+
+
+def test_a_stated_continuum_has_no_levels_among_its_models():
+    fit = pes.fit_array(WARM, noisy(BLURRED(WARM), 2e-3), spectrum="continuous")
+    assert "sharp levels" not in str(fit)
+
+
+@pytest.mark.parametrize("noise", [1e-5, 1e-3])
+def test_a_plain_band_raises_no_doubt_about_levels(noise):
+    assert "levels or bands" not in str(fitted(semicircle, noise))

@@ -106,7 +106,12 @@ def _estimated(problem: Problem, vectors: Array, counts: Array, guess: Array | N
     )
     sigma = axis.per_row(noise.sigma)[:, None].repeat(len(problem.components), axis=1)
     problem = replace(problem, sigma=sigma, decorrelate=None)
-    if np.median((noise.sigma / floor)[: noise.smoothed_from]) < EXACT_BELOW:
+    # Smooth noise may be causal at the lowest frequencies, so the misfit of the rest must be small too.
+    lowest, rest = (
+        np.median((noise.sigma / floor)[: noise.smoothed_from]),
+        np.median(noise.sigma / floor.max()),
+    )
+    if max(lowest, rest) < EXACT_BELOW:
         return Errors(problem, counts, noise.terms, final=True)
     if problem.size > 1:
         rough = axis.rows_per_point * (noise.smoothed_from or len(axis.points))
