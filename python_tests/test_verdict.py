@@ -49,6 +49,17 @@ def test_a_mott_self_energy_keeps_its_bands_where_one_pole_would_fit_each():
     assert fitted(mott, 6e-3).spectrum == "continuous"
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_lone_pole_in_a_noisy_self_energy_does_not_prove_that_there_are_no_bands(seed):
+    def mott(z):
+        return 6 + 34 / z + 0.3 * (semicircle(z, -7, 3) + semicircle(z, 7, 3))
+
+    iw, z = matsubara(beta=10, count=100), np.array([-7, 7]) + 0.1j
+    fit = pes.fit_array(iw, noisy(mott(iw), 0.05 * (1 + iw.imag**2 / 25), seed))
+    assert fit.spectrum == "continuous"
+    assert (np.max([-draw(z).imag for draw in fit.draw(100, seed=0)], axis=0) > -mott(z).imag).all()
+
+
 def test_a_self_energy_with_narrow_levels_is_discrete():
     poles = pole_sum([-3.0, 0.2, 3.0], [0.5, 3.0, 0.5])
     assert fitted(lambda z: 2 + poles(z), 1e-4).spectrum == "discrete"

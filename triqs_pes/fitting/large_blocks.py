@@ -84,7 +84,7 @@ def fit_by_pencil(block: Block, whole: Whole, options: Options, if_exact: bool =
         learned = learned.with_errors_times(2 * solver.first.acausality / UNEXPLAINED_ACAUSALITY)
         solver = Solver(Equations(learned.ensemble), None if interpreted.is_contradicted else norm)
     exact, must = weighed.errors.are_invisible, is_large(block)
-    verdict = judge_pencil(solver, interpreted.kind, exact, options, must)
+    verdict = judge_pencil(solver, interpreted, options, must)
     if verdict is None or (acausal and not (exact or must)):
         return None
 

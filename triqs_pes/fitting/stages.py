@@ -51,6 +51,13 @@ class Interpreted:
         """Without its constant, a self-energy cannot be told from a hybridisation."""
         return self.kind in ("self_energy", "hybridization") and not self.problem.axis.boson
 
+    @property
+    def seen_share(self) -> float:
+        """Of a self-energy's weight. The error of the total weight is what faint bands may hold unseen."""
+        best = self.weighed.contest.ranking[0]
+        is_open = self.may_be_self_energy and self.problem.norm is None
+        return abs(best.weights.sum()) / (abs(best.weights.sum()) + is_open * best.weight_errors.sum() or 1)
+
 
 @dataclass(frozen=True)
 class Projected:

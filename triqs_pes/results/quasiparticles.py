@@ -47,8 +47,8 @@ def _weight(slopes: Array, record: Record) -> Array:
 
 def _doubt(parts: tuple[PoleSum, ...], slopes: Array, record: Record) -> str | None:
     """Why Σ is not a Fermi liquid, judged by its diagonal entries, whose `slopes` are given."""
-    if slopes.max() > RISING:
-        return f"Re Σ rises at ω = 0, with a slope of {slopes.max():.3g}, as at a pole or a peak of Im Σ"
+    if slopes.max() > RISING:  # without a figure, so that Python shows it once for a hundred draws
+        return f"Re Σ rises at ω = 0{' in this draw' * record.is_draw}, as at a pole or a peak of Im Σ"
     if record.is_draw:  # some of a hundred draws would fail the finer tests below by chance
         return None
     lowest = record.diagonal.axis.lowest

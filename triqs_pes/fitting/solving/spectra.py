@@ -19,7 +19,7 @@ from ...numerics.relaxation.levels import NARROWEST_BAND, level_share
 from ...numerics.relaxation.reduction import linear_terms
 from ...numerics.relaxation.sharpness import Sharpness, sharpness
 from ..notes import Notes, doubt, reason
-from ..stages import Projected, Solved, Unresolved
+from ..stages import Interpreted, Projected, Solved, Unresolved
 from .poles import relax_poles, relax_tuned
 
 # The share of the weight in levels that makes a spectrum discrete. A Mott insulator's
@@ -114,8 +114,9 @@ def resume(projected: Projected, options: Options, start: list[PoleSum]) -> Solv
     return Solved(projected.problem, relaxed.pole_sum(system.axis.boson), notes)
 
 
-def judge_pencil(solver: Solver, kind: str, exact: bool, options: Options, is_large: bool) -> Notes | None:
+def judge_pencil(solver: Solver, interpreted: Interpreted, options: Options, is_large: bool) -> Notes | None:
     """Why the pencil's poles are the result, or None if the full method should decide."""
+    kind, exact = interpreted.kind, interpreted.weighed.errors.are_invisible
     is_green = kind in ("green", "susceptibility")
     shares = solver.sharp_shares(np.inf if is_green else NARROWEST_BAND)
     mostly = shares.weight >= MOSTLY_LEVELS.weight and shares.low_energy >= MOSTLY_LEVELS.low_energy
@@ -125,7 +126,7 @@ def judge_pencil(solver: Solver, kind: str, exact: bool, options: Options, is_la
         f"{_percent(shares.weight)} of the weight is provably sharp, "
         f"and {_percent(shares.low_energy)} of that at low energy"
     )
-    if shares.weight >= (SHARP_SHARE if is_green else SHARP_SHARE_OF_SELF_ENERGY):
+    if shares.weight * interpreted.seen_share >= (SHARP_SHARE if is_green else SHARP_SHARE_OF_SELF_ENERGY):
         return reason(f"spectrum: discrete, because {proof}")
     if mostly and kind == "green" or is_large and shares.low_energy >= MOSTLY_LEVELS.weight:
         return reason(f"spectrum: discrete, because {proof}; the other poles may stand for bands")
@@ -160,7 +161,7 @@ def _judge(projected: Projected, fits: list[tuple[Terms, Sharpness]]) -> Verdict
     """On the mean of these fits."""
     axis, is_green = projected.problem.axis, projected.interpreted.kind in ("green", "susceptibility")
     sharp = sum(evidence.share for _, evidence in fits) / len(fits)
-    levels = level_share(axis, fits, self_energy=not is_green)
+    levels = level_share(axis, fits, self_energy=not is_green) * projected.interpreted.seen_share
     return Verdict(min(sharp, levels), levels, SHARP_SHARE if is_green else SHARP_SHARE_OF_SELF_ENERGY)
 
 
