@@ -16,7 +16,7 @@ from .readout import Readout
 
 MAX_ITERATIONS, MAX_TRIALS = 120, 8  # only very precise data need so many
 STIFFER = 3.0  # the factor on the damping after a poor step; a failed step applies it twice
-FIRST_CHI2 = 300.0  # the errors start so large that the first misfit is this
+FIRST_CHI2 = 1e3  # the errors start so large that the first misfit is this
 MOST_LOG_CHANGE = 4.0  # in the logarithm of the density, where it is not `UNWATCHED`
 UNWATCHED = 1e-6  # of the greatest density
 GOOD_GAIN = 0.6  # share of the predicted gain that needs no correction for the valley's curvature
