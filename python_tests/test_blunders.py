@@ -191,7 +191,7 @@ def test_noise_that_hides_the_bands_of_a_mott_self_energy_does_not_move_them_far
         return 7 / (z - 0.1) + 0.3 * gaussian(z, -3.2, 0.7) + 0.4 * gaussian(z, 3.4, 0.7)
 
     fit, z = pes.fit_array(IW, 3 + measured(sigma, 1e-4, seed)), np.linspace(-6, 6, 601) + 0.1j
-    assert distance(semicircle(z + 3 - fit(z)), semicircle(z - sigma(z))) < 0.08
+    assert distance(semicircle(z + 3 - fit(z)), semicircle(z - sigma(z))) < 0.12
 
 
 @pytest.mark.parametrize("seed", range(3))

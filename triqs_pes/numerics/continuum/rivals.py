@@ -13,7 +13,7 @@ from ..noise.correlation import Series, trusted_points, with_correlation, with_g
 from ..noise.weighting import Errors, magnitudes, spread_over
 from ..problem.compression import System
 from ..problem.problem import Problem
-from .candidates import split_at_valleys
+from .candidates import SHARP_LEVELS, split_at_valleys
 from .laplace import Fitted, fit_model
 from .models import Model
 from .readout import Readout
@@ -72,9 +72,10 @@ def _refit(entry: Problem, sketch: Sketch, fits: list[Fitted], final: bool = Fal
             fitted.sort(key=lambda one: -one.log_evidence)
 
     fit_all(fits)
-    if final or not fits[0].coefficients.any():
-        split = split_at_valleys(sketch, fitted[0].model, fitted[0].coefficients)
-        fit_all([Fitted.unfitted(model) for model in split])
+    # Levels that are split at their valleys would only be the same levels under another name.
+    smooth = next((one for one in fitted if one.model.name != SHARP_LEVELS), None)
+    if smooth and (final or not fits[0].coefficients.any()):
+        fit_all([Fitted.unfitted(m) for m in split_at_valleys(sketch, smooth.model, smooth.coefficients)])
     kept = [one for one in fitted if one.log_evidence >= fitted[0].log_evidence - HOPELESS]
     names = [(one.model.name, one.model.grid[-1] == 0) for one in kept]
     return [one for index, one in enumerate(kept) if names[index] not in names[:index]] or fitted[:1]
