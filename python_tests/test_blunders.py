@@ -194,6 +194,15 @@ def test_noise_that_hides_the_bands_of_a_mott_self_energy_does_not_move_them_far
     assert distance(semicircle(z + 3 - fit(z)), semicircle(z - sigma(z))) < 0.12
 
 
+def test_the_far_hubbard_bands_of_a_greens_function_are_not_drawn_inwards():
+    def green(z):
+        return (semicircle(z + 0.05j, -3.3, 1) + semicircle(z + 0.05j, 3.3, 1)) / 2
+
+    fits = [pes.fit_array(IW, green(IW) + green_noise(3e-5, seed)) for seed in (3, 4, 5)]
+    z = np.linspace(-6, 6, 601) + 0.05j
+    assert np.mean([distance(fit(z), green(z)) for fit in fits]) < 0.165
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_true_error_bars_of_a_filtered_run_contradict_no_true_moment(seed):
     runs = np.array([2 + measured(fermi_liquid, 1e-3, 20 * seed + run, "legendre") for run in range(13)])

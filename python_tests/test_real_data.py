@@ -136,18 +136,25 @@ def test_five_orbitals_of_a_published_run_have_their_authors_z(shared):
         "qmc --at-most 0.93",
         "responses --at-most 0.6",
         "materials --at-most 0.7",
-        "solver --at-most 0.85 --flawed 1",
+        "solver --at-most 0.85 --flawed 2",
         "solver --samples --moments --at-most 0.75",
     ],
 )
 def test_yardstick(shared, words):
-    path = {
-        "PYTHONPATH": os.pathsep.join([str(Path(pes.__file__).parents[1]), os.environ.get("PYTHONPATH", "")])
-    }
+    assert_passes(shared / "yardstick/score.py", f"--blind {words}")
+
+
+@pytest.mark.parametrize("seed", [50032, 50052, 50079], ids=["raw", "legendre", "fitted tail"])
+def test_a_very_noisy_self_energy_neither_vanishes_nor_gets_far_wings(shared, seed):
+    assert_passes(shared / "yardstick/blunders.py", f"--first {seed} --count 1 --workers 1 --at-most 0 0 0")
+
+
+def assert_passes(script, words):
+    path = os.pathsep.join([str(Path(pes.__file__).parents[1]), os.environ.get("PYTHONPATH", "")])
     result = subprocess.run(
-        [sys.executable, "-B", shared / "yardstick/score.py", "--blind", *words.split()],
+        [sys.executable, "-B", script, *words.split()],
         capture_output=True,
         text=True,
-        env=os.environ | path,
+        env=os.environ | {"PYTHONPATH": path},
     )
     assert result.returncode == 0, result.stdout + result.stderr

@@ -20,8 +20,9 @@ def spread(
 ) -> Solved:
     """`losers` names, for each entry, the models that did not count in an earlier fit."""
     interpreted, vectors = projected.interpreted, projected.vectors
-    # Smooth errors leave poles far out, where there is no weight.
-    extent = projected.problem.cutoff / (EXTENTS if interpreted.weighed.errors.correlated else 1)
+    # Smooth errors leave poles far out, where there is no weight. Only a sum rule keeps them from that.
+    is_doubtful = interpreted.weighed.errors.correlated and interpreted.may_be_self_energy
+    extent = projected.problem.cutoff / (EXTENTS if is_doubtful else 1)
     sketches = [
         Sketch.of(projected.problem.axis, *entry, extent, interpreted.may_be_self_energy)
         for entry in poles.entries

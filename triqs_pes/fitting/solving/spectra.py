@@ -61,13 +61,17 @@ def relax(
     projected: Projected, poles: list[Array], options: Options, was_continuum: bool
 ) -> Solved | Unresolved:
     """Relax the `poles` of the entries. They are the result if they prove sharp, or were asked for."""
-    problem = projected.problem
+    problem, interpreted = projected.problem, projected.interpreted
     if _wants_poles(options):
         return replace(relax_poles(problem, np.concatenate(poles), options), notes=_implied(options))
     entries, notes = [], Notes()
     for vector, estimates in zip(projected.vectors, poles, strict=True):
         system = System(problem.along(vector))
         relaxed = relax_tuned(system, estimates, options)
+        # Errors that were widened as a precaution can leave no pole worth its cost, though weight was seen.
+        if not len(relaxed.terms) and interpreted.seen_share > 1 / 2:
+            system = System(problem.with_errors_of(interpreted.weighed.errors.problem).along(vector))
+            relaxed = relax_tuned(system, estimates, options)
         entries.append((relaxed.terms, sharpness(system, relaxed.terms)))
     if options.spectrum == "auto" and problem.size > MOST_SMALL_ORBITALS:
         notes = reason("spectrum: continuous, because the poles of the whole matrix do not prove to be sharp")

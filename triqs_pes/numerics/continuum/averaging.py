@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import softmax
 
 from ..linalg.hermitian import Array
 from ..problem.compression import System
@@ -44,9 +45,9 @@ def average(
 
     averages, means = [], []
     for vector, sketch, fits in zip(vectors, sketches, rivals, strict=True):
-        system, weights = System(problem.along(vector)), np.array([_weight(one, fits) for one in fits])
+        system, evidence = System(problem.along(vector)), np.array([one.log_evidence for one in fits])
         masses = np.array([_masses(one, grid, axis.mirror != "none")[: len(poles)] for one in fits])
-        averages.append(Average(fits, weights / weights.sum(), masses))
+        averages.append(Average(fits, softmax(evidence / TEMPERATURE), masses))
         # The mean is mended, so that it fits the data as the models did on their own grids.
         readout = Readout(system.kernel, axis.lowest, sketch.cutoff)
         target = averages[-1].weights @ [readout.values(one.model, one.coefficients) for one in fits]
@@ -58,10 +59,6 @@ def average(
     if problem.size > 1:
         result = matrix_continuum(System(problem), result, vectors, np.array(means))
     return result, averages
-
-
-def _weight(one: Fitted, fits: list[Fitted]) -> float:
-    return float(np.exp((one.log_evidence - fits[0].log_evidence) / TEMPERATURE))
 
 
 def _masses(one: Fitted, grid: Array, mirrored: bool) -> Array:

@@ -45,19 +45,15 @@ def fit_rivals(
         series, points = [], trusted_points(errors, scale)
         for index in guides:
             vector, sketch = vectors[index], sketches[index]
-            rivals[index] = _refit(_with_errors_of(problem, first).along(vector), sketch, rivals[index])
-            entry = _with_errors_of(problem, errors.problem).along(vector)
+            rivals[index] = _refit(problem.with_errors_of(first).along(vector), sketch, rivals[index])
+            entry = problem.with_errors_of(errors.problem).along(vector)
             series.append(_linearised(entry, sketch, rivals[index][0], points))
-        problem = _with_errors_of(problem, with_correlation(errors, series, scale, dyson, is_smooth=True)[0])
+        problem = problem.with_errors_of(with_correlation(errors, series, scale, dyson, is_smooth=True)[0])
     problem = _within_precision(problem)
     return problem, [
         _refit(problem.along(vector), sketch, fits, True)
         for vector, sketch, fits in zip(vectors, sketches, rivals, strict=True)
     ]
-
-
-def _with_errors_of(problem: Problem, other: Problem) -> Problem:
-    return replace(problem, sigma=other.sigma, decorrelate=other.decorrelate)
 
 
 def _refit(entry: Problem, sketch: Sketch, fits: list[Fitted], final: bool = False) -> list[Fitted]:

@@ -94,7 +94,12 @@ class Sketch:
     def main(self) -> Outline:
         """Of all but the remote poles, with their mirror images."""
         near = self.only(~self.is_remote)
-        outline = Outline.of(near.poles, near.masses, near.widths.min())
+        outline = Outline.of(near.poles, near.masses, narrowest := near.widths.min())
+        if self.like_sigma:
+            # Noise puts heavy poles far out on one side. So each pole counts only as much as the data show
+            # of it, and a band that reaches to both sides of 0 is expected halfway back towards 0.
+            seen = Outline.of(near.poles, near.masses / np.hypot(near.poles, outline.scale / 2), narrowest)
+            outline = Outline(outline.mass, seen.centre / len(near.sides()), seen.width)
         return outline if self.axis.mirror == "none" else replace(outline, centre=0.0, width=outline.scale)
 
     @property

@@ -81,6 +81,9 @@ class Problem:
         signal = max(float(np.linalg.norm(self.whiten(self.values.T))), 1.0)
         return SUM_RULE_WEIGHT * signal / max(float(np.abs(self.norm).max()), LEAST_NORM)
 
+    def with_errors_of(self, other: "Problem") -> "Problem":
+        return replace(self, sigma=other.sigma, decorrelate=other.decorrelate)
+
     def along(self, vector: Array) -> "Problem":
         """The scalar problem of v^† G v, which is causal if G is."""
         if self.size == 1:
