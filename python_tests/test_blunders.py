@@ -141,6 +141,10 @@ def test_the_summary_says_how_much_of_a_drude_peak_was_taken_for_a_static_part(s
     assert share < 0.3
 
 
+def test_the_kind_of_a_response_is_not_explained_by_weights_that_cancel():
+    assert "kind: susceptibility, because the data have no constant to speak of" in fit_currents(0)[0].reasons
+
+
 @pytest.mark.parametrize("seed", range(2))
 def test_half_of_the_times_give_an_odd_response_if_told_and_advice_if_not(seed):
     beta, omega, tau = 10, np.arange(0.005, 6, 0.01), np.linspace(0, 5, 51)
@@ -242,6 +246,16 @@ def test_equivalent_blocks_agree_within_their_error_bars(level):
     for fit in fits:
         spread = np.std([draw.quasiparticle_weight() for draw in fit.draw(40, seed=0)])
         assert 0 < abs(fit.quasiparticle_weight() - 1 / 3) < 3 * spread < 0.15
+
+
+@pytest.mark.parametrize("seed", [0, 4, 6])
+def test_the_draws_reach_the_outer_wings_that_noise_hides(seed):
+    def sigma(z):
+        return 2 * gaussian(z, -2.6, 1.3) + 2 * gaussian(z, 2.4, 1.2) + 0.5 * fermi_liquid(z)
+
+    fit, z = pes.fit_array(IW, 3 + measured(sigma, 3e-3, seed)), np.linspace(-6, 6, 121) + 0.2j
+    exact = spectrum(sigma, z)
+    assert (exact - band(fit, z)[1]).clip(0).sum() < 0.06 * exact.sum()
 
 
 def random_problem(seed):

@@ -160,21 +160,19 @@ def _differs(judged: Judged, weights: Array, typical: float) -> bool:
 def _name(contest: Competition, weighed: Weighed, hint: str | None, has_norm: bool) -> tuple[str, str]:
     """The kind, and why."""
     best, boson, sign = contest.ranking[0], weighed.problem.axis.boson, weighed.sign
-    weight = f"a total weight of {sign * best.weights.mean():.4g} ± {best.weight_errors.mean():.1g}"
     if hint is not None:
         return "self_energy", hint
+    has_weight = best.reading.norm is not None and best.reading.norm.any()
+    weight = f", and a total weight of {sign * best.weights.mean():.4g} ± {best.weight_errors.mean():.1g}"
+    weight = weight if has_weight or not boson else ""  # a response's weights at ±ω cancel
     if _has_constant(best, _slight_constant(contest, boson)):
-        return (
-            "self_energy",
-            f"the data have a constant of {sign * best.term('constant')[0].mean():.4g} and {weight}",
-        )
-    why = f"the data have no constant to speak of, and {weight}"
-    if best.reading.norm is not None:
-        return "green" if best.reading.norm.any() else "susceptibility", why
-    if boson:
-        return "susceptibility", why
+        constant = sign * best.term("constant")[0].mean()
+        return "self_energy", f"the data have a constant of {constant:.4g}{weight}"
+    why = f"the data have no constant to speak of{weight}"
+    if boson or best.reading.norm is not None:
+        return "green" if has_weight else "susceptibility", why
     if not has_norm and _is_liquid(weighed):
-        return "self_energy", f"the data have a Fermi liquid's dip at ω = 0, and {weight}"
+        return "self_energy", f"the data have a Fermi liquid's dip at ω = 0{weight}"
     is_bare = best.reading.free in ((), ("constant",)) and np.abs(best.weights - 1).max() < NEARLY
     return "green" if has_norm or is_bare else "hybridization", why
 

@@ -4,7 +4,8 @@ The data are the fit's own values with fresh noise. The likeliest smooth correct
 notice of the field, as in a linear model, and bending removes what is left in second order.
 
 Every model rounds off the edges of bands and fills in dips, and no Gaussian process would sharpen them again.
-So most draws also lower the faint parts of the spectrum by random amounts.
+So most draws also lower the faint parts of the spectrum by random amounts. Noise can just as well hide weight
+far out, so they raise the outer wings too.
 """
 
 import numpy as np
@@ -21,7 +22,7 @@ from .posterior import Alternatives
 # With this Matérn process, the central 90% of the draws hold known spectra about that often.
 RIPPLE_AMPLITUDE, RIPPLE_LENGTH, RIPPLE_ORDER = 0.55, 0.35, 1.5
 PACE = 0.25  # Along the grid, it advances as this power of the mass.
-FAINT, TRIM = 0.1, 4.0  # A density below this share of the usual one is lowered by up to so many e-folds.
+FAINT, TRIM = 0.1, 4.0  # A density below this share of the usual one changes by up to so many e-folds.
 ALLOWED_CHI2 = 3.0  # Bending may miss each entry by this much, while the noise moves it by ten or more.
 CHUNK_ELEMENTS = 50_000  # The masses of the draws that are made together stay within the cache.
 
@@ -70,16 +71,18 @@ def _root_of_exp(field: Array) -> Array:
 
 
 def _faint_parts(part: PoleSum, lowest: float) -> Array:
-    """Two rows that are near 0 within a band and at a sharp pole.
+    """Three rows that are near 0 within a band and at a sharp pole.
 
     The first is near 1 in all wings and dips. The second is so only at the bottom of a dip at ω = 0, which is
-    too narrow for the data to resolve, and yet moves the slope there.
+    too narrow for the data to resolve, and yet moves the slope there. The third is near -1 in the outer
+    wings, which it raises.
     """
     broad, faintness = part.widths[:, 0] > 0, np.zeros(len(part.poles))
     masses = part.amplitudes[broad] + np.finfo(float).tiny
     density = masses / part.widths[broad].sum(axis=1)
     faintness[broad] = FAINT / (FAINT + density / np.average(density, weights=masses))
-    return np.array([faintness, faintness / (1 + (2 * part.poles / lowest) ** 2)])
+    is_outer = part.poles**2 > np.average(part.poles**2, weights=part.amplitudes)
+    return np.array([faintness, faintness / (1 + (2 * part.poles / lowest) ** 2), -faintness * is_outer])
 
 
 def _rival_ratios(entry: Alternatives, count: int, rng: np.random.Generator) -> Array:
