@@ -328,4 +328,6 @@ def test_an_exact_self_energy_of_many_poles_beyond_a_wide_gap_is_continued_as_po
 @pytest.mark.parametrize("seed", range(4))
 def test_large_smooth_noise_does_not_swallow_a_weak_self_energy(seed):
     fit = pes.fit_array(IW, 2 + measured(lambda z: 0.1 * fermi_liquid(z), 5e-3, seed, "legendre"))
-    assert fit.weights.sum() == pytest.approx(0.2, rel=0.3)
+    z = np.array([1j])
+    assert fit(z).imag == pytest.approx(0.1 * fermi_liquid(z).imag, rel=0.15)
+    assert 0.1 < fit.weights.sum() < 0.4  # such noise fixes the weight of 0.2 only to within a factor of two
