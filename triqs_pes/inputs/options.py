@@ -12,6 +12,7 @@ CHOICES = {
     "kind": ("auto", "green", "self_energy", "hybridization", "susceptibility"),
     "spectrum": ("auto", "discrete", "continuous"),
     "solver": ("tuned", "cvxpy"),
+    "channel": ("auto", "particle-hole", "particle-particle", "vertical"),
 }
 MATRIX_OPTIONS = ("norm", "constant", "static")  # each is a number, a diagonal or a matrix
 
@@ -32,6 +33,8 @@ class Options:
     max_poles: int | None = None
     solver: str = "tuned"
     start: Any = None
+    prior: Any = None
+    channel: str = "auto"
 
     @property
     def pole_option(self) -> str | None:
