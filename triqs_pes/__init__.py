@@ -9,6 +9,7 @@ from .fitting.steps import estimate_poles, fit_array, project_array, relax
 from .objects.plugging import plug_in as _plug_in
 from .results.containers import STORED_CLASSES as _STORED_CLASSES
 from .results.containers import BlockFit, FitBatch
+from .results.estimates import Estimate
 from .results.fit import Fit
 from .version import __version__ as __version__
 from .workflows.bath import Bath, fit_bath
@@ -22,6 +23,7 @@ __all__ = [
     "Bath",
     "BlockFit",
     "Comparison",
+    "Estimate",
     "Fit",
     "FitBatch",
     "FitWarning",

@@ -13,7 +13,9 @@ from ..objects.building import Target, build_blocks, build_gf, read_target
 from ..progress import progress
 from ..sampled import BlockName, Blocks, Product
 from .drawing import Seed, generator
+from .estimates import Estimate
 from .fit import Fit
+from .propagation import estimate
 from .record import FORMAT_VERSION, check_version
 
 
@@ -60,6 +62,18 @@ class FitBatch(Sequence[Any]):
             for index, fit in enumerate(progress(self._fits, "fit"))
         ]
         return [FitBatch([column[i] for column in columns], self._product) for i in range(n)]
+
+    def estimate(
+        self,
+        function: Callable[["FitBatch"], Any],
+        n: int = 100,
+        seed: Seed = None,
+        *,
+        workers: int = 1,
+        comm: Any = None,
+    ) -> Estimate:
+        """As :meth:`Fit.estimate`, for a function of the whole FitBatch."""
+        return estimate(self, function, n, seed, workers, comm)
 
     def __repr__(self) -> str:
         fits = [fit for fit in self._fits if fit is not None]
@@ -144,6 +158,18 @@ class BlockFit(Mapping[Any, Any]):
             BlockFit(Blocks({name: column[i] for name, column in columns.items()}, self._blocks.name))
             for i in range(n)
         ]
+
+    def estimate(
+        self,
+        function: Callable[["BlockFit"], Any],
+        n: int = 100,
+        seed: Seed = None,
+        *,
+        workers: int = 1,
+        comm: Any = None,
+    ) -> Estimate:
+        """As :meth:`Fit.estimate`, for a function of the whole BlockFit."""
+        return estimate(self, function, n, seed, workers, comm)
 
     def __repr__(self) -> str:
         return f"<BlockFit: {', '.join(map(repr, self))}>"

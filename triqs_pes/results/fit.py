@@ -17,6 +17,8 @@ from ..sampled import from_pairs
 from . import responses
 from .assembly import assemble, in_chunks, residues
 from .drawing import Seed, draw, generator
+from .estimates import Estimate
+from .propagation import estimate
 from .quasiparticles import weight_and_doubt
 from .record import Record, pack, unpack
 
@@ -128,6 +130,13 @@ class Fit:
         """
         return build_gf(mesh, self._on(read_target(mesh, eta), type(mesh).__name__ == "MeshDLR"))
 
+    def spectral_function(self, omega: ArrayLike, eta: float | None = None) -> Array:
+        """The Hermitian matrix ``i (G - G†) / 2π`` at the real frequencies ``omega``.
+
+        The broadening ``eta`` is 0 for a continuum by default, and one step of ``omega`` for sharp poles.
+        """
+        return self._response(responses.spectral_function, omega, eta)
+
     def conductivity(self, omega: ArrayLike, *, eta: float | None = None) -> Array:
         """``|Im χ(ω) / ω|`` of a bosonic function at real frequencies, with its limit at ω = 0.
 
@@ -173,6 +182,18 @@ class Fit:
         drawn, record = draw(self._spectra, self._record, n, rng)
         return [Fit(parts, record) for parts in drawn]
 
+    def estimate(
+        self,
+        function: Callable[["Fit"], Any],
+        n: int = 100,
+        seed: Seed = None,
+        *,
+        workers: int = 1,
+        comm: Any = None,
+    ) -> Estimate:
+        """Any quantity ``function(fit)``, with the error bar that ``n`` draws give it."""
+        return estimate(self, function, n, seed, workers, comm)
+
     def quasiparticle_weight(self) -> Array:
         """``Z = (1 - dRe Σ/dω)⁻¹`` at ω = 0, for a self-energy. It is 0 where Σ has a pole there.
 
@@ -184,7 +205,7 @@ class Fit:
         if doubt is not None:
             message = f"Z is no quasiparticle weight here, for the self-energy is no Fermi liquid: {doubt}"
             warnings.warn(message, FitWarning, stacklevel=2)
-        return weight
+        return self._hermitian(weight)
 
     def scattering_rate(self) -> Array:
         """``-Im Σ(0)``, for a self-energy. Times Z, it is the quasiparticle peak's half width."""

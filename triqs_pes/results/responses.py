@@ -1,4 +1,4 @@
-"""The conductivity and the structure factor of a bosonic fit."""
+"""The spectral function of a fit, and the conductivity and the structure factor of a bosonic one."""
 
 import numpy as np
 from scipy.special import exprel
@@ -12,6 +12,20 @@ from ..objects.building import broadened
 from ..sampled import GRID_ROUNDING
 from .assembly import assemble, in_chunks
 from .record import Record
+
+
+def spectral_function(parts: tuple[PoleSum, ...], record: Record, omega: Array, eta: float | None) -> Array:
+    """i (G - G†) / 2π at ω + iη, as (n, *record.shape)."""
+    step = broadened(np.unique(omega), eta)[0].imag
+
+    def values(points: Array) -> Array:
+        def density(part: PoleSum) -> Array:
+            z = points + 1j * (0 if eta is None and part.is_continuous else step)
+            return hermitian_part(1j * part.at(z, static=False)) / np.pi
+
+        return assemble(parts, density, record.shape)
+
+    return in_chunks(values, omega, record.shape)
 
 
 def conductivity(parts: tuple[PoleSum, ...], record: Record, omega: Array, eta: float | None) -> Array:
