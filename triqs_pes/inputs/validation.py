@@ -306,7 +306,9 @@ def read_norm(given: Any, size: int, boson: bool) -> Array | None:
         return None
     norm = read_matrix("norm", given, size)
     if not _is_hermitian(norm):
-        raise InputError("norm is not Hermitian; pass what the spectral weights add up to")
+        if np.abs(norm).max() > ROUNDING:
+            raise InputError("norm is not Hermitian; pass what the spectral weights add up to")
+        norm = np.zeros((size, size))  # A commutator that vanishes leaves rounding without any symmetry.
     if not boson and (np.linalg.eigvalsh(norm)[0] < -ROUNDING * np.abs(norm).max() or not norm.any()):
         raise InputError(
             "norm is not positive, as the weight of a fermionic spectrum is; pass a positive one"
