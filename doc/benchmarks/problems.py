@@ -1,6 +1,7 @@
 """The benchmark's problems, each with its exact answer."""
 
 import numpy as np
+from accuracy.functions import semicircle
 from scipy.ndimage import gaussian_filter1d
 from scipy.special import roots_jacobi, wofz
 
@@ -8,10 +9,6 @@ from triqs_pes.workflows.dimer import hubbard_dimer, pole_sum
 
 LINE = np.linspace(-7, 7, 1401) + 0.05j
 HARTREE, SIGMA_WEIGHT = 2.0, 2.1
-
-
-def matsubara(beta, count):
-    return 1j * np.pi / beta * (2 * np.arange(count) + 1)
 
 
 def normal(shape, seed=0):
@@ -26,11 +23,6 @@ def band(z, centre, half_width, lower, upper):
     """A density that vanishes with these powers at its two edges."""
     x, weights = roots_jacobi(1000, upper, lower)
     return pole_sum(centre + half_width * x, weights / weights.sum(), z)
-
-
-def semicircle(z, half_width):
-    x = z / half_width
-    return 2 / half_width / (x + np.sqrt(x - 1) * np.sqrt(x + 1))
 
 
 def three_peaks(z):
