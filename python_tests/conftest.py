@@ -1,4 +1,6 @@
-import importlib
+"""Fixtures for all tests, and the variables PES_TEST_*, which doc/contributing.rst describes."""
+
+import importlib.util
 import os
 import warnings
 from pathlib import Path
@@ -7,6 +9,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
+from rounding import nudge_all_data
 
 from triqs_pes.cli.main import main
 
@@ -19,6 +22,33 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_configure():
+    for name in os.environ.get("PES_TEST_REQUIRE", "").split():
+        if importlib.util.find_spec(name) is None:
+            raise pytest.UsageError(f"PES_TEST_REQUIRE names {name}, which is not installed")
+
+
+@pytest.hookimpl(tryfirst=True)  # before `-m` selects
+def pytest_collection_modifyitems(items):
+    for item in items:
+        parameters = item.callspec.params if hasattr(item, "callspec") else {}
+        if "triqs" in item.fixturenames or parameters.get("lib") == "triqs":
+            item.add_marker("triqs")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("triqs"):
+        need("triqs")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def nudged_data():
+    with pytest.MonkeyPatch.context() as patch:
+        if seed := os.environ.get("PES_TEST_NUDGE"):
+            nudge_all_data(patch, int(seed))
+        yield
 
 
 def quiet_import(name):
