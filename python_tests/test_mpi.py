@@ -228,6 +228,8 @@ assert total(3) == 6
         {"PMIX_RANK": "3", "SLURM_STEP_NUM_TASKS": "8"},
         {"PMIX_RANK": "0", "SLURM_STEP_NUM_TASKS": "8"},
         {"PMIX_RANK": "3"},
+        {"SLURM_PROCID": "0", "SLURM_STEP_NUM_TASKS": "8"},
+        {"SLURM_PROCID": "1", "SLURM_STEP_NUM_TASKS": "8"},
         {"PMI_RANK": "1", "PMI_SIZE": "2"},
         {"OMPI_COMM_WORLD_RANK": "1", "OMPI_COMM_WORLD_SIZE": "2"},
     ],
@@ -249,9 +251,10 @@ def test_ranks_without_mpi4py_do_not_each_write(cli, monkeypatch, variables):
     [
         {"SLURM_PROCID": "0", "SLURM_NTASKS": "8"},
         {"PMIX_RANK": "0", "SLURM_STEP_NUM_TASKS": "1"},
+        {"SLURM_PROCID": "0", "SLURM_STEP_NUM_TASKS": "1"},
         {"PMI_RANK": "1", "PMI_SIZE": "2", "TRIQS_PES_MPI": "0"},
     ],
-    ids=["batch script", "one task", "opted out"],
+    ids=["batch script", "one task", "one task without PMI", "opted out"],
 )
 def test_a_lone_process_in_a_job_needs_no_mpi(cli, monkeypatch, variables):
     write_lattice("k.h5", [0.5])
@@ -273,12 +276,13 @@ def test_a_lone_process_in_a_job_needs_no_mpi(cli, monkeypatch, variables):
         ("slurmstepd", True, "", True),
     ],
 )
+@pytest.mark.parametrize("variable", ["PMIX_RANK", "SLURM_PROCID"])
 def test_slurms_interactive_shell_is_no_rank_but_the_steps_that_it_starts_are(
-    tmp_path, parent, has_terminal, redirection, is_rank
+    tmp_path, parent, has_terminal, redirection, is_rank, variable
 ):
     (tmp_path / parent).symlink_to(shutil.which("sh"))
     code = f"import runpy; print(runpy.run_path({launcher.__file__!r})['launch']())"
-    step = {"PMIX_RANK": "0", "SLURM_STEP_NUM_TASKS": "8", "SLURM_PTY_PORT": "40123"}
+    step = {variable: "0", "SLURM_STEP_NUM_TASKS": "8", "SLURM_PTY_PORT": "40123"}
     ends = pty.openpty()
     result = subprocess.run(
         [tmp_path / parent, "-c", f'"$0" -c "$1" {redirection}; true', sys.executable, code],

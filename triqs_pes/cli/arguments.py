@@ -11,6 +11,7 @@ from ..inputs.options import CHOICES
 from ..inputs.validation import DOMAINS
 from ..version import __version__
 from ..workflows.spectra import DEFAULT_POINTS
+from .reporting import say
 
 PURPOSES = {
     "demo": "continue the noisy Hubbard dimer, and compare with the exact answer",
@@ -33,6 +34,9 @@ class _Parser(argparse.ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}; see `{self.prog} --help`")
+
+    def _print_message(self, message: str, file: Any = None) -> None:
+        say(message.removesuffix("\n"), stream=file)  # argparse would pass over a full disk
 
 
 def _add_reading(parser: argparse.ArgumentParser) -> None:

@@ -5,12 +5,12 @@ import argparse
 from ..errors import InputError
 from ..files.archive import read_real_function
 from ..files.text.output import TEXT_SUFFIXES, block_label, format_columns
-from ..files.writing import check_writable, write_bytes
+from ..files.writing import check_distinct, check_writable, write_bytes
 from ..fitting.batches import fit_blocks
 from ..inputs.options import parse_options
 from ..workflows.comparison import compare_blocks
 from ..workflows.spectra import all_fits, common_window, real_line, spectral_diagonal
-from .reporting import check_distinct, check_line_and_plot, save_figure, say
+from .reporting import check_line_and_plot, save_figure, say
 from .sources import fit_options, read_source
 
 

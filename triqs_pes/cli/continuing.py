@@ -13,7 +13,15 @@ from ..files.journal import Journal
 from ..files.reading import is_archive, source_key
 from ..files.source import ByBlock, Formatter, Source
 from ..files.text.output import TEXT_SUFFIXES, block_label, format_entries
-from ..files.writing import check_writable, write_archive, write_bytes
+from ..files.watching import version
+from ..files.writing import (
+    check_distinct,
+    check_keys_distinct,
+    check_writable,
+    is_same_file,
+    write_archive,
+    write_bytes,
+)
 from ..fitting.batches import fit_blocks
 from ..numerics.linalg.hermitian import Array
 from ..parallel.mpi import ALONE, Ranks
@@ -24,15 +32,18 @@ from ..workflows.spectra import all_fits, common_window, real_line
 from ..workflows.storing import real_frequency_group
 from .arguments import FORMATS
 from .moments import fit_with_moments
-from .reporting import check_distinct, check_line_and_plot, save_figure, say, say_summary
-from .sources import fit_options, read_source
+from .reporting import check_line_and_plot, save_figure, say, say_summary
+from .sources import fit_options, further_inputs, read_source
 
 MAX_RESULT_BYTES = 16 * 2**30  # The whole result is held in memory.
 
 
 def continue_command(arguments: argparse.Namespace, ranks: Ranks = ALONE) -> int:
     default = FORMATS[arguments.format][0] if arguments.format else f"{arguments.file.stem}_pes.h5"
-    output, source = arguments.output or Path(default), read_source(arguments)
+    output = arguments.output or Path(default)
+    check_distinct(output, *further_inputs(arguments))
+    as_read = version(output) if is_same_file(output, arguments.file) else None
+    source = read_source(arguments)
     source = replace(source, moments={}) if arguments.no_moments else source
     say(f"read {arguments.file}: {source}")
     name = (arguments.name or f"{source.blocks.name}_w").strip("/")
@@ -42,6 +53,8 @@ def continue_command(arguments: argparse.Namespace, ranks: Ranks = ALONE) -> int
         check_distinct(output, arguments.file)
     else:
         _check_name(name, arguments, output)
+    if arguments.format == "dcore":  # DCore's folder `post` is made by the step that this one replaces.
+        output.parent.mkdir(exist_ok=True)
     check_writable(output, arguments.overwrite, None if formatter else (name, f"{name}_fit"))
     journal = Journal(output)
     fitter = partial(fit_blocks, workers=arguments.workers, journal=journal, ranks=ranks)
@@ -54,7 +67,8 @@ def continue_command(arguments: argparse.Namespace, ranks: Ranks = ALONE) -> int
         values = {block: values_on(part, z) for block, part in blocks.items()}
         write_bytes(output, formatter(z.real, values), arguments.overwrite)
     else:
-        write_archive(output, {name: real_frequency_group(fit, z), f"{name}_fit": fit}, arguments.overwrite)
+        results = {name: real_frequency_group(fit, z), f"{name}_fit": fit}
+        write_archive(output, results, arguments.overwrite, as_read=as_read)
     journal.remove()
     say(f"wrote {output}" if formatter else f"wrote {name} and {name}_fit to {output}", *notes)
     say_summary(fit, z)
@@ -93,9 +107,8 @@ def _check_name(name: str, arguments: argparse.Namespace, output: Path) -> None:
         raise InputError(f"{arguments.name!r} cannot name a result; pass a name such as G_w")
     if not is_archive(arguments.file):
         check_distinct(output, arguments.file)
-    elif output.resolve() == arguments.file.resolve():
-        read, written = source_key(output, arguments.path).strip("/") + "/", (name, f"{name}_fit")
-        if read == "/" or any(read.startswith(f"{key}/") or key.startswith(read) for key in written):
-            raise InputError(f"writing {name!r} would destroy the input; choose another name or file")
+    else:
+        for key in filter(None, (source_key(arguments.file, arguments.path), arguments.error)):
+            check_keys_distinct(output, (name, f"{name}_fit"), arguments.file, key)
     if name.startswith("DMFT_results/") and any(word in name for word in ("Sigma_freq_", "Gimp_time_")):
         raise InputError(f"solid_dmft would take {name!r} for another impurity; choose another name")

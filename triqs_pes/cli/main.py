@@ -9,6 +9,7 @@ from contextlib import ExitStack, redirect_stdout
 from typing import Any
 
 from ..errors import FitWarning, InputError
+from ..files.writing import check_distinct
 from ..parallel.launcher import is_wrapped, launch, without_job
 from ..parallel.mpi import join_world, running_world, together
 from .arguments import parse
@@ -17,7 +18,7 @@ from .continuing import continue_command
 from .demo import demo_command
 from .reporting import say
 from .solid_dmft import solid_dmft_command
-from .sources import list_command
+from .sources import further_inputs, list_command
 
 SHARED_AMONG_RANKS = {"continue": continue_command, "solid-dmft": solid_dmft_command}
 ON_THE_MASTER = {"demo": demo_command, "list": list_command, "compare": compare_command}
@@ -42,21 +43,29 @@ def main(words: list[str] | None = None) -> int:
             if world is None:
                 _leave_job(stack)
             arguments = parse(words)
+            for output in filter(None, (getattr(arguments, flag, None) for flag in ("output", "plot"))):
+                check_distinct(output, *further_inputs(arguments))
             if arguments.command in ON_THE_MASTER:
                 return ON_THE_MASTER[arguments.command](arguments) if master else 0
             with together(world) as ranks:
                 return SHARED_AMONG_RANKS[arguments.command](arguments, ranks)
-        except (InputError, MemoryError) as fault:
+        except (InputError, MemoryError, OSError) as fault:
             if not master:
                 return (
                     0  # If this rank failed first, the launcher would kill the master before it has spoken.
                 )
-            say(f"triqs-pes: {str(fault) or 'out of memory; try --diagonal'}", stream=sys.stderr)
+            say(f"triqs-pes: {_explained(fault)}", stream=sys.stderr)
             return 2
         except KeyboardInterrupt:
             if master:
                 say("triqs-pes: interrupted; repeat `continue` or `solid-dmft` to resume", stream=sys.stderr)
             return 128 + signal.SIGINT  # as a shell reports Ctrl-C
+
+
+def _explained(fault: Exception) -> str:
+    if isinstance(fault, OSError) and fault.filename:
+        return f"{fault.filename} cannot be used ({fault.strerror}); check its name and its folders"
+    return str(fault) or "out of memory; try --diagonal"
 
 
 def _is_first(words: list[str]) -> bool:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from ..errors import InputError
-from ..files.writing import check_writable, write_bytes
+from ..files.writing import check_distinct, check_writable, write_bytes
 from ..numerics.linalg.hermitian import Array
 from ..results.containers import AnyFit
 from ..results.window import share_outside
@@ -22,8 +22,10 @@ def say(*lines: object, stream: TextIO | None = None) -> None:
     stream = stream or sys.stdout
     try:
         print(*lines, sep="\n", file=stream, flush=True)
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+    except OSError as fault:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())  # or Python would try again at exit
+        if not isinstance(fault, BrokenPipeError) and stream is not sys.stderr:
+            raise InputError(f"nothing more can be printed ({fault.strerror}); send it elsewhere") from None
 
 
 def say_summary(fit: AnyFit, z: Array) -> None:
@@ -51,11 +53,6 @@ def check_plot(arguments: argparse.Namespace, *inputs: Path) -> None:
         raise InputError(f"cannot draw a {path.suffix!r} file; end the plot's name in .png, .pdf or .svg")
     check_distinct(path, *inputs)
     check_writable(path, arguments.overwrite)
-
-
-def check_distinct(output: Path, *inputs: Path) -> None:
-    if any(output.resolve() == path.resolve() for path in inputs):
-        raise InputError(f"writing {output} would destroy a file that this command uses; choose another name")
 
 
 def save_figure(figure: Any, arguments: argparse.Namespace) -> None:

@@ -1,8 +1,10 @@
 """Read or list the file that a command names, and join what it says to the flags."""
 
 import argparse
+import os
 from dataclasses import fields
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from ..files.reading import list_contents, read_errors, read_file
@@ -23,6 +25,12 @@ def list_command(arguments: argparse.Namespace) -> int:
 def read_source(arguments: argparse.Namespace) -> Source:
     check = partial(check_size, diagonal=bool(arguments.diagonal))
     return read_file(arguments.file, arguments.path, _stated(arguments), arguments.overlap, check)
+
+
+def further_inputs(arguments: argparse.Namespace) -> list[Path]:
+    """The files that a command reads besides the one with the function."""
+    names = (getattr(arguments, flag, None) for flag in ("overlap", "error"))
+    return [Path(name) for name in names if name is not None and os.path.isfile(name)]
 
 
 def _stated(arguments: argparse.Namespace) -> Stated:

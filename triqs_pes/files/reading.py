@@ -26,13 +26,14 @@ from .solvers.w2dynamics import list_w2dynamics, read_w2dynamics
 from .source import LARGEST, SizeCheck, Source, Stated
 from .text.columns import read_columns
 from .text.table import read_lines, read_table
+from .watching import watching
 
 NO_OVERLAP = "--overlap is for the output of Green; for other data, orthogonalise them first"
 
 
 def is_archive(path: Path) -> bool:
     """A missing or unreadable file counts as one too, because `open_archive` explains those faults."""
-    if not (path.is_file() and os.access(path, os.R_OK)):
+    if not (os.path.isfile(path) and os.access(path, os.R_OK)):
         return True
     return not is_numpy_file(path) and (path.suffix.lower() in (".h5", ".hdf5", ".hdf") or h5py.is_hdf5(path))
 
@@ -69,23 +70,29 @@ def read_file(
     path: Path, key: str | None, flags: Stated, overlap: Path | None, check_size: SizeCheck
 ) -> Source:
     flags = replace(flags, domain_is_flag=flags.domain is not None)
-    if is_archive(path):
-        source = _read_archive(path, source_key(path, key), flags, overlap, check_size)
-    elif overlap is not None:
-        raise InputError(NO_OVERLAP)
-    elif is_numpy_file(path):
-        is_whole_dcore = key is None and is_dcore(path)
-        source = read_dcore(path, check_size) if is_whole_dcore else read_numpy(path, key, flags, check_size)
-    elif key is not None:
-        raise InputError(f"{path} is a text file, which has no {key!r}; leave the path out")
-    elif is_alf(lines := read_lines(path)):
-        source = read_alf(path, lines, flags, check_size)
-    else:
-        table = read_table(path, lines)
-        source = with_edmft_header(read_columns(table, flags, check_size), table)
+    with watching(path):
+        source = _read_any(path, key, flags, overlap, check_size)
     for sampled in source.blocks.items.values():
         _check_flags(sampled.axis, flags)
     return source
+
+
+def _read_any(
+    path: Path, key: str | None, flags: Stated, overlap: Path | None, check_size: SizeCheck
+) -> Source:
+    if is_archive(path):
+        return _read_archive(path, source_key(path, key), flags, overlap, check_size)
+    if overlap is not None:
+        raise InputError(NO_OVERLAP)
+    if is_numpy_file(path):
+        is_whole_dcore = key is None and is_dcore(path)
+        return read_dcore(path, check_size) if is_whole_dcore else read_numpy(path, key, flags, check_size)
+    if key is not None:
+        raise InputError(f"{path} is a text file, which has no {key!r}; leave the path out")
+    if is_alf(lines := read_lines(path)):
+        return read_alf(path, lines, flags, check_size)
+    table = read_table(path, lines)
+    return with_edmft_header(read_columns(table, flags, check_size), table)
 
 
 def _read_archive(path: Path, key: str, flags: Stated, overlap: Path | None, check_size: SizeCheck) -> Source:

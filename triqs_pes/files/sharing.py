@@ -9,6 +9,7 @@ import os
 import re
 import signal
 import subprocess
+import tempfile
 from pathlib import Path
 
 from ..errors import InputError
@@ -41,17 +42,17 @@ def blind_spot(path: Path) -> str | None:
     with path.open("r+b") as file:
         if _is_open_elsewhere(file.fileno(), path) is not None:
             return None
-        if os.environ.get("HDF5_USE_FILE_LOCKING") in ("FALSE", "0"):
-            return "HDF5_USE_FILE_LOCKING switches HDF5's locks off"
-        if kind not in LOCAL_FILE_SYSTEMS | SHARING_LOCKS:
-            return f"its file system ({kind}) is not known to show locks to other machines"
-        if options & LOCAL_LOCKS:
-            return f"its disk is mounted with {min(options & LOCAL_LOCKS)}"
+    if os.environ.get("HDF5_USE_FILE_LOCKING") in ("FALSE", "0"):
+        return "HDF5_USE_FILE_LOCKING switches HDF5's locks off"
+    if kind not in LOCAL_FILE_SYSTEMS | SHARING_LOCKS:
+        return f"its file system ({kind}) is not known to show locks to other machines"
+    if options & LOCAL_LOCKS:
+        return f"its disk is mounted with {min(options & LOCAL_LOCKS)}"
+    with tempfile.TemporaryFile(dir=path.parent) as probe:  # A job could trip over a lock on the archive.
         try:
-            fcntl.flock(file.fileno(), fcntl.LOCK_SH | fcntl.LOCK_NB)
-        except OSError as fault:
-            if not isinstance(fault, BlockingIOError | PermissionError):
-                return "its file system has no locks"
+            fcntl.flock(probe.fileno(), fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except OSError:
+            return "its file system has no locks"
     return None
 
 

@@ -13,6 +13,7 @@ LAUNCHERS = {
     "PMIX_RANK": ("SLURM_STEP_NUM_TASKS",),  # srun --mpi=pmix
     "PALS_RANKID": (),  # HPE's mpiexec
     "ALPS_APP_PE": (),  # Cray's aprun
+    "SLURM_PROCID": ("SLURM_STEP_NUM_TASKS",),  # srun without a PMI plugin
 }
 # TRIQS and the MPI libraries join a job if they find variables that start like these.
 JOB_PREFIXES = (*LAUNCHERS, "OMPI_", "PMI_", "PMIX_", "CRAY_MPICH_VERSION", "TRIQS_FORCE_MPI_INIT")
@@ -35,6 +36,8 @@ def launch() -> Launch | None:
     variable = next((name for name in LAUNCHERS if os.environ.get(name, "").isdecimal()), None)
     if variable is None or os.environ.get(OPT_OUT) == "0":
         return None
+    if variable == "SLURM_PROCID" and "SLURM_STEP_NUM_TASKS" not in os.environ:
+        return None  # A batch script has that variable too, but is no task of a step.
     if _is_in_slurms_shell(variable) or any(map(_has_mpi, _ancestors_with(variable))):
         return None
     sizes = [os.environ.get(name, "") for name in LAUNCHERS[variable]]
@@ -69,7 +72,7 @@ def _is_in_slurms_shell(variable: str) -> bool:
     Every later `srun` inherits SLURM_PTY_PORT from that shell. But its tasks are children of
     slurmstepd, and neither they nor the scripts around them have a terminal.
     """
-    if variable != "PMIX_RANK" or "SLURM_PTY_PORT" not in os.environ:
+    if variable not in ("PMIX_RANK", "SLURM_PROCID") or "SLURM_PTY_PORT" not in os.environ:
         return False
     if _content(Path(f"/proc/{os.getppid()}/comm")).startswith(b"slurmstepd"):
         return False

@@ -108,9 +108,9 @@ def join_world() -> Any:
             f"this runs under MPI, but mpi4py is missing; install triqs_pes[mpi], {remedy}"
         ) from None
     if MPI.COMM_WORLD.size == 1 and place.has_peers:
-        raise InputError(
-            f"mpi4py does not see the launcher's other ranks; build it with the launcher's MPI, {remedy}"
-        )
+        has_no_pmi = place.variable == "SLURM_PROCID"
+        first = "pass srun --mpi=pmix or --mpi=pmi2" if has_no_pmi else "build it with the launcher's MPI"
+        raise InputError(f"mpi4py does not see the launcher's other ranks; {first}, {remedy}")
     return running_world()
 
 

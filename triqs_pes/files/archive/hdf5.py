@@ -1,9 +1,11 @@
 """TRIQS's conventions for values in HDF5. Nothing read is ever evaluated or unpickled."""
 
 import errno
+import fcntl
+import os
 import re
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +14,10 @@ import numpy as np
 
 from ...errors import InputError, suggestion
 from ..source import check_memory
+from ..watching import has_writer, watching
 
 GROUP_BYTES, DATASET_BYTES = 4096, 1024  # more than HDF5 spends on the header of each
+FORCED_LOCKS = ("TRUE", "1", "BEST_EFFORT")  # With these settings, HDF5 locks whatever it is told.
 
 
 class RawGroup(dict[str, Any]):
@@ -26,8 +30,9 @@ class RawGroup(dict[str, Any]):
 
 @contextmanager
 def open_archive(path: Path) -> Iterator[h5py.File]:
+    """Open an archive for reading, so that a job can still write to it. If one does, this raises."""
     try:
-        with h5py.File(path, "r") as archive:
+        with watching(path), _open_without_lock(path) as archive:
             yield archive
     except InputError:
         raise
@@ -35,10 +40,43 @@ def open_archive(path: Path) -> Iterator[h5py.File]:
         raise InputError(_unreadable(path, fault)) from None
 
 
+def _open_without_lock(path: Path) -> h5py.File:
+    try:
+        archive = h5py.File(path, "r", locking=False)
+    except OSError as fault:
+        if "locking flag" in str(fault):  # This program has it open already, and HDF5 shares that handle.
+            return h5py.File(path, "r")
+        _refuse_writer(path)
+        raise
+    try:
+        if os.environ.get("HDF5_USE_FILE_LOCKING") in FORCED_LOCKS and not _is_shared(archive):
+            with suppress(OSError):
+                fcntl.flock(archive.id.get_vfd_handle(), fcntl.LOCK_UN)
+        elif not _is_shared(archive):
+            _refuse_writer(path)
+    except BaseException:
+        archive.close()
+        raise
+    return archive
+
+
+def _is_shared(archive: h5py.File) -> bool:
+    return bool(h5py.h5f.get_obj_count(archive.id, h5py.h5f.OBJ_FILE) > 1)
+
+
+def _refuse_writer(path: Path) -> None:
+    """What a writer has not flushed yet can make the rest of the file look whole and yet be wrong."""
+    if os.path.isfile(path) and has_writer(path):
+        raise BlockingIOError(errno.EAGAIN, "locked")
+
+
 def _unreadable(path: Path, fault: Exception) -> str:
-    if not path.is_file():
-        near = [p.name for p in path.parent.iterdir()] if path.parent.is_dir() else []
-        return f"there is no file {path}; {suggestion(path.name, sorted(near))}"
+    try:
+        if not path.is_file():
+            near = [p.name for p in path.parent.iterdir()] if path.parent.is_dir() else []
+            return f"there is no file {path}; {suggestion(path.name, sorted(near))}"
+    except OSError as lookup:
+        return f"{path} cannot be looked up ({lookup.strerror}); check its name and its folders"
     if isinstance(fault, PermissionError):
         return f"{path} cannot be read; check its permissions"
     if getattr(fault, "errno", None) == errno.EAGAIN or re.search("(?<!b)lock|already open", str(fault)):

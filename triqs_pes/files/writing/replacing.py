@@ -4,6 +4,7 @@ That takes one rename. If a rename would cost the target a hard link, its owner 
 content is copied into the target instead.
 """
 
+import errno
 import os
 import re
 import secrets
@@ -18,15 +19,25 @@ import h5py
 from ...errors import InputError
 from ..archive.hdf5 import open_archive, stored_size, write_value
 from ..sharing import blind_spot, claim
+from ..watching import Version, check_unchanged, version
 from .in_place import COPIED_BYTES, copy_range, overwrite_archive, overwrite_plain
 
 ROOM_FOR_METADATA = 2**16
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 NAME_IS_TAKEN = "choose another name, or ask to overwrite it (--overwrite)"
 
 
 def check_writable(path: Path, overwrite: bool, keys: Iterable[str] | None = None) -> None:
     """Refuse early, before a long fit. With `keys`, the file is an archive that may be added to."""
-    path = path.resolve()
+    try:
+        _check_writable(Path(os.path.realpath(path)), overwrite, keys)
+    except OSError as fault:
+        raise InputError(f"{path} cannot be written ({fault.strerror}); write elsewhere") from None
+
+
+def _check_writable(path: Path, overwrite: bool, keys: Iterable[str] | None) -> None:
+    if path.is_symlink():
+        raise InputError(f"{path} is a link that leads in a circle; write elsewhere")
     if not path.parent.is_dir():
         raise InputError(f"there is no folder {path.parent}; create it, or write elsewhere")
     if path.exists() and not path.is_file():
@@ -56,22 +67,30 @@ def _check_keys_free(archive: h5py.File, path: Path, keys: Iterable[str], overwr
 
 
 def write_bytes(path: Path, content: bytes, overwrite: bool) -> None:
+    before = version(path)
     check_writable(path, overwrite)
-    with _replacing(path, overwrite_plain) as (partial, _):
+    with _replacing(path, before, overwrite_plain) as (partial, _):
         partial.write_bytes(content)
 
 
-def write_archive(path: Path, values: dict[str, Any], overwrite: bool, copy_of: Path | None = None) -> None:
-    """Add values to an archive, or create one. With `copy_of`, it starts as a copy of that other archive."""
+def write_archive(
+    path: Path, values: dict[str, Any], overwrite: bool, copy_of: Path | None = None, as_read: Version = None
+) -> None:
+    """Add values to an archive, or create one. With `copy_of`, it starts as a copy of that other archive.
+
+    If the values were computed from the archive that gets them, `as_read` is its version at that time.
+    They are then not stored beside newer data, to which they would not belong.
+    """
+    before = as_read if as_read and copy_of is None else version(path)
+    check_unchanged(path, before)
     if copy_of is not None:
         check_writable(path, overwrite)
     check_writable(path, overwrite, values)
-    with _replacing(path, overwrite_archive) as (partial, original):
+    with _replacing(path, before, overwrite_archive) as (partial, original):
         if copy_of is not None:
-            with open_archive(copy_of), copy_of.open("rb") as source:  # HDF5's lock keeps writers out.
-                before = _version(copy_of)
+            with open_archive(copy_of), copy_of.open("rb") as source:  # This refuses a file in flux.
+                check_unchanged(copy_of, as_read or version(copy_of))
                 _copy(source.fileno(), partial)
-                _check_unchanged(copy_of, before)
         elif original is not None:
             _copy(original, partial)
         else:
@@ -96,49 +115,63 @@ def _copy(source: int, path: Path) -> None:
 
 
 @contextmanager
-def _replacing(path: Path, copy_in: Callable[[int, int], None]) -> Iterator[tuple[Path, int | None]]:
+def _replacing(
+    path: Path, before: Version, copy_in: Callable[[int, int], None]
+) -> Iterator[tuple[Path, int | None]]:
     """The hidden file to fill, and a descriptor of the target if that exists."""
     path = path.resolve()
-    partial = path.with_name(f".{path.name}.{secrets.token_hex(4)}.partial")
     try:
         with ExitStack() as stack:
-            before, original = _version(path), None
-            if before is not None:
-                original = stack.enter_context(path.open("r+b")).fileno()
-                claim(original, path)
-            _remove_leftovers(path)
-            mode = 0o666 if original is None else 0o600  # a private file's copy is private too
-            new = os.open(partial, os.O_RDWR | os.O_CREAT | os.O_EXCL, mode)
-            stack.callback(partial.unlink, missing_ok=True)
-            stack.callback(os.close, new)
+            original = None if before is None else stack.enter_context(path.open("r+b")).fileno()
+            partial, new = stack.enter_context(_hidden_file(path, is_private=original is not None))
             yield partial, original
             os.fsync(new)
-            can_rename = original is None or _take_identity(new, original)
-            # A program that takes no locks may have come in the meantime.
-            _check_unchanged(path, before)
-            if original is not None:
-                claim(original, path)
-            if original is None or can_rename:
+            _check_still_ours(partial, new, path)
+            if original is None:
+                _create(partial, path)
+                return
+            can_rename = _take_identity(new, original)
+            claim(original, path)  # This comes last, since a job that meets the lock dies of it.
+            check_unchanged(path, before)
+            if can_rename:
                 os.replace(partial, path)
             else:
                 copy_in(original, new)
     except OSError as fault:
+        remedy = "make room, or write elsewhere" if fault.errno in NO_ROOM else "write elsewhere"
         cause = f"{path} could not be written ({fault.strerror or fault}) and is unchanged"
-        raise InputError(f"{cause}; make room, or write elsewhere") from None
+        raise InputError(f"{cause}; {remedy}") from None
 
 
-def _version(path: Path) -> tuple[int, int, int] | None:
+@contextmanager
+def _hidden_file(path: Path, is_private: bool) -> Iterator[tuple[Path, int]]:
+    """A new file beside the target, and its descriptor. It is private until it gets the target's mode."""
+    _remove_leftovers(path)
+    partial = path.with_name(f".{path.name}.{secrets.token_hex(4)}.partial")
+    new = os.open(partial, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o600 if is_private else 0o666)
     try:
-        with path.open("rb") as file:  # NFS answers a mere stat from its cache
-            status = os.fstat(file.fileno())
-    except FileNotFoundError:
-        return None
-    return status.st_ino, status.st_size, status.st_mtime_ns
+        yield partial, new
+    except OSError:
+        _check_still_ours(partial, new, path)
+        raise
+    finally:
+        os.close(new)
+        partial.unlink(missing_ok=True)
 
 
-def _check_unchanged(path: Path, before: tuple[int, int, int] | None) -> None:
-    if _version(path) != before:
-        raise InputError(f"another program has just written {path}, so nothing was added; try again")
+def _check_still_ours(partial: Path, new: int, path: Path) -> None:
+    """A later command that writes the same target takes our hidden file for a leftover, and removes it."""
+    if not (partial.exists() and os.path.samestat(partial.stat(), os.fstat(new))):
+        raise InputError(f"another command is writing {path} too, so nothing was stored; try again")
+
+
+def _create(partial: Path, path: Path) -> None:
+    """Unlike a rename, a link never replaces what another command has just created."""
+    try:
+        os.link(partial, path)
+    except OSError:  # The name is taken, or this file system has no hard links.
+        check_unchanged(path, None)
+        os.replace(partial, path)
 
 
 def _remove_leftovers(path: Path) -> None:
