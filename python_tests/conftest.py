@@ -63,10 +63,23 @@ def need(name):
     return quiet_import(name)
 
 
+class SkipsAtDlr:
+    """TRIQS 3.1's module, which skips a test at the point where it asks for a DLR mesh."""
+
+    def __init__(self, module):
+        self.module = module
+
+    def __getattr__(self, name):
+        if "DLR" in name:
+            pytest.skip("DLR meshes need TRIQS 3.2")
+        return getattr(self.module, name)
+
+
 @pytest.fixture
 def triqs():
     need("triqs")
-    return quiet_import("triqs.gfs" if importlib.util.find_spec("triqs.gfs") else "triqs.gf")
+    module = quiet_import("triqs.gfs" if importlib.util.find_spec("triqs.gfs") else "triqs.gf")
+    return module if hasattr(module, "MeshDLR") else SkipsAtDlr(module)
 
 
 @pytest.fixture(params=["triqs", "dcorelib"])

@@ -52,7 +52,7 @@ def test_an_archive_on_the_meshes_of_tprf(cli, triqs, name):
 
     axis = getattr(triqs, name)(BETA, "Boson", *((6.0, 1e-12) if "DLR" in name else (41,)))
     points = np.array([complex(point.value) for point in axis])
-    momenta = triqs.MeshBrZone(BrillouinZone(BravaisLattice(np.eye(3))), (2, 1, 1))
+    momenta = triqs.MeshBrZone(BrillouinZone(BravaisLattice(np.eye(1))), 2)
     data = [chi.in_time(points.real) if name.endswith("Time") else chi(points) for chi in (CHI, AT_Q)]
     with HDFArchive("chi.h5", "w") as archive:
         archive["chi"] = triqs.Gf(mesh=triqs.MeshProduct(axis, momenta), data=np.stack(data, axis=1))

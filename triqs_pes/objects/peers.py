@@ -12,7 +12,7 @@ from .library import triqs_module
 
 def matsubara_gf(beta: float, boson: bool, positive_half: Array) -> Any:
     triqs = triqs_module()
-    mesh = triqs.MeshImFreq(beta=beta, statistic="Boson" if boson else "Fermion", n_iw=len(positive_half))
+    mesh = triqs.MeshImFreq(beta, "Boson" if boson else "Fermion", len(positive_half))
     data = np.concatenate([dagger(positive_half[int(boson) :][::-1]), positive_half])
     return triqs.Gf(mesh=mesh, data=np.ascontiguousarray(data))
 
@@ -25,10 +25,7 @@ def on_real_meshes(evaluate: Callable[[Any, float], Any], z: Array) -> Array:
     """Values at any complex points, where `evaluate(mesh, eta)` can only fill a uniform MeshReFreq."""
     mesh_type, step = triqs_module().MeshReFreq, np.diff(z)
     if len(z) > 1 and step[0].real > 0 and np.allclose(step, step[0].real, rtol=SINGLE_PRECISION, atol=0):
-        return np.array(evaluate(mesh_type(w_min=z[0].real, w_max=z[-1].real, n_w=len(z)), z[0].imag).data)
+        return np.array(evaluate(mesh_type((z[0].real, z[-1].real), len(z)), z[0].imag).data)
     return np.array(
-        [
-            np.array(evaluate(mesh_type(w_min=p.real, w_max=p.real + abs(p) + 1, n_w=2), p.imag).data)[0]
-            for p in z
-        ]
+        [np.array(evaluate(mesh_type((p.real, p.real + abs(p) + 1), 2), p.imag).data)[0] for p in z]
     )

@@ -24,7 +24,9 @@ def numbered_members(sampled: Sampled) -> Sampled:
     """
     count = sampled.data.shape[1]
     lattice = RawGroup({"units": np.eye(1)}, "bravais_lattice")
-    ring = RawGroup({"dims": np.array([count, 1, 1]), "bravais_lattice": lattice}, "MeshCyclicLattice")
+    dims = np.array([count, 1, 1])
+    for_triqs_3_1 = {"units": np.eye(3), "periodization_matrix": np.diag(dims)}
+    ring = RawGroup({"dims": dims, "bravais_lattice": lattice, **for_triqs_3_1}, "MeshCyclicLattice")
     error = None if sampled.error is None else sampled.error.swapaxes(0, 1)
     return Sampled(sampled.axis, sampled.data.swapaxes(0, 1), Product((ring,), (count,), 1), error)
 
