@@ -18,7 +18,7 @@ LAYERS = [
     {"objects", "files"},
     {"results", "inputs"},
     {"fitting"},
-    {"methods"},
+    {"methods", "lattice"},
     {"workflows"},
     {"cli"},
     {"__init__", "__main__"},

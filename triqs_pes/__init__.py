@@ -6,6 +6,7 @@ Huang, Gull and Lin, Phys. Rev. B 107, 075151 (2023).
 from .errors import FitWarning, InputError
 from .fitting.batches import fit_many
 from .fitting.steps import estimate_poles, fit_array, project_array, relax
+from .lattice.lattice import Lattice
 from .objects.plugging import plug_in as _plug_in
 from .results.containers import STORED_CLASSES as _STORED_CLASSES
 from .results.containers import BlockFit, FitBatch
@@ -28,6 +29,7 @@ __all__ = [
     "FitBatch",
     "FitWarning",
     "InputError",
+    "Lattice",
     "compare",
     "continue_gf",
     "estimate_poles",

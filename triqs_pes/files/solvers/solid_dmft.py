@@ -25,6 +25,10 @@ LAST = "DMFT_results/last_iter"
 NEGLIGIBLE = 1e-3  # of a first moment; the Monte Carlo error of a density matrix is larger
 
 
+def iteration_group(iteration: int | None) -> str:
+    return LAST if iteration is None else f"DMFT_results/it_{iteration}"
+
+
 def read_impurities(path: Path, group: str, last: int, with_moments: bool) -> dict[int, Source]:
     """Each impurity by its number. Its runs are the `last` stored iterations up to the one in `group`."""
     stored: dict[str, list[int]] = {}
@@ -63,7 +67,7 @@ def _impurity(path: Path, groups: list[str], index: int, with_moments: bool) -> 
     notes = [f"runs: {', '.join(names)}"] if len(groups) > 1 else []
     sizes = {name: (block.data.shape[1:] or (1,))[0] for name, block in sigma.items.items()}
     with open_archive(path) as archive:
-        is_mixed = _setting(archive, "general_params/sigma_mix", 1.0) < 1
+        is_mixed = setting(archive, "general_params/sigma_mix", 1.0) < 1
         if is_mixed and len(groups) > 1:
             notes.append("sigma_mix makes neighbouring iterations share noise, so error bars are too small")
         moments = {}
@@ -71,12 +75,13 @@ def _impurity(path: Path, groups: list[str], index: int, with_moments: bool) -> 
             notes.append("any stored moments are left out, because sigma_mix changed Σ after they were taken")
         elif with_moments:
             stored = zip(*(_moments(archive, group, index, sizes, notes) for group in groups), strict=True)
-            shells = _setting(archive, f"deg_shells/{index}", [])
+            shells = setting(archive, f"deg_shells/{index}", [])
             moments["constant"], moments["norm"] = (_symmetrized(_mean(runs), shells) for runs in stored)
     return Source(sigma, tuple(dict.fromkeys(notes)), {"kind": "self_energy"}, moments)
 
 
-def _setting(archive: h5py.File, key: str, default: Any) -> Any:
+def setting(archive: h5py.File, key: str, default: Any) -> Any:
+    """What solid_dmft has recorded of its input under this key."""
     node = archive.get(f"DMFT_input/{key}")
     return default if node is None else read_value(node)
 
@@ -85,7 +90,7 @@ def _moments(
     archive: h5py.File, group: str, index: int, sizes: dict[BlockName, int], notes: list[str]
 ) -> tuple[ByBlock, ByBlock]:
     # An antiferromagnet's second site gets the first one's Σ with the spins swapped, but not its moments.
-    is_copy, source, swapped = _setting(archive, f"afm_mapping/{index}", (False, index, False))
+    is_copy, source, swapped = setting(archive, f"afm_mapping/{index}", (False, index, False))
     constants, moments = {}, {}
     for name, size in sizes.items():
         spins = ("up", "down") if "up" in str(name) else ("down", "up")
@@ -94,7 +99,7 @@ def _moments(
             _matrices(archive, f"{group}/Sigma_{kind}_{source if is_copy else index}/{block}", size)
             for kind in ("Hartree", "moments")
         )
-        if len(series) == 1 and _setting(archive, "general_params/magnetic", False):
+        if len(series) == 1 and setting(archive, "general_params/magnetic", False):
             # For ctseg, solid_dmft computes it from twice the density of one spin.
             notes.append("the stored Hartree term is left out, because it is right only for a paramagnet")
         elif len(hartree) or len(series):

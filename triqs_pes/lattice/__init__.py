@@ -1,0 +1,1 @@
+"""From a local self-energy to the Green's function of a lattice."""
