@@ -4,8 +4,9 @@ Needs TRIQS. A method whose package is missing gets an empty row that says so.
 """
 
 import numpy as np
+from accuracy.functions import matsubara
 from matplotlib.figure import Figure
-from problems import dimer, matsubara
+from problems import dimer
 from triqs.gf import BlockGf, Gf, MeshImFreq, MeshReFreq
 
 import triqs_pes as pes

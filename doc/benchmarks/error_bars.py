@@ -5,7 +5,8 @@ import warnings
 
 import numpy as np
 import problems
-from problems import matsubara, normal
+from accuracy.functions import matsubara
+from problems import normal
 from scipy.integrate import trapezoid
 
 import triqs_pes as pes

@@ -8,6 +8,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import problems
+from accuracy.functions import matsubara
 from measuring import measure, record, timed
 
 import triqs_pes as pes
@@ -88,7 +89,7 @@ def growth():
 
 def continua(sizes=(1, 2, 4, 8, 16, 32), draws=10):
     """Blocks that couple to bands: the fit, and what one draw costs."""
-    iw = problems.matsubara(40, 200)
+    iw = matsubara(40, 200)
     for size in sizes:
         data = problems.shell(iw, size, True) + 1e-5 * problems.normal((len(iw), size, size))
         fit, seconds = timed(lambda data=data: pes.fit_array(iw, data))

@@ -5,7 +5,10 @@ import io
 import time
 import warnings
 
+from problems import LINE
+
 import triqs_pes as pes
+from triqs_pes.workflows.spectra import spectral_distance
 
 
 def timed(call, repeats=1):
@@ -32,3 +35,7 @@ def measure(name, call, error_of, repeats=1):
         print(f"  {name:44} not run: {missing}", flush=True)
     else:
         record(name, seconds, error_of(result))
+
+
+def report(name, call, exact, repeats=1):
+    measure(name, call, lambda function: spectral_distance([function(LINE)], [exact(LINE)]), repeats)

@@ -88,6 +88,15 @@ def shell(z, size, continuous):
     return np.linalg.inv(diagonal[:, :, None] * np.eye(size) - h[:size, :size] / 2)
 
 
+def pair_response(z, size, continuous):
+    """A response χ[a, b, c, d] in TPRF's particle-hole order. It is made of a shifted shell."""
+
+    def excitations(z):
+        return shell(2 * z - 6, size**2, continuous).reshape(-1, size, size, size, size)
+
+    return np.einsum("nabdc->nabcd", excitations(z)) + np.einsum("ncdba->nabcd", excitations(-z))
+
+
 def band_structure(n_k, n_orb=70, full=False):
     """The diagonal of G(k) for a gapped solid, in Hartree, on 52 sparse frequencies at β = 1000.
 
