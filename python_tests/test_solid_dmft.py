@@ -114,6 +114,17 @@ def test_stored_moments_that_the_self_energy_contradicts_are_left_out(cli):
     assert "constant" in cli("solid-dmft", "run.h5", "--overwrite", "--constant", 2.8).err
 
 
+def test_a_hartree_term_without_moments_is_a_fitted_tail_and_is_not_imposed(cli):
+    """That is how solid_dmft 3.3 stores ctseg's. Here it is off by less than a warning would reveal."""
+    with h5py.File("run.h5", "w") as archive:
+        write_iteration(archive, "last_iter", {"up_0": noisy(sigma(IW), 1e-3, 0)}, {"up_0": [2.002]})
+        del archive[f"{LAST}/Sigma_moments_0"]
+    assert "comes from a fit of the tail" in cli("solid-dmft", "run.h5").out
+    assert cli("solid-dmft", "run.h5", "-o", "free.h5", "--no-moments", "--overwrite").status == 0
+    fit, free = (pes.load_fit(name, f"{LAST}/Sigma_pes_fit_0")["up_0"] for name in ("run.h5", "free.h5"))
+    assert fit.constant == free.constant
+
+
 def test_iterations_on_other_meshes_and_damaged_moments_are_refused(cli):
     with h5py.File("run.h5", "w") as archive:
         write_iteration(archive, "it_1", {"up_0": sigma(IW[:30])})

@@ -102,7 +102,10 @@ def _moments(
         if len(series) == 1 and setting(archive, "general_params/magnetic", False):
             # For ctseg, solid_dmft computes it from twice the density of one spin.
             notes.append("the stored Hartree term is left out, because it is right only for a paramagnet")
-        elif len(hartree) or len(series):
+        elif len(hartree) and not len(series):
+            # solid_dmft 3.3 stores this for ctseg with crm_dyson_solver. It has no measured moments there.
+            notes.append("the stored Hartree term is left out, because it comes from a fit of the tail")
+        elif len(series):
             constants[name] = hartree[0] if len(hartree) else series[0]
         if len(series) > 1:
             # cthyb squares the Hartree term entry by entry, which is right only if it is diagonal.
