@@ -106,6 +106,11 @@ def plugin(tmp_path, monkeypatch):
         "def through_first(iw, data, *, statistic, shift=0):\n"
         "    h = iw[0] * np.eye(data.shape[1]) - np.linalg.inv(data[0])\n"
         "    return lambda z: np.linalg.inv((z[:, None, None] - shift) * np.eye(len(h)) - h)\n"
+        "def truth(iw, data, *, statistic):\n"
+        "    return lambda z: (2 + 1 / (z - 1) + 1 / (z + 2))[:, None, None]\n"
+        "def shifted(iw, data, *, statistic):\n"
+        "    exact = truth(iw, data, statistic=statistic)\n"
+        "    return lambda z: exact(z) + 3e-4 * (1 + abs(z[:, None, None]) ** 2)\n"
         "def crash(iw, data, **options):\n"
         "    raise ZeroDivisionError('oops')\n"
     )
@@ -113,6 +118,7 @@ def plugin(tmp_path, monkeypatch):
     (tmp_path / "one_pole-1.dist-info/METADATA").write_text("Name: one_pole\nVersion: 1\n")
     (tmp_path / "one_pole-1.dist-info/entry_points.txt").write_text(
         "[triqs_pes.methods]\none = one_pole:through_first\ncrash = one_pole:crash\n"
+        "truth = one_pole:truth\nshifted = one_pole:shifted\n"
     )
     monkeypatch.syspath_prepend(tmp_path)
 
@@ -134,7 +140,19 @@ def test_compare_measures_each_method_and_survives_a_failure(lib, plugin):
     assert "ZeroDivisionError" in str(result).splitlines()[1]
     assert ours["error"] == pytest.approx(distance(result.values["pes"][None], LEVELS(Z)))
     assert ours["error"] < 0.01 < other["error"]
-    assert ours["misfit"] < 1e-4 < other["misfit"]
+    assert ours["misfit"] < 1.5 < 100 < other["misfit"]
     assert ours["acausality"] < 1e-12
     assert ours["weight"] == pytest.approx(0.99, abs=0.01)
     assert [line.get_label() for line in result.plot().axes[0].lines] == [*methods[1:], "exact"]
+
+
+@pytest.mark.parametrize("is_stated", [False, True])
+def test_the_misfit_counts_each_point_in_units_of_its_error(lib, plugin, is_stated):
+    """The noise of this Σ exceeds Σ itself at high frequency. The method "shifted" is off by three errors."""
+    points = iw(10, 400)
+    error = 1e-4 * (1 + abs(points) ** 2)
+    sigma = mirrored(lib, 10, noisy(2 + 1 / (points - 1) + 1 / (points + 2), error)[:, None, None])
+    options = {"error": np.r_[error[::-1], error]} if is_stated else {}
+    rows = pes.compare(sigma, lib.real_mesh(-6, 6, 121), methods=["truth", "shifted", "pes"], **options).rows
+    # The root mean square of 40 complex numbers scatters by 8%, and estimated errors by as much.
+    assert [row["misfit"] for row in rows.values()] == pytest.approx([1, np.hypot(1, 3), 1], rel=0.3)

@@ -140,8 +140,8 @@ assert np.allclose(G_w["b"].data, 1 / (np.linspace(-1, 1, 21) + 0.5j - 0.05), at
 from importlib.util import find_spec
 methods = ["pade", "nevanlinna", "caratheodory"] if find_spec("triqs_Nevanlinna") else ["pade"]
 if mpi.rank == 1:
-    rows = pes.compare(G["a"], mesh, eta=0.5, methods=methods, kind="green").rows
-    assert all(row["misfit"] < 1e-2 for row in rows.values()), rows
+    rows = pes.compare(G["a"], mesh, eta=0.5, methods=methods, kind="green", exact=G_w["a"]).rows
+    assert all(row["error"] < 1e-2 for row in rows.values()), rows
     mpi.send("mine", 0)
 else:
     assert mpi.recv(1) == "mine"

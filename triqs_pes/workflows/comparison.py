@@ -10,7 +10,6 @@ import numpy as np
 
 from ..errors import FitWarning, InputError
 from ..fitting.batches import fit_blocks
-from ..fitting.steps import RESAMPLED_POINTS
 from ..inputs.options import Options, check_choice, parse_options
 from ..inputs.validation import make_samples
 from ..methods.registry import OURS, SHARED_OPTIONS, method_names, our_options
@@ -18,17 +17,15 @@ from ..numerics.linalg.hermitian import Array, traces
 from ..numerics.problem.axes import Axis
 from ..objects.building import read_target
 from ..objects.reading import blocks_of, read_function
-from ..results.access import values_on
 from ..results.containers import by_block
-from ..results.fit import Fit
 from ..sampled import BlockName, Blocks, Sampled, naming
 from .continuation import continue_by_other
+from .misfit import Misfit
 from .plotting import new_figure, plain
 from .spectra import spectral_diagonal, spectral_distance, spectral_matrix
 
 PROJECTED = "project+"
-MISFIT_POINTS = 24  # few, because other packages evaluate one point at a time
-COLUMNS = {"misfit": ".1e", "acausality": ".1e", "weight": ".4f", "seconds": ".2f", "error": ".4f"}
+COLUMNS = {"misfit": ".3g", "acausality": ".1e", "weight": ".4f", "seconds": ".2f", "error": ".4f"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,13 +123,13 @@ def compare_blocks(
                 raise InputError(
                     "exact has other blocks, shapes or frequencies than the result; pass one that matches"
                 )
-    comparison = Comparison(z.real)
+    comparison, yardstick = Comparison(z.real), Misfit(blocks, parsed)
     for method in methods:
         row = comparison.rows[method] = dict.fromkeys([*COLUMNS, "note"])
         try:
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always", FitWarning)
-                values, measures = _measure(method, blocks, z, options)
+                values, measures = _measure(method, blocks, z, options, yardstick)
         except Exception as failure:  # other packages raise whatever they like
             row["note"] = "failed: " + " ".join(
                 (str(failure) if isinstance(failure, InputError) else repr(failure)).split()
@@ -148,7 +145,7 @@ def compare_blocks(
 
 
 def _measure(
-    method: str, blocks: Blocks[Sampled], z: Array, options: dict[str, Any]
+    method: str, blocks: Blocks[Sampled], z: Array, options: dict[str, Any], yardstick: Misfit
 ) -> tuple[dict[BlockName, Array], dict[str, Any]]:
     name = method.removeprefix(PROJECTED)
     options = {**options, "project": True} if name != method else options
@@ -166,34 +163,10 @@ def _measure(
     boson = any(sampled.axis.boson for sampled in blocks.items.values())
     return values, {
         "seconds": seconds,
-        "misfit": _misfit(functions, blocks, options.get("max_frequency") or np.inf),
+        "misfit": yardstick.of(functions, is_reference=method == "pes"),
         # At finite eta, a bosonic spectrum need not have the sign of ω.
         "acausality": None
         if boson
         else float(max(0.0, -levels.min()) / max(np.abs(levels).max(), np.finfo(float).tiny)),
         "weight": float((total[1:] + total[:-1]) @ np.diff(z.real) / 2 / sum(s.shape[1] for s in spectra)),
     }
-
-
-def _misfit(functions: dict[BlockName, Any], blocks: Blocks[Sampled], highest: float) -> float | None:
-    """The distance from the data relative to their size, at frequencies spread evenly in the logarithm.
-
-    On any other mesh, only our own fits can be evaluated.
-    """
-    misfit = size = 0.0
-    for name, sampled in blocks.items.items():
-        function, axis = functions[name], sampled.axis
-        if axis.domain == "frequency":
-            order = np.argsort(np.abs(axis.points))
-            order = order[axis.points[order] * np.sign(axis.points.max() or -1) > 0]
-            order = order[np.abs(axis.points[order]) <= highest]
-            chosen = order[
-                np.unique(np.geomspace(1, min(len(order), RESAMPLED_POINTS), MISFIT_POINTS).astype(int)) - 1
-            ]
-            data, values = sampled.data[chosen], function(1j * axis.points[chosen])
-        elif isinstance(function, Fit):
-            data, values = sampled.data, values_on(function, axis)
-        else:
-            return None
-        misfit, size = misfit + np.linalg.norm(values - data) ** 2, size + np.linalg.norm(data) ** 2
-    return float(np.sqrt(misfit / size)) if size else 0.0
