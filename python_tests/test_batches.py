@@ -12,7 +12,7 @@ from joblib.externals.loky import get_reusable_executor
 from models import LINE, matsubara, metal, noisy
 
 import triqs_pes as pes
-from triqs_pes.fitting import batches
+from triqs_pes.fitting import tasks
 
 IW = matsubara(10, 50)
 DATA = np.array([noisy(metal(IW - shift), 1e-5, seed) for seed, shift in enumerate([0, 0.3, 0.6, 0.9])])
@@ -57,7 +57,7 @@ def test_a_bad_k_point_on_the_command_line(cli):
 
 def test_an_interrupted_command_resumes_unless_its_options_changed(cli, monkeypatch):
     write_lattice("k.h5", np.linspace(-1, 1, 6))
-    calls, fit_function = [], batches.fit_function
+    calls, fit_function = [], tasks.fit_function
 
     def interrupted_at_the_fifth(*arguments):
         calls.append(1)
@@ -65,7 +65,7 @@ def test_an_interrupted_command_resumes_unless_its_options_changed(cli, monkeypa
             raise KeyboardInterrupt
         return fit_function(*arguments)
 
-    monkeypatch.setattr(batches, "fit_function", interrupted_at_the_fifth)
+    monkeypatch.setattr(tasks, "fit_function", interrupted_at_the_fifth)
     assert cli("continue", "k.h5", "G_k").status == 130
     assert not Path("k_pes.h5").exists()
     next(Path(".k_pes.h5.resume").iterdir()).write_bytes(b"PK cut short")

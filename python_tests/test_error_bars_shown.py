@@ -74,7 +74,10 @@ def continued(cli, values, *flags):
 
 def test_the_command_prints_z_with_its_error_for_a_self_energy_alone(cli):
     result = continued(cli, 1 + fermi_liquid(IW))
-    weight, spread = map(float, re.search(r"^Z = (\S+) ± (\S+)$", result.out, re.MULTILINE).groups())
+    weight, spread = map(
+        float,
+        re.search(r"^Z = (\S+) ± (\S+); scattering rate = \S+ ± \S+$", result.out, re.MULTILINE).groups(),
+    )
     assert 0 < spread < 0.05
     assert weight == pytest.approx(
         1 / (1 - fermi_liquid(np.array([0.01j]))[0].imag / 0.01), abs=3 * spread + 0.01
@@ -85,7 +88,9 @@ def test_the_command_prints_z_with_its_error_for_a_self_energy_alone(cli):
 @pytest.mark.parametrize("noise", [1e-3, 1e-6])
 def test_delta_is_the_standard_deviation_of_the_draws_and_never_rounds_to_zero(noise):
     fit = pes.fit_array(IW, noisy(1 + 1 / (IW - 2) + 1 / (IW + 2), noise), spectrum="discrete")
-    weight, spread = map(float, describe_quasiparticle_weights(fit)[0].removeprefix("Z = ").split(" ± "))
+    weight, spread = map(
+        float, describe_quasiparticle_weights(fit)[0].split(";")[0].removeprefix("Z = ").split(" ± ")
+    )
     deviation = np.std([draw.quasiparticle_weight() for draw in draws_of(fit)])
     assert spread == pytest.approx(deviation, rel=0.5)
     assert weight == pytest.approx(fit.quasiparticle_weight(), abs=max(deviation, 1e-6))

@@ -37,13 +37,13 @@ import pytest
 import numpy as np
 from mpi4py import MPI
 import triqs_pes as pes
-from triqs_pes.fitting import batches
+from triqs_pes.fitting import tasks
 from triqs_pes.parallel.mpi import together
 from models import *
 world, iw = MPI.COMM_WORLD, matsubara(10, 50)
 data = np.array([noisy(1 / (iw - 0.05 * k), 1e-5, k) for k in range(12)])
-calls, fit_function = [], batches.fit_function
-batches.fit_function = lambda *arguments: calls.append(1) or fit_function(*arguments)
+calls, fit_function = [], tasks.fit_function
+tasks.fit_function = lambda *arguments: calls.append(1) or fit_function(*arguments)
 def check(fits, data):
     assert all(np.allclose(f(LINE), pes.fit_array(iw, d)(LINE)) for f, d in zip(fits, data, strict=True))
 """

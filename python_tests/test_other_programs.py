@@ -134,14 +134,14 @@ def test_no_lock_is_held_while_an_archive_is_copied(archive, monkeypatch, in_pla
 
 
 def test_a_result_is_not_stored_beside_newer_data(cli, archive, monkeypatch):
-    fit = continuing.fit_with_moments
+    fit = continuing.fit_blocks
 
-    def fit_while_the_job_goes_on(*arguments):
+    def fit_while_the_job_goes_on(*arguments, **keywords):
         job_writes(archive)
-        return fit(*arguments)
+        return fit(*arguments, **keywords)
 
     as_read = version(archive)
-    monkeypatch.setattr(continuing, "fit_with_moments", fit_while_the_job_goes_on)
+    monkeypatch.setattr(continuing, "fit_blocks", fit_while_the_job_goes_on)
     assert "has just written" in cli("continue", archive, "-o", archive).err
     with pytest.raises(pes.InputError, match="has just written"):
         writing.write_archive(Path("b.h5"), {"new": 1}, False, archive, as_read)

@@ -39,7 +39,7 @@ def test_solid_dmft_uses_the_moments_and_the_last_iterations_and_can_write_to_a_
     assert "runs: it_8, it_9, last_iter" in result.out
     fit = pes.load_fit("copy.h5", f"{LAST}/Sigma_pes_fit_0")["up_0"]
     assert (fit.constant.item(), fit.weights.sum()) == pytest.approx((2, 1.5), abs=1e-9)
-    weight, spread = map(float, re.search(r"block 'up_0': Z = (\S+) ± (\S+)", result.out).groups())
+    weight, spread = map(float, re.search(r"block 'up_0': Z = (\S+) ± (\S+);", result.out).groups())
     assert weight == pytest.approx(1 / (1 + 1.5), abs=3 * spread + 0.001)
     assert Path("run.h5").read_bytes() == before
     with h5py.File("copy.h5") as copy:
@@ -100,9 +100,9 @@ def test_stored_moments_that_the_self_energy_contradicts_are_left_out(cli):
         "weight": [2, 1.0],
         "free": [2, -1e-4],
     }
-    data = noisy(sigma(IW), 1e-4, 0)
+    data = {name: noisy(sigma(IW), 1e-4, seed) for seed, name in enumerate(stored)}
     with h5py.File("run.h5", "w") as archive:
-        write_iteration(archive, "last_iter", dict.fromkeys(stored, data), stored)
+        write_iteration(archive, "last_iter", data, stored)
     result = cli("solid-dmft", "run.h5")
     assert (result.status, result.err) == (0, "")
     fits = pes.load_fit("run.h5", f"{LAST}/Sigma_pes_fit_0")
@@ -110,7 +110,8 @@ def test_stored_moments_that_the_self_energy_contradicts_are_left_out(cli):
         assert (fit.constant.item(), fit.weights.sum()) == pytest.approx((2, 1.5), abs=0.01)
     assert [name for name, fit in fits.items() if abs(fit.constant.item() - 2) < 1e-12] == ["right", "free"]
     assert fits["right"].weights.sum() == pytest.approx(1.5, abs=1e-9)
-    assert re.findall(r"(.*): stored .* left out", result.out) == ["magnetic", "mixed, weight"]
+    left_out = [name for name, fit in fits.items() if "left out, because Σ contradicts" in str(fit)]
+    assert left_out == ["magnetic", "mixed", "weight"]
     assert "constant" in cli("solid-dmft", "run.h5", "--overwrite", "--constant", 2.8).err
 
 

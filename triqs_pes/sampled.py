@@ -32,6 +32,29 @@ class Product:
 
 
 @dataclass(frozen=True, eq=False)
+class Measured:
+    """What a solver says of one block of its self-energy. The data may refute it."""
+
+    constant: Array | None = None  # the Hartree term, (d, d)
+    norm: Array | None = None  # the coefficient of 1/iω, (d, d)
+    notes: tuple[str, ...] = ()  # where Σ comes from, and why a moment is missing
+
+
+def mean_measured(runs: Sequence[Measured | None]) -> Measured | None:
+    """The mean of each moment, if all runs have it."""
+    if not any(runs):
+        return None
+    measured = [run or Measured() for run in runs]
+
+    def mean(moments: list[Array | None]) -> Array | None:
+        known = [moment for moment in moments if moment is not None]
+        return np.mean(known, axis=0) if len(known) == len(moments) else None
+
+    notes = tuple(dict.fromkeys(note for run in measured for note in run.notes))
+    return Measured(mean([run.constant for run in measured]), mean([run.norm for run in measured]), notes)
+
+
+@dataclass(frozen=True, eq=False)
 class Sampled:
     """One block of a Green's function. On a product mesh, `data` is (members, points, ...).
 
@@ -43,6 +66,15 @@ class Sampled:
     product: Product | None = None
     error: Array | None = None
     runs: Array | None = None
+    measured: Measured | None = None  # only for a self-energy that comes from a solver
+
+    def is_covariance(self, error: Array) -> bool:
+        """Whether this error is a covariance between the points, and not an array of error bars."""
+        count, shapes = (
+            len(self.axis.points),
+            (self.data.shape, self.data.shape[:2] if self.product else None),
+        )
+        return error.shape not in shapes and error.shape in ((count, count), (2 * count, 2 * count))
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +110,16 @@ def label(block: BlockName) -> str:
     return "" if block is None else f"block {block!r}: "
 
 
+def joined_names(names: Iterable[BlockName]) -> str:
+    """The title of blocks that share one fit. It is empty for a lone Gf."""
+    return ", ".join(str(name) for name in names if name is not None)
+
+
+def joint_label(names: Sequence[BlockName]) -> str:
+    """The start of a message about blocks that share one fit."""
+    return label(names[0]) if len(names) == 1 else f"blocks {', '.join(map(repr, names))}: "
+
+
 @contextmanager
 def naming(block: BlockName) -> Iterator[None]:
     """Put the name of this block in front of any `InputError`."""
@@ -99,7 +141,7 @@ def as_runs(runs: Sequence[Blocks[Sampled]], names: Sequence[str]) -> Blocks[Sam
                 "pass runs of the same function"
             )
         for block, sampled in run.items.items():
-            if difference := _difference(sampled, first.items[block]):
+            if difference := layout_difference(sampled, first.items[block]):
                 raise InputError(
                     f"{label(block)}{name} has another {difference} than {names[0]}; pass runs that match"
                 )
@@ -107,7 +149,10 @@ def as_runs(runs: Sequence[Blocks[Sampled]], names: Sequence[str]) -> Blocks[Sam
     for block, sampled in first.items.items():
         position = 0 if sampled.product is None else 1
         stack = np.stack([run.items[block].data for run in runs], axis=position)
-        items[block] = Sampled(sampled.axis, stack.mean(axis=position), sampled.product, runs=stack)
+        measured = mean_measured([run.items[block].measured for run in runs])
+        items[block] = Sampled(
+            sampled.axis, stack.mean(axis=position), sampled.product, None, stack, measured
+        )
     return Blocks(items, first.name)
 
 
@@ -115,7 +160,9 @@ def _listed(blocks: Blocks[Sampled]) -> str:
     return "a lone Gf" if None in blocks.items else str(list(blocks.items))
 
 
-def _difference(one: Sampled, other: Sampled) -> str | None:
+def layout_difference(one: Sampled, other: Sampled) -> str | None:
+    """What keeps two blocks from being measurements of one function, if anything does."""
+
     def layout(sampled: Sampled) -> tuple[Any, ...]:
         axis, product = sampled.axis, sampled.product
         others = product and (product.position, product.shape, product.meshes)

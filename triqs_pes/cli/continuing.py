@@ -2,7 +2,6 @@
 
 import argparse
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -23,15 +22,16 @@ from ..files.writing import (
     write_bytes,
 )
 from ..fitting.batches import fit_blocks
+from ..fitting.moments import with_measured
+from ..inputs.options import parse_options
 from ..numerics.linalg.hermitian import Array
 from ..parallel.mpi import ALONE, Ranks
-from ..results.access import values_on
+from ..results.access import on_real_axis
 from ..results.containers import FitBatch, by_block
 from ..workflows.plotting import plot
 from ..workflows.spectra import all_fits, common_window, real_line
 from ..workflows.storing import real_frequency_group
 from .arguments import FORMATS
-from .moments import fit_with_moments
 from .reporting import check_line_and_plot, save_figure, say, say_summary
 from .sources import fit_options, further_inputs, read_source
 
@@ -57,21 +57,21 @@ def continue_command(arguments: argparse.Namespace, ranks: Ranks = ALONE) -> int
         output.parent.mkdir(exist_ok=True)
     check_writable(output, arguments.overwrite, None if formatter else (name, f"{name}_fit"))
     journal = Journal(output)
-    fitter = partial(fit_blocks, workers=arguments.workers, journal=journal, ranks=ranks)
-    fit, notes = fit_with_moments(source, fit_options(arguments, source), fitter)
+    measured, options = with_measured(source.blocks, source.moments), fit_options(arguments, source)
+    fit = fit_blocks(measured, parse_options(options), arguments.workers, journal=journal, ranks=ranks)
     if not ranks.is_master:
         return 0
     window, blocks = arguments.window or common_window(all_fits(fit)), by_block(fit).items
     z = real_line(window, arguments.n_w, arguments.eta)
     if formatter:
-        values = {block: values_on(part, z) for block, part in blocks.items()}
+        values = {block: on_real_axis(part, z.real, arguments.eta) for block, part in blocks.items()}
         write_bytes(output, formatter(z.real, values), arguments.overwrite)
     else:
-        results = {name: real_frequency_group(fit, z), f"{name}_fit": fit}
+        results = {name: real_frequency_group(fit, z.real, arguments.eta), f"{name}_fit": fit}
         write_archive(output, results, arguments.overwrite, as_read=as_read)
     journal.remove()
-    say(f"wrote {output}" if formatter else f"wrote {name} and {name}_fit to {output}", *notes)
-    say_summary(fit, z)
+    say(f"wrote {output}" if formatter else f"wrote {name} and {name}_fit to {output}")
+    say_summary(fit, z.real, arguments.eta)
     if arguments.plot:
         save_figure(plot(fit, window=window, eta=z[0].imag, bounds=arguments.bounds), arguments)
     return int(any(isinstance(part, FitBatch) and part.failures for part in blocks.values()))

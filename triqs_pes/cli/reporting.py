@@ -28,10 +28,11 @@ def say(*lines: object, stream: TextIO | None = None) -> None:
             raise InputError(f"nothing more can be printed ({fault.strerror}); send it elsewhere") from None
 
 
-def say_summary(fit: AnyFit, z: Array) -> None:
+def say_summary(fit: AnyFit, omega: Array, eta: float | None) -> None:
     """Call this after the result is written, because the error bars of Z need draws, which take long."""
-    low, high = z[0].real, z[-1].real
-    say(fit, f"{len(z)} frequencies from {low:.4g} to {high:.4g}, with eta = {z[0].imag:.3g}")
+    low, high = omega[0], omega[-1]
+    broadening = "broadened only where the mesh is too coarse" if eta is None else f"with eta = {eta:.3g}"
+    say(fit, f"{len(omega)} frequencies from {low:.4g} to {high:.4g}, {broadening}")
     if percent := int(100 * max(share_outside(member, low, high) for member in all_fits(fit))):
         say(f"up to {percent}% of the weight lies outside this window")
     for line in describe_quasiparticle_weights(fit):

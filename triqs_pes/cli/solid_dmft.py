@@ -11,14 +11,14 @@ from ..files.journal import Journal
 from ..files.solvers.solid_dmft import LAST, read_impurities
 from ..files.writing import check_writable, write_archive
 from ..fitting.batches import fit_blocks
-from ..inputs.options import check_count
+from ..fitting.moments import with_measured
+from ..inputs.options import check_count, parse_options
 from ..parallel.mpi import Ranks
 from ..results.containers import BlockFit, by_block
 from ..sampled import Blocks
 from ..workflows.plotting import plot
 from ..workflows.spectra import all_fits, common_window, real_line
 from ..workflows.storing import real_frequency_group
-from .moments import fit_with_moments
 from .reporting import check_line_and_plot, save_figure, say, say_summary
 from .sources import fit_options
 
@@ -37,11 +37,12 @@ def solid_dmft_command(arguments: argparse.Namespace, ranks: Ranks) -> int:
     if copy_of is not None:
         check_writable(output, arguments.overwrite)
     check_writable(output, arguments.overwrite, [key for pair in keys.values() for key in pair])
-    fits, notes, journal = {}, {}, Journal(output)
+    fits, journal = {}, Journal(output)
     fitter = partial(fit_blocks, workers=arguments.workers, journal=journal, ranks=ranks)
     for index, source in sources.items():
         try:
-            fits[index], notes[index] = fit_with_moments(source, fit_options(arguments, source), fitter)
+            options = parse_options(fit_options(arguments, source))
+            fits[index] = fitter(with_measured(source.blocks, source.moments), options)
         except InputError as fault:
             raise InputError(f"impurity {index}, {fault}") from None
     if not ranks.is_master:
@@ -53,7 +54,10 @@ def solid_dmft_command(arguments: argparse.Namespace, ranks: Ranks) -> int:
     z = real_line(window, arguments.n_w, arguments.eta)
     results: dict[str, object] = {}
     for index, (function_key, fit_key) in keys.items():
-        results |= {function_key: real_frequency_group(fits[index], z), fit_key: fits[index]}
+        results |= {
+            function_key: real_frequency_group(fits[index], z.real, arguments.eta),
+            fit_key: fits[index],
+        }
     write_archive(output, results, arguments.overwrite, copy_of)
     journal.remove()
     say(f"wrote {', '.join(key for key, _ in keys.values())} to {output}")
@@ -62,8 +66,8 @@ def solid_dmft_command(arguments: argparse.Namespace, ranks: Ranks) -> int:
             message = f"solid_dmft's plotter prefers {name}, which hides this result; rename or delete it"
             warnings.warn(message, FitWarning, stacklevel=1)
     for index, fit in fits.items():
-        say(f"impurity {index}", *sources[index].notes, *notes[index])
-        say_summary(fit, z)
+        say(f"impurity {index}", *sources[index].notes)
+        say_summary(fit, z.real, arguments.eta)
     if arguments.plot:
         every_block = BlockFit(
             Blocks({f"{i}: {name}": part for i in fits for name, part in by_block(fits[i]).items.items()})

@@ -3,7 +3,7 @@
 import hashlib
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,49 +12,21 @@ from numpy.typing import ArrayLike
 from ..errors import FitWarning, InputError, suggestion
 from ..files.journal import Journal
 from ..inputs.options import MATRIX_OPTIONS, Options, check_count, parse_options
-from ..inputs.validation import check_shape, make_axis, numeric
-from ..numerics.linalg.hermitian import Array
-from ..numerics.problem.axes import Axis
-from ..objects.reading import is_green_function, read_function
+from ..inputs.priors import read_prior
+from ..inputs.validation import make_axis, numeric
+from ..objects.reading import blocks_of, is_green_function, read_function
 from ..parallel.mpi import ALONE, Ranks, note_unshared, together
 from ..parallel.running import run_tasks
 from ..results.containers import AnyFit, BlockFit, FitBatch
 from ..results.fit import Fit
-from ..sampled import BlockName, Blocks, Product, Sampled, label, naming
-from ..version import __version__
+from ..sampled import BlockName, Blocks, Product, Sampled, joint_label, label, naming
 from .blocks import MOST_DESCRIBED
+from .degeneracy import Group, group_blocks
 from .driver import Step
 from .solving.spectra import resume
-from .steps import fit_function
+from .tasks import Task, tasks_of
 
-
-@dataclass(frozen=True, eq=False)
-class _Task:
-    axis: Axis
-    data: Array
-    options: Options
-    step: Step
-
-    def fingerprint(self) -> str:
-        """A hash of all that decides the result, by which a saved result is found again."""
-        digest = hashlib.sha256(
-            repr(
-                (__version__, self.axis.domain, self.axis.boson, self.axis.beta, self.step.__qualname__)
-            ).encode()
-        )
-        for value in (self.axis.points, self.data, *(getattr(self.options, f.name) for f in fields(Options))):
-            array = np.asarray(value.poles if isinstance(value, Fit) else value)
-            digest.update(
-                repr(value).encode() if array.dtype == object else f"{array.shape}".encode() + array.tobytes()
-            )
-        return digest.hexdigest()
-
-
-def _run(task: _Task) -> Fit | Exception:
-    try:
-        return fit_function(task.axis, task.data, task.options, task.step)
-    except Exception as failure:  # it is returned like a result, so that no worker or rank is left waiting
-        return failure
+BY_BLOCK = ("error", "start", "prior", "moments", *MATRIX_OPTIONS)  # options that may differ between blocks
 
 
 def fit_many(
@@ -102,35 +74,41 @@ def fit_blocks(
     if not blocks.items:
         raise InputError("the function has no blocks; pass one that has")
     options = replace(options, error=errors_by_block(options.error, blocks))
-    groups = {}
-    for name, sampled in blocks.items.items():
-        with naming(name):
-            groups[name] = _tasks(name, sampled, options, step)
-    tasks = [task for group in groups.values() for task in group]
+    if is_green_function(options.prior) and None not in (priors := blocks_of(options.prior).items):
+        options = replace(options, prior=priors)
+    singles = [_single_block(name, sampled, options) for name, sampled in blocks.items.items()]
+    shares = {}
+    for group in group_blocks(singles, options.degenerate):
+        with naming(group.names[0]):
+            shares[group] = tasks_of(group.sampled, group.options, step, group.notes)
+    tasks = [task for share in shares.values() for task in share]
     if ranks is ALONE:
         note_unshared(len(tasks))
     else:
         _check_same_call(tasks, ranks)
 
-    def recall(task: _Task) -> Fit | Exception | None:
+    def recall(task: Task) -> Fit | Exception | None:
         stored = journal.load(task.fingerprint()) if journal else None
         return Fit.__factory_from_dict__("", stored) if stored else None
 
-    def remember(task: _Task, result: Fit | Exception) -> None:
+    def remember(task: Task, result: Fit | Exception) -> None:
         if journal and isinstance(result, Fit):
             journal.save(task.fingerprint(), result.__reduce_to_dict__())
 
-    results = run_tasks(_run, tasks, workers, ranks, recall, remember)
+    results = run_tasks(Task.run, tasks, workers, ranks, recall, remember)
     fits: dict[BlockName, Fit | FitBatch] = {}
-    for name, group in groups.items():
-        mine, results = results[: len(group)], results[len(group) :]
-        fits[name], doubts = _collect(name, mine, blocks.items[name].product)
+    for group, share in shares.items():
+        mine, results = results[: len(share)], results[len(share) :]
+        fit, doubts = _collect(joint_label(group.names), mine, group.sampled.product)
+        fits |= dict.fromkeys(group.names, fit)
         for doubt in doubts:
-            warnings.warn(label(name) + doubt, FitWarning, stacklevel=3)
-    return fits[None] if None in fits else BlockFit(Blocks(fits, blocks.name))
+            warnings.warn(joint_label(group.names) + doubt, FitWarning, stacklevel=3)
+    if None in fits:
+        return fits[None]
+    return BlockFit(Blocks({name: fits[name] for name in blocks.items}, blocks.name))
 
 
-def _check_same_call(tasks: list[_Task], ranks: Ranks) -> None:
+def _check_same_call(tasks: list[Task], ranks: Ranks) -> None:
     digest = hashlib.sha256("".join(task.fingerprint() for task in tasks).encode()).hexdigest()
     for rank, other in enumerate(digests := ranks.gather(digest)):
         if other != digests[0]:
@@ -148,6 +126,13 @@ def errors_by_block(error: Any, blocks: Blocks[Sampled]) -> Any:
         other = errors.get(name, errors.get(None))
         if other is not None and not np.array_equal(other.axis.points, sampled.axis.points):
             raise InputError(f"{label(name)}error is on another mesh than the data; pass it on the same")
+        if other is not None and (other.axis.domain, other.axis.boson) != (
+            sampled.axis.domain,
+            sampled.axis.boson,
+        ):
+            raise InputError(
+                f"{label(name)}error is on another kind of mesh than the data; pass it on the same"
+            )
     return errors[None].data if None in errors else {name: sampled.data for name, sampled in errors.items()}
 
 
@@ -155,58 +140,34 @@ def for_block(option: str, value: Any, name: BlockName) -> Any:
     """An option's value for one block: the same for all, or from a mapping by block name."""
     if not isinstance(value, Mapping):
         return value
+    if name is None and None not in value:
+        raise InputError(
+            f"{option} is given by block, but the function has no blocks; pass that of one block"
+        )
     if name not in value:
         raise InputError(f"{option} has no such block; {suggestion(name, map(str, value))}")
     return value[name]
 
 
-def _tasks(name: BlockName, sampled: Sampled, options: Options, step: Step) -> list[_Task]:
-    if options.samples and sampled.runs is None:
-        raise InputError("samples=True is for arrays; pass several Green's functions as a list, without it")
-    own = {key: for_block(key, getattr(options, key), name) for key in ("error", "start", *MATRIX_OPTIONS)}
+def _single_block(name: BlockName, sampled: Sampled, options: Options) -> Group:
+    with naming(name):
+        own = {key: for_block(key, getattr(options, key), name) for key in BY_BLOCK}
+        if is_green_function(own["prior"]):
+            own["prior"] = read_prior(own["prior"], sampled.axis.boson)
     if own["error"] is None:
         own["error"] = sampled.error
-    options = replace(options, samples=sampled.runs is not None, **own)
-    data = sampled.data if sampled.runs is None else sampled.runs
-    if sampled.product is None:
-        check_shape(sampled.axis, sampled.data.shape, options.diagonal)
-        return [_Task(sampled.axis, data, options, step)]
-    check_shape(sampled.axis, sampled.data.shape[1:], options.diagonal)
-    members = _options_by_member(options, sampled.data.shape)
-    return [_Task(sampled.axis, member, its, step) for member, its in zip(data, members, strict=True)]
-
-
-def _options_by_member(options: Options, shape: tuple[int, ...]) -> list[Options]:
-    """Each member's share of the options that have an axis of members. `shape` is (members, points, ...)."""
-    count, size = shape[0], (shape[2:3] or (1,))[0]
-    matrix_shapes = {(count,), (count, size), (count, size, size)} - {(size,), (size, size)}
-    if len(shape[2:]) == 4:
-        matrix_shapes = {(count,), (count, *shape[2:])}
-    batched_shapes = {"error": {shape, shape[:2]}} | dict.fromkeys(MATRIX_OPTIONS, matrix_shapes)
-    batched: dict[str, Any] = {
-        key: numeric(key, value)
-        for key, shapes in batched_shapes.items()
-        if (value := getattr(options, key)) is not None and numeric(key, value).shape in shapes
-    }
-    if isinstance(options.start, FitBatch):
-        if len(options.start) != count:
-            raise InputError(
-                f"start has {len(options.start)} members and the data have {count}; "
-                "pass a fit of the same batch"
-            )
-        batched["start"] = options.start
-    return [replace(options, **{key: value[i] for key, value in batched.items()}) for i in range(count)]
+    return Group((name,), sampled, replace(options, degenerate=None, **own))
 
 
 def _collect(
-    name: BlockName, results: list[Fit | Exception], product: Product | None
+    prefix: str, results: list[Fit | Exception], product: Product | None
 ) -> tuple[Fit | FitBatch, list[str]]:
     first = results[0]
     if all(isinstance(result, Exception) for result in results):
         assert isinstance(first, Exception)
         if isinstance(first, InputError):
             cause = f"every member failed: {first}" if len(results) > 1 else first
-            raise InputError(f"{label(name)}{cause}") from None
+            raise InputError(f"{prefix}{cause}") from None
         raise first
     if product is None:
         assert isinstance(first, Fit)

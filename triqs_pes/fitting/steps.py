@@ -16,27 +16,34 @@ from ..numerics.linalg.hermitian import Array
 from ..numerics.problem.axes import FINE_POINTS_PER_E_FOLD, Axis, log_grid
 from ..numerics.problem.compression import System
 from ..numerics.problem.pole_sum import PoleSum
-from ..results.access import parts_of, record_of
+from ..results.access import parts_of, record_of, with_notes
 from ..results.fit import Fit
 from .driver import Step, announce, fit_data
+from .moments import with_stated_moments
 from .notes import reason
+from .priors import with_prior_curve
 from .solving.poles import BEST_MASSES, reaching, relax_poles
 from .solving.spectra import resume
 from .stages import Projected, Solved
 
 MAX_GRID_ENTRIES = 20_000_000  # the solver's largest array then takes 160 MB
 RESAMPLED_POINTS = 200  # frequencies at which a projection is evaluated for a method that needs new points
-NOT_FOR_PROJECTION = ("spectrum", "project", "max_poles", "start")
+NOT_FOR_PROJECTION = ("spectrum", "project", "max_poles", "start", "prior")
 
 
 def fit_function(axis: Axis, data: Array, options: Options, step: Step = resume) -> Fit:
-    """`fit_data`, for data that may have four indices."""
+    """`fit_data`, for data that may have four indices, and for options in any of the user's forms."""
+    if options.degenerate is not None:
+        raise InputError("degenerate names blocks, but an array has none; pass equal ones with samples=True")
+    shape = data.shape[2 if options.samples else 1 :]
+    options, notes = with_stated_moments(with_prior_curve(options, axis), axis, shape)
     paired = pair_indices(axis, data, options)
     if paired is None:
-        return fit_data(axis, data, options, step)
+        return with_notes(fit_data(axis, data, options, step), notes)
     fit = fit_data(axis, paired.data, paired.options, step)
-    record = replace(record_of(fit), index_order=paired.order, reasons=paired.notes + fit.reasons)
-    return Fit(parts_of(fit), record)
+    return with_notes(
+        Fit(parts_of(fit), replace(record_of(fit), index_order=paired.order)), paired.notes + notes
+    )
 
 
 def fit_array(
@@ -195,7 +202,7 @@ def relax(
     def step(projected: Projected, options: Options, start: list[PoleSum]) -> Solved:
         return relax_poles(reaching(projected.problem, first), first, options)
 
-    parsed = parse_options(options, ("spectrum", "project", "start"))
+    parsed = parse_options(options, ("spectrum", "project", "start", "prior"))
     return announce(fit_function(make_axis(iw, statistic, domain, beta), numeric("data", data), parsed, step))
 
 

@@ -33,8 +33,10 @@ class Options:
     max_poles: int | None = None
     solver: str = "tuned"
     start: Any = None
-    prior: Any = None
+    prior: Any = None  # the numerics get None or (omega, A), as `read_prior` returns it
     channel: str = "auto"
+    moments: Any = None  # the numerics get them as `constant` and `norm`
+    degenerate: Any = None  # the numerics get such blocks as runs
 
     @property
     def pole_option(self) -> str | None:
@@ -62,6 +64,13 @@ def parse_options(given: dict[str, Any], unused: tuple[str, ...] = ()) -> Option
         check_positive("max_frequency", options.max_frequency)
     if options.spectrum == "continuous" and options.pole_option:
         raise InputError(f"{options.pole_option} fits poles, so it excludes spectrum='continuous'; drop one")
+    if options.prior is not None and (options.spectrum == "discrete" or options.pole_option):
+        other = options.pole_option or "spectrum='discrete'"
+        raise InputError(
+            f"prior shapes a continuum, so it excludes {other}; drop one, or pass a fit as start"
+        )
+    if options.moments is not None and (options.constant is not None or options.norm is not None):
+        raise InputError("moments holds the constant and the norm; pass either moments or those two")
     if options.constant is not None and options.kind in ("green", "susceptibility"):
         raise InputError(f"kind={options.kind!r} has no constant; drop constant, or pass kind='self_energy'")
     return options

@@ -1,5 +1,6 @@
 """From arrays to Gf, BlockGf and Block2Gf, in the library that the mesh belongs to."""
 
+from collections.abc import Callable
 from numbers import Real
 from typing import Any, TypeAlias
 
@@ -33,6 +34,20 @@ def read_target(mesh: Any, eta: float | None) -> Target:
             f"cannot evaluate on a {type(mesh).__name__}; pass a frequency or imaginary-time mesh"
         )
     return axis
+
+
+def gf_on(
+    mesh: Any,
+    eta: float | None,
+    on_real_axis: Callable[[Array, float | None], Array],
+    on_imaginary_axis: Callable[[Axis, bool], Array],
+    product: Product | None = None,
+) -> Any:
+    """A Gf of a fit's values. `on_imaginary_axis` is told whether they will become DLR coefficients."""
+    target = read_target(mesh, eta)
+    if isinstance(target, Axis):
+        return build_gf(mesh, on_imaginary_axis(target, type(mesh).__name__ == "MeshDLR"), product)
+    return build_gf(mesh, on_real_axis(target.real, eta), product)
 
 
 def build_gf(mesh: Any, values: Array, product: Product | None = None) -> Any:

@@ -3,6 +3,7 @@
 These are functions and not methods, so that users do not meet them on a `Fit`.
 """
 
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
@@ -25,6 +26,13 @@ def record_of(fit: Fit) -> Record:
     return fit._record
 
 
+def with_notes(fit: Fit, reasons: tuple[str, ...] = (), warnings: tuple[str, ...] = ()) -> Fit:
+    """The same fit, with these lines in front of its own."""
+    return Fit(
+        fit._spectra, replace(fit._record, reasons=reasons + fit.reasons, warnings=warnings + fit.warnings)
+    )
+
+
 def product_of(fit: Fit | FitBatch) -> Product | None:
     """The meshes that a batch runs over, if it came from a Gf."""
     return fit._product if isinstance(fit, FitBatch) else None
@@ -33,6 +41,11 @@ def product_of(fit: Fit | FitBatch) -> Product | None:
 def values_on(fit: Fit | FitBatch, target: Target) -> Array:
     """Values on an imaginary axis, or at complex points without a boson's static part."""
     return fit._on(target)
+
+
+def on_real_axis(fit: Fit | FitBatch, omega: Array, eta: float | None) -> Array:
+    """Values at ω + iη. Without `eta`, only what is sharper than the mesh `omega` is broadened."""
+    return fit._on_real_axis(omega, eta)
 
 
 def diagonal_at(fit: Fit, z: Array) -> Array:

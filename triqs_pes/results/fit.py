@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -12,15 +13,23 @@ from ..errors import FitWarning, InputError
 from ..numerics.linalg.hermitian import Array, hermitian_part
 from ..numerics.problem.axes import Axis
 from ..numerics.problem.pole_sum import PoleSum
-from ..objects.building import Target, build_gf, read_target
+from ..objects.building import Target, broadened, gf_on
 from ..sampled import from_pairs
 from . import responses
 from .assembly import assemble, in_chunks, residues
+from .broadening import on_mesh
+from .curves import curves
 from .drawing import Seed, draw, generator
 from .estimates import Estimate
 from .propagation import estimate
 from .quasiparticles import weight_and_doubt
 from .record import Record, pack, unpack
+from .window import window_of
+
+NOT_A_SELF_ENERGY = (
+    "this is no {}: that is read from a self-energy, but the fit is a Green's function; fit Σ instead, "
+    "or pass kind='self_energy' if this is one"
+)
 
 
 class Fit:
@@ -126,9 +135,24 @@ class Fit:
     def to_gf(self, mesh: Any, *, eta: float | None = None) -> Any:
         """A Gf on any frequency, imaginary-time, Legendre or DLR mesh.
 
-        Real frequencies are broadened by ``eta``, by default one step of the mesh.
+        Parameters
+        ----------
+        mesh
+            A mesh of TRIQS or dcorelib. The result belongs to the same library.
+        eta
+            On real frequencies, the values are those at ω + iη. By default, only what is sharper than the
+            mesh is broadened: sharp levels get a Lorentzian of one step, and narrow peaks of a continuum a
+            full width of two steps. So a smooth self-energy keeps its scattering rate.
+
+        Examples
+        --------
+        >>> from triqs.gf import MeshReFreq
+        >>> iw = 1j * np.pi / 20 * (2 * np.arange(100) + 1)
+        >>> G_w = pes.fit_array(iw, 1 / (iw - 1)).to_gf(MeshReFreq((-2, 2), 401), eta=0.1)
+        >>> print(G_w.data[300].imag.round(2))
+        -10.0
         """
-        return build_gf(mesh, self._on(read_target(mesh, eta), type(mesh).__name__ == "MeshDLR"))
+        return gf_on(mesh, eta, self._on_real_axis, self._on)
 
     def spectral_function(self, omega: ArrayLike, eta: float | None = None) -> Array:
         """The Hermitian matrix ``i (G - G†) / 2π`` at the real frequencies ``omega``.
@@ -200,16 +224,16 @@ class Fit:
         A :class:`FitWarning` says if Σ is not a Fermi liquid, because Z is then not the weight of a
         quasiparticle. A draw warns only if its Re Σ rises at ω = 0.
         """
-        self._require_self_energy()
-        weight, doubt = weight_and_doubt(self._spectra, self._record)
+        weight, doubt = self._weight_and_doubt()
         if doubt is not None:
-            message = f"Z is no quasiparticle weight here, for the self-energy is no Fermi liquid: {doubt}"
-            warnings.warn(message, FitWarning, stacklevel=2)
-        return self._hermitian(weight)
+            warnings.warn(doubt, FitWarning, stacklevel=2)
+        return weight
 
     def scattering_rate(self) -> Array:
         """``-Im Σ(0)``, for a self-energy. Times Z, it is the quasiparticle peak's half width."""
         self._require_self_energy()
+        if self.kind == "green":
+            warnings.warn(NOT_A_SELF_ENERGY.format("scattering rate"), FitWarning, stacklevel=2)
         rate = self._sum(lambda spectrum: hermitian_part(1j * spectrum.at(np.zeros(1, complex))[0]))
         return self._hermitian(rate)
 
@@ -228,6 +252,31 @@ class Fit:
     @classmethod
     def __factory_from_dict__(cls, name: str, stored: dict[str, Any]) -> "Fit":
         return cls(*unpack(stored))
+
+    def _plot_(self, options: dict[str, Any]) -> list[dict[str, Any]]:
+        """TRIQS's protocol for `oplot`."""
+        return curves(self._on_real_axis, window_of(self), self.kind, options)
+
+    def _weight_and_doubt(self) -> tuple[Array, str | None]:
+        self._require_self_energy()
+        weight, doubt = weight_and_doubt(self._spectra, self._record)
+        if self.kind == "green":
+            doubt = NOT_A_SELF_ENERGY.format("quasiparticle weight")
+        elif doubt is not None:
+            doubt = f"Z is no quasiparticle weight here, for the self-energy is no Fermi liquid: {doubt}"
+        return self._hermitian(weight), doubt
+
+    def _on_real_axis(self, omega: Array, eta: float | None) -> Array:
+        if eta is not None:
+            return self._at(broadened(omega, eta), static=False)
+        terms = {part: on_mesh(part, omega) for part in self._spectra}
+
+        def values(points: Array) -> Array:
+            return self._sum(
+                lambda part: reduce(np.add, (term.at(points + 1j * own, False) for term, own in terms[part]))
+            )
+
+        return in_chunks(values, omega, self._record.shape)
 
     def _response(self, quantity: Callable[..., Array], omega: ArrayLike, eta: float | None) -> Array:
         points = _real_frequencies(omega)

@@ -1,10 +1,12 @@
 """The range of real frequencies in which a fit visibly has its weight."""
 
+from typing import Protocol
+
 import numpy as np
 
 from ..numerics.linalg.hermitian import Array
-from .access import parts_of, record_of
-from .fit import Fit
+from ..numerics.problem.pole_sum import PoleSum
+from .record import Record
 
 VISIBLE_SHARE = 0.005  # of the weight: what a window must gain to be worth widening by a factor of e
 WINDOW_MARGIN = 0.2  # of the range, so that the outermost peaks show their flanks
@@ -13,10 +15,17 @@ WINDOW_MARGIN = 0.2  # of the range, so that the outermost peaks show their flan
 FARTHEST_LOCATED = 50.0
 
 
-def window_of(fit: Fit) -> tuple[float, float]:
+class HasSpectra(Protocol):
+    """A `Fit`, which cannot be imported here because it draws itself in its window."""
+
+    _spectra: tuple[PoleSum, ...]
+    _record: Record
+
+
+def window_of(fit: HasSpectra) -> tuple[float, float]:
     """A range around 0 that leaves out faint tails, and weight that the data cannot locate."""
     poles, weights = _weight_by_pole(fit)
-    axis = record_of(fit).diagonal.axis
+    axis = fit._record.diagonal.axis
     if not weights.any():
         return -axis.highest, axis.highest
     distances = np.hypot(poles, axis.lowest)
@@ -30,14 +39,14 @@ def window_of(fit: Fit) -> tuple[float, float]:
     return float(low - margin), float(high + margin)
 
 
-def share_outside(fit: Fit, low: float, high: float) -> float:
+def share_outside(fit: HasSpectra, low: float, high: float) -> float:
     poles, weights = _weight_by_pole(fit)
     return float(weights @ ((poles < low) | (poles > high)) / weights.sum()) if weights.any() else 0.0
 
 
-def _weight_by_pole(fit: Fit) -> tuple[Array, Array]:
+def _weight_by_pole(fit: HasSpectra) -> tuple[Array, Array]:
     """All poles in ascending order, and the trace of the weight at each."""
-    poles = np.concatenate([part.poles for part in parts_of(fit)])
-    masses = np.concatenate([part.amplitudes for part in parts_of(fit)])
+    poles = np.concatenate([part.poles for part in fit._spectra])
+    masses = np.concatenate([part.amplitudes for part in fit._spectra])
     order = np.argsort(poles)
-    return poles[order], np.abs(record_of(fit).diagonal.axis.residue_factor(poles) * masses)[order]
+    return poles[order], np.abs(fit._record.diagonal.axis.residue_factor(poles) * masses)[order]

@@ -10,9 +10,9 @@ from ..numerics.linalg.hermitian import Array, traces
 from ..numerics.problem.conventions import SINGLE_PRECISION
 from ..numerics.problem.pole_sum import PoleSum
 from ..results.access import parts_of
-from ..results.containers import AnyFit, by_block
+from ..results.containers import AnyFit, distinct_blocks
 from ..results.fit import Fit
-from ..sampled import label
+from ..sampled import joint_label
 
 DRAWS = 100  # enough to know an error bar to a tenth of its size
 CENTRAL_SHARE = 0.9  # of the draws lie within a shaded band
@@ -55,31 +55,34 @@ def _spectra(versions: tuple[PoleSum, ...], z: Array, trace: bool) -> Array:
 
 
 def describe_quasiparticle_weights(fit: AnyFit) -> list[str]:
-    """A line with Z ± δ for each block that is a self-energy, where δ is the standard deviation of draws."""
+    """A line with Z and the scattering rate for each self-energy, with the standard deviation of draws."""
     lines = []
-    for name, block in by_block(fit).items.items():
+    for names, block in distinct_blocks(fit):
         if isinstance(block, Fit) and (block.kind, block.statistic) == ("self_energy", "fermion"):
             with warnings.catch_warnings(record=True) as doubts:
                 warnings.simplefilter("always", FitWarning)
-                weights = _diagonal_weights(block)
+                values = _weights_and_rates(block)
             for doubt in doubts:
-                warnings.warn(f"{label(name)}{doubt.message}", doubt.category, stacklevel=1)
-            lines.append(f"{label(name)}Z = {_with_spreads(weights, draws_of(block))}")
+                warnings.warn(f"{joint_label(names)}{doubt.message}", doubt.category, stacklevel=1)
+            lines.append(joint_label(names) + _with_spreads(values, draws_of(block)))
     return lines
 
 
-def _diagonal_weights(fit: Fit) -> Array:
-    weight = np.asarray(fit.quasiparticle_weight()).real
-    return np.diagonal(weight) if weight.ndim == 2 else np.atleast_1d(weight)
+def _weights_and_rates(fit: Fit) -> Array:
+    """The diagonals of Z and of the scattering rate, as (2, d)."""
+    values = np.array([fit.quasiparticle_weight(), fit.scattering_rate()]).real
+    return np.einsum("nii->ni", values) if values.ndim == 3 else values.reshape(2, -1)
 
 
-def _with_spreads(weights: Array, draws: list[Fit]) -> str:
+def _with_spreads(values: Array, draws: list[Fit]) -> str:
     if not draws:
-        return ", ".join(f"{weight:.3f}" for weight in weights) + " (Fit.draw gives their error bars)"
+        weights, rates = (", ".join(f"{value:.3f}" for value in row) for row in values)
+        return f"Z = {weights}; scattering rate = {rates} (Fit.draw gives their error bars)"
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FitWarning)
-        spreads = np.std([_diagonal_weights(draw) for draw in draws], axis=0)
-    return ", ".join(map(_with_error_bar, weights, spreads))
+        spreads = np.std([_weights_and_rates(draw) for draw in draws], axis=0)
+    weights, rates = (", ".join(map(_with_error_bar, *rows)) for rows in zip(values, spreads, strict=True))
+    return f"Z = {weights}; scattering rate = {rates}"
 
 
 def _with_error_bar(value: float, error: float) -> str:

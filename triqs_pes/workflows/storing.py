@@ -9,8 +9,8 @@ from ..files.archive import blocks_group, gf_group, list_functions, real_mesh
 from ..files.archive.hdf5 import RawGroup, find, format_of, open_archive, read_value
 from ..files.writing import write_archive
 from ..numerics.linalg.hermitian import Array
-from ..results.access import product_of, values_on
-from ..results.containers import STORED_CLASSES, AnyFit, by_block
+from ..results.access import on_real_axis, product_of
+from ..results.containers import STORED_CLASSES, AnyFit, by_block, distinct_blocks
 
 
 def save_fit(fit: Any, path: str | PathLike[str], key: str = "fit", *, overwrite: bool = False) -> None:
@@ -34,10 +34,13 @@ def load_fit(path: str | PathLike[str], key: str = "fit") -> Any:
         return read_value(node, STORED_CLASSES)
 
 
-def real_frequency_group(fit: AnyFit, z: Array) -> RawGroup:
-    """The fit on a uniform line z = ω + iη, as HDFArchive stores a Gf, BlockGf or Block2Gf."""
+def real_frequency_group(fit: AnyFit, omega: Array, eta: float | None) -> RawGroup:
+    """The fit on a uniform real mesh, as HDFArchive stores the Gf, BlockGf or Block2Gf of `to_gf`."""
     gfs = {}
-    for name, block in by_block(fit).items.items():
-        product = product_of(block)
-        gfs[name] = gf_group(real_mesh(z.real), values_on(block, z), product)
-    return blocks_group(gfs)
+    for names, block in distinct_blocks(fit):
+        gfs.update(
+            dict.fromkeys(
+                names, gf_group(real_mesh(omega), on_real_axis(block, omega, eta), product_of(block))
+            )
+        )
+    return blocks_group({name: gfs[name] for name in by_block(fit).items})
