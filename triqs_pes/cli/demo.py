@@ -1,4 +1,4 @@
-"""`demo`: the paper's Hubbard dimer, from a noisy archive to its spectrum."""
+"""`demo`: the paper's Hubbard dimer, from a noisy archive to its spectrum. It checks an installation."""
 
 import argparse
 from pathlib import Path
@@ -9,9 +9,11 @@ import numpy as np
 from ..files.archive import blocks_group, gf_group, read_real_function, real_mesh
 from ..files.archive.groups import matsubara_mesh
 from ..files.writing import write_archive
-from ..numerics.linalg.hermitian import dagger
+from ..numerics.linalg.hermitian import Array, dagger
+from ..objects.installation import find_triqs, read_with_triqs
 from ..sampled import BlockName
 from ..workflows.comparison import Comparison
+from ..workflows.continuation import continue_gf
 from ..workflows.dimer import BETA, hubbard_dimer, pole_sum, with_noise
 from ..workflows.spectra import DEFAULT_POINTS, spectral_distance
 from .arguments import parse
@@ -24,6 +26,8 @@ WORST_DISTANCE = 0.3  # The noise explains far less, so a larger error shows a b
 
 def demo_command(arguments: argparse.Namespace) -> int:
     check_plot(arguments)
+    triqs = find_triqs()
+    say("found TRIQS {} in {}".format(*triqs) if triqs else "found no TRIQS; arrays and files need none")
     with TemporaryDirectory() as temporary:
         folder = arguments.folder or Path(temporary)
         source, result = folder / "dimer.h5", folder / "dimer_pes.h5"
@@ -34,11 +38,20 @@ def demo_command(arguments: argparse.Namespace) -> int:
         continue_command(parse([*words, "--overwrite"] if arguments.overwrite else words))
         omega, found = read_real_function(result, "G_w")
         exact = read_real_function(source, "G_w_exact")[1]
-    error = spectral_distance(found.values(), exact.values())
-    say(f"relative L1 error of the spectral matrix against the exact answer: {error:.3f}")
+        errors = [spectral_distance(found.values(), exact.values())]
+        say(f"relative L1 error of the spectral matrix against the exact answer: {errors[0]:.3f}")
+        if triqs:
+            errors.append(_error_of_objects(source, result, exact))
+            say(f"the same through the objects of TRIQS: {errors[1]:.3f}")
     if arguments.plot:
         save_figure(Comparison(omega, values={"pes": found, "exact": exact}).plot(), arguments)
-    return int(not error < WORST_DISTANCE)
+    return int(not all(error < WORST_DISTANCE for error in errors))
+
+
+def _error_of_objects(source: Path, result: Path, exact: dict[BlockName, Array]) -> float:
+    """TRIQS reads the data and the command's result, and its BlockGf is continued onto that result's mesh."""
+    G_w = continue_gf(read_with_triqs(source, "G_iw"), read_with_triqs(result, "G_w").mesh, eta=ETA)
+    return spectral_distance([G_w[spin].data for spin in exact], exact.values())
 
 
 def _write_dimer(path: Path, overwrite: bool) -> None:
