@@ -15,9 +15,11 @@ from .results.fit import Fit
 from .version import __version__ as __version__
 from .workflows.bath import Bath, fit_bath
 from .workflows.comparison import Comparison, compare
+from .workflows.consistency import LocalSpectra, local_spectra
 from .workflows.continuation import continue_gf, fit, project
 from .workflows.continuation import set_from_pes as _set_from_pes
 from .workflows.plotting import plot
+from .workflows.solid_dmft import SolidDmftFit, fit_solid_dmft
 from .workflows.storing import load_fit, save_fit
 
 __all__ = [
@@ -30,6 +32,8 @@ __all__ = [
     "FitWarning",
     "InputError",
     "Lattice",
+    "LocalSpectra",
+    "SolidDmftFit",
     "compare",
     "continue_gf",
     "estimate_poles",
@@ -37,7 +41,9 @@ __all__ = [
     "fit_array",
     "fit_bath",
     "fit_many",
+    "fit_solid_dmft",
     "load_fit",
+    "local_spectra",
     "plot",
     "project",
     "project_array",

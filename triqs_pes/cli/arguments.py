@@ -100,6 +100,7 @@ def _add_flags(parser: argparse.ArgumentParser, command: str) -> None:
     elif command == "solid-dmft":
         add("file", type=Path, help="the archive")
         add("--iteration", type=int, metavar="N", help="default: the last")
+        add("--no-check", action="store_true", help="do not continue G, and do not check Σ against it")
         add("--last", type=int, default=1, metavar="N", help="take the last N stored iterations as runs")
         add("-o", "--output", type=Path, help="add the results to a copy of the archive instead")
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..files.solvers.dft_tools import read_lattice
+from ..files.watching import watching
 from ..inputs.options import check_count
 from ..numerics.linalg.hermitian import Array
 from ..numerics.linalg.threads import one_blas_thread
@@ -111,7 +112,8 @@ class Lattice:
         if iteration is not None:
             check_count("iteration", iteration)
         mu = None if mu is None else arguments.real_number("mu", mu)
-        stored = read_lattice(Path(path), iteration, mu, dc, bands)
+        with watching(Path(path)):
+            stored = read_lattice(Path(path), iteration, mu, dc, bands)
         lattice = cls.__new__(cls)
         lattice._count = len(next(iter(stored.spins.values())).hamiltonian)
         lattice._mu, lattice._embedding = stored.mu, ProjectedBands(stored.spins)

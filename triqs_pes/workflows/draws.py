@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -31,17 +32,21 @@ def draws_of(fit: Fit) -> list[Fit]:
         return []
 
 
-def central_band(draws: list[Fit], z: Array, trace: bool) -> Array:
-    """The band in which most draws of each diagonal spectrum, or of the trace, lie: (2, points, curves)."""
-    spectra = sum(_spectra(versions, z, trace) for versions in zip(*map(parts_of, draws), strict=True))
-    return np.quantile(spectra, [(1 - CENTRAL_SHARE) / 2, (1 + CENTRAL_SHARE) / 2], axis=1)
+def central_band(draws: list[Fit], z: Array, trace: bool, real: bool = False) -> Array:
+    """The band in which most draws of each diagonal spectrum, or of the trace, lie: (2, points, curves).
+
+    With `real`, it is the band of the real part.
+    """
+    values: Any = sum(_values(versions, z, trace) for versions in zip(*map(parts_of, draws), strict=True))
+    curves = np.real(values) if real else -np.imag(values) / np.pi
+    return np.quantile(curves, [(1 - CENTRAL_SHARE) / 2, (1 + CENTRAL_SHARE) / 2], axis=1)
 
 
-def _spectra(versions: tuple[PoleSum, ...], z: Array, trace: bool) -> Array:
-    """The spectra of all draws of one part of a fit, as (points, draws, curves)."""
+def _values(versions: tuple[PoleSum, ...], z: Array, trace: bool) -> Array:
+    """The values of all draws of one part of a fit, as (points, draws, curves)."""
     first = versions[0]
     if not all(np.array_equal(version.poles, first.poles) for version in versions):
-        return np.concatenate([_spectra((version,), z, trace) for version in versions], axis=1)
+        return np.concatenate([_values((version,), z, trace) for version in versions], axis=1)
 
     def curves(matrices: Array) -> Array:
         return first.sign * traces(matrices)[..., None] if trace else first.embed_diagonal(matrices).real
@@ -50,8 +55,8 @@ def _spectra(versions: tuple[PoleSum, ...], z: Array, trace: bool) -> Array:
     # evaluate one sum of poles whose "matrix" has a row for each draw and a column for each curve.
     masses = np.stack([curves(version.masses) for version in versions], axis=1)
     dampings = np.array([np.zeros_like(v.constant) if v.damping is None else v.damping for v in versions])
-    side_by_side = replace(first, masses=masses, constant=-1j * curves(dampings), damping=None)
-    return -side_by_side.at(z, static=False).imag / np.pi
+    constants = curves(np.array([version.constant for version in versions])) - 1j * curves(dampings)
+    return replace(first, masses=masses, constant=constants, damping=None).at(z, static=False)
 
 
 def describe_quasiparticle_weights(fit: AnyFit) -> list[str]:

@@ -1,26 +1,19 @@
 """Figures. They are built without pyplot, so they need no display and leave no global state."""
 
-from math import isqrt
-from typing import Any
-
-import numpy as np
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
 from ..numerics.linalg.hermitian import Array
-from ..numerics.problem.conventions import trace
-from ..results.access import diagonal_at, parts_of, record_of
-from ..results.containers import STORED_CLASSES, FitBatch, by_block
+from ..results.containers import STORED_CLASSES, AnyFit, FitBatch, by_block, distinct_blocks
 from ..results.fit import Fit
-from ..results.responses import inverse_temperature, structure_factor
-from .draws import central_band, draws_of
-from .spectra import DEFAULT_POINTS, all_fits, common_window, real_line, spectral_diagonal
+from ..sampled import BlockName, joined_names
+from .panels import Curves, draw_chi2, draw_map, draw_residual
+from .spectra import DEFAULT_POINTS, all_fits, common_window, real_line
 
-MOST_ORBITALS_DRAWN = 7  # an f shell; of more orbitals, the trace is drawn
-BOUND_POINTS = 61  # each costs two optimisations
-OPACITY = 0.3
-# The share of a map within its colour scale, so that one sharp peak does not darken the rest.
-UNSATURATED = 0.998
-AXIS_LABELS = {"frequency": "Matsubara frequency", "time": "τ", "legendre": "Legendre order"}
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 def new_figure(rows: int, columns: int) -> tuple[Any, Any]:
@@ -37,97 +30,141 @@ def plain(name: Any) -> str:
     return "" if name is None else str(name).replace("$", r"\$")
 
 
+def check_axes(ax: Any) -> None:
+    if not hasattr(ax, "fill_between"):
+        raise InputError(f"ax is a {type(ax).__name__}; pass one matplotlib Axes")
+
+
 def plot(
-    fit: Any, *, window: tuple[float, float] | None = None, eta: float | None = None, bounds: bool = False
-) -> Any:
-    """A matplotlib Figure with the spectrum of each block, and its residual beside the noise.
+    fit: AnyFit | Sequence[AnyFit] | Mapping[Any, AnyFit],
+    *,
+    window: tuple[float, float] | None = None,
+    eta: float | None = None,
+    bounds: bool = False,
+    ax: "Axes | None" = None,
+) -> "Figure":
+    """Draw the spectrum of each block with its error band, and its residual beside the noise.
 
-    The shaded band holds 90% of the draws (:meth:`Fit.draw`). A large matrix has none, because each of
-    its draws costs a whole fit. ``bounds=True`` also shades :meth:`Fit.bounds`, more faintly; choose an
-    ``eta`` as wide as the features that you ask about.
+    A self-energy also gets its real part, and the data against the fit. Degenerate blocks are drawn once.
+    The shaded band holds 90% of the draws (:meth:`Fit.draw`). A large matrix has none, because each of its
+    draws costs a whole fit. A batch is drawn as a map of the trace of A(k, ω), or of S(q, ω) for bosons.
 
-    A batch is drawn as a map of the trace of A(k, ω), or of S(q, ω) for bosons.
+    Parameters
+    ----------
+    fit : Fit, BlockFit or FitBatch, or a list or dict of the first two
+        A list or dict is a scan. Its fits are laid over each other, block by block and as traces, and the
+        keys of a dict label them.
+    window : (float, float), optional
+        The range of ω. By default it is wherever the spectra are.
+    eta : float, optional
+        The broadening. The default is 1/2000 of the window.
+    bounds : bool
+        Also shade :meth:`Fit.bounds`, more faintly. Choose an ``eta`` as wide as the features in question.
+    ax : matplotlib Axes, optional
+        Draw only the spectra, and all of them on these axes.
+
+    Returns
+    -------
+    matplotlib Figure
+        A new one, or that of ``ax``.
+
+    Examples
+    --------
+    >>> iw = 1j * np.pi / 20 * (2 * np.arange(100) + 1)
+    >>> scan = {f"U = {U}": pes.fit_array(iw, iw / (iw**2 - U**2 / 4)) for U in (2, 4)}
+    >>> pes.plot(scan, eta=0.1).savefig("atom.png")
     """
+    scan = _as_scan(fit)
+    z = real_line(
+        window or common_window(f for one in scan.values() for f in all_fits(one)), DEFAULT_POINTS, eta
+    )
+    if ax is not None:
+        check_axes(ax)
+        _draw_spectra(ax, scan, z, bounds)
+        return ax.figure
     if not isinstance(fit, STORED_CLASSES):
-        raise InputError(f"expected a fit, but got a {type(fit).__name__}; pass the result of `fit`")
-    z = real_line(window or common_window(all_fits(fit)), DEFAULT_POINTS, eta)
-    blocks = by_block(fit).items
-    figure, axes = new_figure(len(blocks), 2)
-    for (left, right), (name, block) in zip(axes, blocks.items(), strict=True):
-        if isinstance(block, FitBatch):
-            _draw_batch(left, right, block, z)
-        else:
-            _draw_spectrum(left, block, z, bounds)
-            _draw_residual(right, block)
-        left.set_title(f"{plain(name)}  η = {z[0].imag:.2g}".strip(), loc="left")
+        return _plot_scan(scan, z, bounds)
+    figure, axes = new_figure(row_count(fit), 2)
+    draw_blocks(iter(axes), fit, z, bounds)
     return figure
 
 
-def _draw_spectrum(axis: Any, fit: Fit, z: Array, bounds: bool) -> None:
-    sign = parts_of(fit)[0].sign  # so that a bosonic spectrum is positive at ω > 0
-    spectra = sign * spectral_diagonal(diagonal_at(fit, z))
-    count = spectra.shape[1]
-    if count > MOST_ORBITALS_DRAWN:
-        axis.plot(z.real, spectra.sum(axis=1), "k", label="trace")
-    else:
-        paired = record_of(fit).index_order is not None
-        names = [f"pair {divmod(i, isqrt(count))}" if paired else f"orbital {i}" for i in range(count)]
-        axis.plot(z.real, spectra, label=names if count > 1 else None)
-    if draws := draws_of(fit):
-        low, high = sign * central_band(draws, z, trace=count > MOST_ORBITALS_DRAWN)
-        _shade(axis, z.real, low, high, opacity=OPACITY)
-    if bounds:
-        omega = np.linspace(z[0].real, z[-1].real, BOUND_POINTS)
-        low, high = (sign * limit.reshape(len(omega), -1) for limit in fit.bounds(omega, eta=z[0].imag))
-        if count > MOST_ORBITALS_DRAWN:
-            low, high = low.sum(axis=1, keepdims=True), high.sum(axis=1, keepdims=True)
-        _shade(axis, omega, low, high, opacity=OPACITY / 2)
-    symbol = {"self_energy": "Σ", "hybridization": "Δ", "susceptibility": "χ"}.get(fit.kind, "G")
-    quantity = f"−Im {symbol} / π" if sign > 0 else f"Im {symbol} / π"
-    axis.set(xlabel="ω", ylabel=quantity, xlim=(z[0].real, z[-1].real))
-    if count > 1:
-        axis.legend(fontsize="small")
+def _as_scan(fit: Any) -> dict[Any, AnyFit]:
+    """Each fit under its label. A lone one has the label None."""
+    if isinstance(fit, STORED_CLASSES):
+        return {None: fit}
+    scan = (
+        dict(fit)
+        if isinstance(fit, Mapping)
+        else dict(enumerate(fit if isinstance(fit, list | tuple) else [fit]))
+    )
+    if not scan:
+        raise InputError("there is no fit to plot; pass at least one")
+    for member in scan.values():
+        if not isinstance(member, STORED_CLASSES):
+            raise InputError(f"expected a fit, but got a {type(member).__name__}; pass the result of `fit`")
+        if any(isinstance(block, FitBatch) for block in by_block(member).items.values()):
+            raise InputError("a batch is drawn as a map, which cannot be laid over others; plot it alone")
+    return scan
 
 
-def _shade(axis: Any, omega: Array, low: Array, high: Array, opacity: float) -> None:
-    for line, lower, upper in zip(axis.lines, low.T, high.T, strict=True):
-        axis.fill_between(omega, lower, upper, color=line.get_color(), alpha=opacity, linewidth=0)
+def _is_self_energy(block: Fit | FitBatch) -> bool:
+    return isinstance(block, Fit) and block.kind == "self_energy"
 
 
-def _draw_residual(axis: Any, fit: Fit) -> None:
-    points, residual, error = fit.residuals()
-    domain = record_of(fit).diagonal.axis.domain
-    for values, style, name in ((np.abs(residual), ".", "|data − fit|"), (error, "-", "noise")):
-        size = np.sqrt((values**2).mean(axis=1))
-        axis.plot(points, size, style, markersize=3, label=name)
-    if error.any():
-        axis.set_yscale("log")
-    if domain == "frequency" and points[0] == 0:
-        axis.set_xscale("symlog", linthresh=points[1])
-        axis.set_xlim(left=-points[1] / 5)
-    elif domain == "frequency":
-        axis.set_xscale("log")
-    axis.set_xlabel(AXIS_LABELS[domain])
-    axis.set_title(f"{fit.kind}, {fit.spectrum}, χ² = {fit.chi2:.2g}", loc="left")
-    axis.legend(fontsize="small")
+def _set_title(axis: Any, names: Sequence[BlockName], z: Array, start: str = "") -> None:
+    axis.set_title(f"{start}{plain(joined_names(names))}  η = {z[0].imag:.2g}".strip(), loc="left")
 
 
-def _draw_batch(left: Any, right: Any, batch: FitBatch, z: Array) -> None:
-    fits = {index: fit for index, fit in enumerate(batch) if fit is not None}
-    axis = record_of(fits[min(fits)]).diagonal.axis
-    has_structure_factor = axis.boson and inverse_temperature(axis) is not None
-    totals = np.ma.masked_all((len(z), len(batch)))
-    for index, fit in fits.items():
-        if has_structure_factor:
-            totals[:, index] = trace(structure_factor(parts_of(fit), record_of(fit), z.real, z[0].imag)).real
-        else:
-            totals[:, index] = parts_of(fit)[0].sign * spectral_diagonal(diagonal_at(fit, z)).sum(axis=1)
-    quantity = "S(q, ω)" if has_structure_factor else "Im χ(q, ω) / π" if axis.boson else "A(k, ω)"
-    extent = (-0.5, len(batch) - 0.5, z[0].real, z[-1].real)
-    top = np.quantile(totals.compressed(), UNSATURATED)
-    image = left.imshow(totals, origin="lower", aspect="auto", extent=extent, cmap="magma", vmax=top)
-    left.figure.colorbar(image, ax=left, label=quantity)
-    member = "q-point" if axis.boson else "k-point"
-    left.set(xlabel=member, ylabel="ω")
-    right.plot([np.nan if fit is None else fit.chi2 for fit in batch], ".")
-    right.set(xlabel=member, ylabel="χ² per point")
+def row_count(fit: AnyFit) -> int:
+    return sum(1 + _is_self_energy(block) for _, block in distinct_blocks(fit))
+
+
+def draw_blocks(rows: Iterator[Any], fit: AnyFit, z: Array, bounds: bool, start: str = "") -> None:
+    """Fill the next `row_count` pairs of axes: real frequencies on the left, and the data on the right."""
+    for names, block in distinct_blocks(fit):
+        left, right = next(rows)
+        _set_title(left, names, z, start)
+        if isinstance(block, FitBatch):
+            draw_map(left, block, z)
+            draw_chi2(right, block)
+            continue
+        curves = Curves(block, z)
+        curves.draw_spectrum(left, bounds)
+        draw_residual(right, block)
+        if _is_self_energy(block):
+            left, right = next(rows)
+            curves.draw_real_part(left)
+            curves.draw_data(right)
+
+
+def _plot_scan(scan: dict[Any, AnyFit], z: Array, bounds: bool) -> Any:
+    """A row for each block. Blocks share one if they are degenerate in every fit."""
+    blocks: dict[Any, dict[BlockName, Any]] = {key: by_block(fit).items for key, fit in scan.items()}
+    rows: dict[tuple[int, ...], list[BlockName]] = {}
+    for name in dict.fromkeys(name for own in blocks.values() for name in own):
+        rows.setdefault(tuple(id(own.get(name)) for own in blocks.values()), []).append(name)
+    has_real_part = all(_is_self_energy(block) for own in blocks.values() for block in own.values())
+    figure, axes = new_figure(len(rows), 1 + has_real_part)
+    for panels, names in zip(axes, rows.values(), strict=True):
+        _set_title(panels[0], names, z)
+        for key, own in blocks.items():
+            if names[0] in own:
+                curves = Curves(own[names[0]], z, plain(key), as_trace=True)
+                curves.draw_spectrum(panels[0], bounds)
+                if has_real_part:
+                    curves.draw_real_part(panels[1])
+    return figure
+
+
+def _draw_spectra(axis: Any, scan: dict[Any, AnyFit], z: Array, bounds: bool) -> None:
+    for key, fit in scan.items():
+        blocks = distinct_blocks(fit)
+        for names, block in blocks:
+            if isinstance(block, Fit):
+                label = f"{plain(key)} {plain(joined_names(names)) * (len(blocks) > 1)}".strip()
+                Curves(block, z, label, as_trace=key is not None).draw_spectrum(axis, bounds)
+            elif len(blocks) == 1:
+                draw_map(axis, block, z)
+            else:
+                raise InputError("each block of a batch needs axes of its own; pass one block, as fit[name]")

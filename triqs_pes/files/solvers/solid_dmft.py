@@ -1,4 +1,4 @@
-"""The self-energy of each impurity in an archive of solid_dmft, and the moments stored with it.
+"""Each impurity's Σ in an archive of solid_dmft, the moments stored with it, and its G.
 
 `Sigma_freq_i` is the solver's whole Σ, with the double counting not subtracted. `Sigma_Hartree_i` is
 its constant. `Sigma_moments_i` holds that constant and, for cthyb and Hubbard-I, the coefficient of
@@ -16,7 +16,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...numerics.linalg.hermitian import Array, dagger, hermitian_part
-from ...sampled import BlockName, as_runs
+from ...sampled import BlockName, Blocks, Sampled, as_runs
 from ..archive import list_functions, read_function
 from ..archive.hdf5 import open_archive, read_value
 from ..source import ByBlock, Source
@@ -31,6 +31,39 @@ def iteration_group(iteration: int | None) -> str:
 
 def read_impurities(path: Path, group: str, last: int, with_moments: bool) -> dict[int, Source]:
     """Each impurity by its number. Its runs are the `last` stored iterations up to the one in `group`."""
+    indices, groups = _impurities_and_runs(path, group, last)
+    return {index: _impurity(path, groups, index, with_moments) for index in indices}
+
+
+def read_greens(path: Path, group: str, last: int) -> list[Blocks[Sampled]]:
+    """The G of each impurity: in imaginary time, where it was measured, or else at frequencies."""
+    (indices, groups), greens = _impurities_and_runs(path, group, last), []
+    stored = {name for name, _ in list_functions(path)}
+    for index in indices:
+        if f"{group}/G0_Refreq_{index}" in stored:  # which no other solver writes
+            raise InputError(
+                "Hubbard-I gives the G of an isolated atom, which is not the local G of the lattice"
+            )
+        for key in (f"Gimp_time_{index}", f"Gimp_freq_{index}"):
+            if all(f"{run}/{key}" in stored for run in groups):
+                green = _as_runs(path, groups, key)
+                if all(block.data.any() for block in green.items.values()):  # Not every solver fills both.
+                    greens.append(green)
+                    break
+        else:
+            raise InputError(f"{path} has neither Gimp_time_{index} nor Gimp_freq_{index} in {group}")
+    return greens
+
+
+def _as_runs(path: Path, groups: list[str], key: str) -> Blocks[Sampled]:
+    return as_runs([read_function(path, f"{group}/{key}") for group in groups], _names(groups))
+
+
+def _names(groups: list[str]) -> list[str]:
+    return [group.rpartition("/")[2] for group in groups]
+
+
+def _impurities_and_runs(path: Path, group: str, last: int) -> tuple[list[int], list[str]]:
     stored: dict[str, list[int]] = {}
     for name, _ in list_functions(path):
         if match := re.fullmatch(r"(DMFT_results/[^/]+)/Sigma_freq_(\d+)", name):
@@ -45,7 +78,7 @@ def read_impurities(path: Path, group: str, last: int, with_moments: bool) -> di
             f"{path} has stored only {len(groups)} iterations up to that one; lower --last "
             "(solid_dmft keeps every iteration only with h5_save_freq = 1)"
         )
-    return {index: _impurity(path, groups, index, with_moments) for index in indices}
+    return indices, groups
 
 
 def _iterations(path: Path, groups: list[str], end: str, impurity: int) -> list[str]:
@@ -62,9 +95,8 @@ def _iterations(path: Path, groups: list[str], end: str, impurity: int) -> list[
 
 
 def _impurity(path: Path, groups: list[str], index: int, with_moments: bool) -> Source:
-    names = [group.rpartition("/")[2] for group in groups]
-    sigma = as_runs([read_function(path, f"{group}/Sigma_freq_{index}") for group in groups], names)
-    notes = [f"runs: {', '.join(names)}"] if len(groups) > 1 else []
+    sigma = _as_runs(path, groups, f"Sigma_freq_{index}")
+    notes = [f"runs: {', '.join(_names(groups))}"] if len(groups) > 1 else []
     sizes = {name: (block.data.shape[1:] or (1,))[0] for name, block in sigma.items.items()}
     with open_archive(path) as archive:
         is_mixed = setting(archive, "general_params/sigma_mix", 1.0) < 1
