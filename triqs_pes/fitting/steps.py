@@ -41,9 +41,8 @@ def fit_function(axis: Axis, data: Array, options: Options, step: Step = resume)
     if paired is None:
         return with_notes(fit_data(axis, data, options, step), notes)
     fit = fit_data(axis, paired.data, paired.options, step)
-    return with_notes(
-        Fit(parts_of(fit), replace(record_of(fit), index_order=paired.order)), paired.notes + notes
-    )
+    record = replace(record_of(fit), index_order=paired.order, warnings=paired.doubts + fit.warnings)
+    return with_notes(Fit(parts_of(fit), record), paired.notes + notes)
 
 
 def fit_array(
