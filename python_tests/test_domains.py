@@ -36,7 +36,7 @@ def test_the_steps_take_times():
     [
         (TAU, {}, "domain='time'"),
         (TAU, {"domain": "time"}, "pass beta"),
-        (TAU, {"domain": "tau", "beta": 10}, "domain cannot be"),
+        (TAU, {"domain": "times", "beta": 10}, "domain cannot be"),
         (TAU, {"domain": "time", "beta": np.nan}, "positive number"),
         (TAU, {"domain": "time", "beta": 8}, "outside of 0 to beta"),
         (TAU, {"domain": "time", "beta": 40}, "short of half"),

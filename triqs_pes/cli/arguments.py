@@ -45,7 +45,7 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
 
     parser.add_argument("file", type=Path, help="text, .npy, .npz, or HDF5 of TRIQS, Green or w2dynamics")
     add = parser.add_argument_group("how to read the file, where it does not say so itself").add_argument
-    add("--domain", choices=DOMAINS, help="what the points are")
+    add("--domain", choices=DOMAINS, help="what the points are; tau and tau/beta are time in that unit")
     add("--beta", type=float, metavar="B", help="the inverse temperature, or inf for T = 0")
     add("--statistic", choices=("fermion", "boson"))
     add("--columns", type=roles, metavar="x,re,im", help=f"a role for each column, from {', '.join(ROLES)}")

@@ -11,6 +11,7 @@ from ..files.reading import list_contents, read_errors, read_file
 from ..files.source import Source, Stated
 from ..inputs.options import Options
 from ..inputs.validation import check_size, read_beta
+from ..numerics.problem.times import TIME_UNITS
 from .reporting import say
 
 
@@ -35,7 +36,15 @@ def further_inputs(arguments: argparse.Namespace) -> list[Path]:
 
 def _stated(arguments: argparse.Namespace) -> Stated:
     beta = None if arguments.beta is None else read_beta(arguments.beta)
-    return Stated(arguments.domain, beta, arguments.statistic, arguments.columns)
+    unit = arguments.domain if arguments.domain in TIME_UNITS else None
+    return Stated(
+        "time" if unit else arguments.domain,
+        beta,
+        arguments.statistic,
+        arguments.columns,
+        time_unit=unit,
+        symmetric=bool(getattr(arguments, "symmetric", False)),
+    )
 
 
 def fit_options(arguments: argparse.Namespace, source: Source) -> dict[str, Any]:

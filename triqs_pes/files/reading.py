@@ -11,12 +11,12 @@ from ..errors import InputError, suggestion
 from ..numerics.linalg.hermitian import Array
 from ..numerics.problem.axes import Axis
 from ..numerics.problem.conventions import trace
+from ..numerics.problem.times import same_beta
 from ..sampled import Blocks, Sampled
 from .archive.functions import STORED_FIT, has_plain_real_mesh, list_functions, read_function
 from .archive.hdf5 import open_archive, read_dataset, shape_of
 from .arrays.numpy_files import is_numpy_file, list_arrays, read_array, read_numpy
 from .arrays.plain import point_order, read_plain
-from .inference.grids import same_beta
 from .inference.sampling import is_bosonic
 from .solvers.alf import is_alf, read_alf
 from .solvers.dcore import is_dcore, read_dcore

@@ -33,6 +33,8 @@ class Stated:
     beta: float | None = None
     statistic: str | None = None
     columns: tuple[str, ...] | None = None
+    time_unit: str | None = None  # "tau" or "tau/beta"
+    symmetric: bool = False
     is_green: bool = False  # It is named G, Σ or Δ, so a positive sign does not make it a susceptibility.
     domain_is_flag: bool = False  # A flag is believed, whereas a header's "ω" may be a real frequency.
 

@@ -16,7 +16,6 @@ from ..numerics.problem.conventions import (
     SINGLE_PRECISION,
     WITHOUT_ZERO,
     PlainAxis,
-    absolute_times,
     is_gapped_fermion,
     is_positive,
     is_real_function,
@@ -24,12 +23,13 @@ from ..numerics.problem.conventions import (
     trace,
 )
 from ..numerics.problem.samples import Samples
+from ..numerics.problem.times import TIME_UNITS, check_beta, plain_times, settle_times
 from ..sampled import GRID_ROUNDING
 from .folding import check_enough, fold
 from .options import Options, check_choice
 from .triangles import check_triangles
 
-DOMAINS = ("frequency", "time", "legendre")
+DOMAINS = ("frequency", "time", *TIME_UNITS, "legendre")
 MAX_ORBITALS = 200  # the time to fit a full matrix grows with the cube of its size
 MAX_POINTS = 2_000_000  # more than any solver writes; sorting and binning them takes a few seconds
 MAX_COVARIANCE_POINTS = 5_000  # the covariance then takes 0.8 GB
@@ -68,9 +68,9 @@ def make_axis(points: Any, statistic: Any, domain: Any = "frequency", beta: Any 
     if beta is None and domain != "frequency":
         raise InputError(f"domain={domain!r} needs the inverse temperature; pass beta")
     beta = 0.0 if beta is None else read_beta(beta)
-    if beta == np.inf and domain == "legendre":
-        raise InputError("Legendre coefficients need a finite beta; at T = 0, pass times or frequencies")
-    name = {"frequency": "iw", "time": "tau", "legendre": "the list of orders"}[domain]
+    if beta == np.inf and domain in ("legendre", "tau/beta"):
+        raise InputError(f"domain={domain!r} needs a finite beta; at T = 0, pass times or frequencies")
+    name = {"frequency": "iw", "legendre": "the list of orders"}.get(domain, "tau")
     points = numeric(name, points)
     if points.ndim != 1:
         raise InputError(f"{name} has the shape {points.shape}; pass a one-dimensional array")
@@ -82,14 +82,15 @@ def make_axis(points: Any, statistic: Any, domain: Any = "frequency", beta: Any 
                 "iw has points off the imaginary axis; pass 1j * omega_n, or domain='time' or 'legendre'"
             )
         points = points.imag.astype(float)
+        check_beta(points, beta, statistic == "boson")
     elif np.any(points.imag):
         raise InputError(f"{name} is not real, as domain={domain!r} needs; for iω, leave domain out")
     elif beta == np.inf:
         if np.any(points.real < 0):
             raise InputError("at beta = inf the times cannot be negative; pass those from τ = 0 on")
-        points = points.real.astype(float)
-    elif domain == "time":
-        points = absolute_times(points.real.astype(float), beta)
+        domain, points = "time", points.real.astype(float)
+    elif domain != "legendre":
+        return plain_times(points.real.astype(float), beta, domain, statistic)
     elif np.any((points.real < 0) | (points.real % 1 != 0) | (points.real > MAX_POINTS)):
         raise InputError("Legendre orders are whole numbers from 0; pass those, or another domain")
     else:
@@ -172,6 +173,7 @@ def make_samples(axis: Axis, data: Array, options: Options) -> Samples:
 
     shape, data = data.shape, arrange(data)
     data = finite("data", np.where(kept, data.T, 0).T).astype(complex)
+    axis = settle_times(axis, data, options.symmetric, notes)
     if axis.domain == "frequency" and not axis.boson and np.any(axis.points == 0):
         _check_zero_temperature(replace(axis, points=axis.points[kept]), trace(data[kept]))
         kept &= axis.points != 0

@@ -4,16 +4,13 @@ import numpy as np
 
 from ...numerics.linalg.hermitian import Array
 from ...numerics.problem.conventions import SECOND_DIFFERENCE, SIGNIFICANT, SINGLE_PRECISION, scatter
+from ...numerics.problem.times import END_SHARE, FEWEST_FOR_SHAPE, LEAST_FEATURE, end_margin
 
-FEWEST_FOR_SHAPE = 6  # Fewer points than this show no shape.
 OUTLIERS = 0.05  # the share of points that may break a shape, as a solver's first and last bins do
-LEAST_FEATURE = 0.01  # of a curve's range; a smaller feature proves nothing
 PLATEAU = 0.15  # by which ω Im G may vary in the tail; ω Re G is never as flat over three octaves
 LARGEST_ERROR_BAR = 0.25  # of the values; with larger error bars nothing could be continued
 WEIGHT_ROUNDING = 0.1  # by which noise and binning can move G(0) + G(β) from 1
 TAIL_OCTAVES = 3  # Two could agree by chance, on either side of a maximum.
-END_SHARE = 0.25  # of the points: what counts as one end of a curve
-SMOOTHING_ORDER = 4  # of differences: high enough to remove the curve itself from a few points
 
 
 def _first_part(values: Array) -> Array:
@@ -47,12 +44,7 @@ def is_convex(x: Array, values: Array) -> bool:
 def turns_up(values: Array) -> bool:
     """Whether the size has a minimum well below both ends, as G(τ) has between 0 and β."""
     size = values * np.sign(values.sum())
-    tail = _first_part(size[::-1])
-    if len(tail) <= SMOOTHING_ORDER:
-        return False
-    noise = min(scatter(tail), float(np.abs(np.diff(tail, SMOOTHING_ORDER)).mean()))
-    rise = min(size[:2].max(), size[-2:].max()) - size.min()
-    return bool(rise > 2 * SIGNIFICANT * noise + LEAST_FEATURE * np.ptp(size))
+    return bool(min(size[:2].max(), size[-2:].max()) - size[1:-1].min() > end_margin(size))
 
 
 def is_monotonic(values: Array) -> bool:

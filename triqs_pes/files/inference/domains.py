@@ -9,7 +9,7 @@ import numpy as np
 from ...errors import InputError
 from ...numerics.linalg.hermitian import Array
 from ...numerics.problem.axes import Domain
-from ...numerics.problem.conventions import are_fractions
+from ...numerics.problem.times import FEWEST_FOR_SHAPE, LEAST_FEATURE, may_be_fractions, same_beta
 from ...sampled import already_real
 from ..source import Stated
 from . import curves, grids, misfits
@@ -40,7 +40,7 @@ def _domain_of_counts(x: Array, columns: Array, stated: Stated) -> Domain:
     """Points that count the rows are Legendre orders, Matsubara indices, or times that are one apart."""
     lead = columns[:, 0]
     may_be_time = stated.beta is None or 0 <= stated.beta - x[-1] <= 1
-    if len(x) >= curves.FEWEST_FOR_SHAPE:
+    if len(x) >= FEWEST_FOR_SHAPE:
         first, values = x[: misfits.POINTS], columns[: misfits.POINTS]  # Later rows may be only noise.
         as_orders = misfits.in_legendre(first, values)
         as_indices = min(misfits.in_frequency(2 * (first - x[0]) + odd, values) for odd in (0, 1))
@@ -61,7 +61,7 @@ def _domain_of_counts(x: Array, columns: Array, stated: Stated) -> Domain:
 def _domain_of_convex(x: Array, columns: Array, stated: Stated, ends_round: bool) -> Domain:
     """Every G(τ) is convex, but so are many functions of frequency."""
     lead, end, is_complex = columns[:, 0], float(x[0] + x[-1]), _is_complex(x, columns)
-    ends_at_beta = stated.beta and (are_fractions(x[-1], stated.beta) or grids.same_beta(end, stated.beta))
+    ends_at_beta = stated.beta and (may_be_fractions(x[-1], stated.beta) or same_beta(end, stated.beta))
     if not is_complex and (ends_at_beta or curves.turns_up(lead)):
         return "time"
     as_times, as_frequencies = misfits.in_time(x, columns), misfits.in_frequency(x, columns)
@@ -87,7 +87,7 @@ def _is_complex(x: Array, columns: Array) -> bool:
     if columns.shape[1] < 2:
         return False
     lead, column = columns.T
-    if curves.is_error_bar(column, lead) or np.abs(column).max() <= curves.LEAST_FEATURE * np.ptp(lead):
+    if curves.is_error_bar(column, lead) or np.abs(column).max() <= LEAST_FEATURE * np.ptp(lead):
         return False
     if curves.leading_sign(column) == 0:
         return False
@@ -98,16 +98,16 @@ def _is_complex(x: Array, columns: Array) -> bool:
 def refuse_real_axis(x: Array, columns: Array, stated: Stated) -> None:
     """Refuse a function of frequency if its frequencies are real."""
     grid = grids.matsubara_grid(x)
-    if x[0] < 0 < x[-1] and len(curves.mirror(x, x)[0]) >= curves.FEWEST_FOR_SHAPE:
+    if x[0] < 0 < x[-1] and len(curves.mirror(x, x)[0]) >= FEWEST_FOR_SHAPE:
         _refuse_wrong_symmetry(x, columns, stated)
     # Nobody starts a grid of real frequencies half a step above zero.
     is_matsubara = grids.has_chosen_beta(grid, stated.beta) or (grids.is_fermionic(grid) and x[0] > 0)
-    if is_matsubara or stated.domain_is_flag or grids.counts_rows(x) or len(x) < curves.FEWEST_FOR_SHAPE:
+    if is_matsubara or stated.domain_is_flag or grids.counts_rows(x) or len(x) < FEWEST_FOR_SHAPE:
         return
     is_even_grid = grid is None or np.ptp(np.diff(grid[0])) == 0  # unlike the nodes of a DLR
     is_lopsided = is_even_grid and x[0] < 0 < x[-1] and np.abs(x + x[::-1]).max() > np.diff(x).min() / 2
     # A spliced tail or a Legendre filter leaves data slightly acausal, so the margin is doubled.
-    allowed = 2 * (curves.LEAST_FEATURE * np.ptp(columns, axis=0).max() + curves.roughness(columns))
+    allowed = 2 * (LEAST_FEATURE * np.ptp(columns, axis=0).max() + curves.roughness(columns))
     may_be_spectrum = x[0] < 0 and curves.is_odd(x, columns[:, 0]) and grids.looks_typed(x, stated.beta)
     if is_lopsided or may_be_spectrum or misfits.in_frequency(x, columns) > allowed:
         raise InputError(f"{already_real()}, or `--domain frequency` if these frequencies are imaginary")
@@ -119,7 +119,7 @@ def _refuse_wrong_symmetry(x: Array, columns: Array, stated: Stated) -> None:
     has_two, at_temperature = columns.shape[1] > 1, grids.has_chosen_beta(grid, None)
     right, left = curves.mirror(x, lead)
     is_even = np.abs(right - left).max() <= 2 * curves.margin(lead)
-    if has_two and np.abs(last).max() > curves.margin(last) + curves.LEAST_FEATURE * np.ptp(lead):
+    if has_two and np.abs(last).max() > curves.margin(last) + LEAST_FEATURE * np.ptp(lead):
         # On a Matsubara grid, an even Im is more likely a faulty negative half, which the fit reports.
         if curves.is_odd(x, last) or (at_temperature and (grids.is_fermionic(grid) or is_even)):
             return

@@ -4,12 +4,12 @@ import numpy as np
 
 from ...numerics.linalg.hermitian import Array
 from ...numerics.problem.conventions import END_ROUNDING, SINGLE_PRECISION, matsubara_multiples
+from ...numerics.problem.times import same_beta
 
 ROUND_DIGITS = 4  # People choose β with at most this many digits. By chance, one number in 100 has so few.
 SINGLE_DIGITS = 8  # A number in single precision is never printed with more.
 SHORTEST_PRINT = 1e-5  # the relative rounding of six digits, which C prints by default
 FULL_PRINT = 1e-11  # A number with a smaller relative rounding has lost no digit that matters.
-SAME_BETA = 1e-3  # relative; 38.68 and 38.7 both mean room temperature
 
 
 def counts_rows(x: Array) -> bool:
@@ -67,7 +67,3 @@ def is_round(value: float) -> bool:
 def looks_typed(x: Array, stated_beta: float | None) -> bool:
     """Whether the last point is a round number and β is not, as is usual for times and real frequencies."""
     return digits(x[-1]) < ROUND_DIGITS and not has_chosen_beta(matsubara_grid(x), stated_beta)
-
-
-def same_beta(beta: float, other: float | None) -> bool:
-    return other is not None and (beta == other or abs(beta - other) < SAME_BETA * other)

@@ -7,13 +7,15 @@ import numpy as np
 from ...errors import InputError
 from ...numerics.linalg.hermitian import Array, dagger
 from ...numerics.problem.axes import Axis, Domain
-from ...numerics.problem.conventions import (
-    FLIPPED,
+from ...numerics.problem.conventions import FLIPPED, is_gapped_fermion, is_positive, is_real_function
+from ...numerics.problem.times import (
+    FEWEST_FOR_SHAPE,
+    FRACTIONS,
+    LEAST_FEATURE,
     absolute_times,
     are_fractions,
-    is_gapped_fermion,
-    is_positive,
-    is_real_function,
+    are_matsubara_of,
+    same_beta,
 )
 from ...sampled import Sampled
 from ..source import Stated
@@ -36,7 +38,7 @@ def sample(
                 "`--statistic boson` if this is a response function"
             )
     elif stated.beta == np.inf:
-        if domain == "legendre" or x[0] < 0:
+        if domain == "legendre" or stated.time_unit == "tau/beta" or x[0] < 0:
             raise InputError("at beta = inf, the points must be frequencies, or times from 0 on")
         axis = Axis("time", x, stated.statistic == "boson", np.inf)
     elif domain == "time":
@@ -89,9 +91,7 @@ def is_bosonic(x: Array, values: Array, stated: Stated) -> bool:
         return True
     if grid is None or not np.any(x == 0):
         return False
-    is_metal = (
-        -values[x == 0].imag[0] > curves.margin(values.imag) + curves.LEAST_FEATURE * np.abs(values).max()
-    )
+    is_metal = -values[x == 0].imag[0] > curves.margin(values.imag) + LEAST_FEATURE * np.abs(values).max()
     return grids.has_chosen_beta(grid, stated.beta) or not (is_metal or is_gapped_fermion(x, values))
 
 
@@ -121,19 +121,22 @@ def _frequency_axis(x: Array, values: Array, stated: Stated, notes: list[str]) -
             f"the points end at {x[-1]:g}, like times or real frequencies; pass `--domain time --beta "
             f"{x[-1]:g}` if they are τ, or `--statistic boson` if they are imaginary frequencies"
         )
-    if stated.beta == np.inf:
-        return Axis("frequency", x, boson, np.inf)
-    if grid is None or grids.is_fermionic(grid) == boson:
-        return Axis("frequency", x, boson)
-    return Axis("frequency", grids.restored(x, grid[0] * np.pi / grid[1]), boson, grid[1])
+    if stated.beta == np.inf or grid is None or grids.is_fermionic(grid) == boson:
+        return Axis("frequency", x, boson, stated.beta or 0.0)
+    omega, beta = grids.restored(x, grid[0] * np.pi / grid[1]), grid[1]
+    if stated.beta and not same_beta(beta, stated.beta) and are_matsubara_of(omega, stated.beta, boson):
+        beta = stated.beta  # Only every few frequencies were kept.
+    return Axis("frequency", omega, boson, beta)
 
 
 def _time_axis(x: Array, values: Array, stated: Stated, notes: list[str]) -> Axis:
-    beta = stated.beta or _last_time(x, values)
-    times, unit = absolute_times(x, beta), 1.0
-    if are_fractions(x[-1], beta):
-        unit = beta
-        notes.append("the times are τ/β")
+    beta = stated.beta or _last_time(x, values, stated.time_unit)
+    is_fraction = stated.time_unit == "tau/beta"
+    if stated.time_unit is None:
+        is_fraction = are_fractions(x, values, beta, stated.statistic == "boson", stated.symmetric)
+    times, unit = absolute_times(x, beta, is_fraction), beta if is_fraction else 1.0
+    if is_fraction:
+        notes.append(FRACTIONS)
     for even in (np.linspace(0, beta, len(x)), np.linspace(0, beta, 2 * len(x) + 1)[1::2]):
         if np.all(np.abs(times - even) <= unit * grids.rounding(x)):
             times = even
@@ -141,14 +144,14 @@ def _time_axis(x: Array, values: Array, stated: Stated, notes: list[str]) -> Axi
     return replace(axis, boson=_is_bosonic_in_time(axis, values, values[0], values[-1], stated))
 
 
-def _last_time(x: Array, values: Array) -> float:
+def _last_time(x: Array, values: Array, unit: str | None) -> float:
     """β, if the times clearly span all of it. Otherwise the user is asked."""
-    if len(x) < curves.FEWEST_FOR_SHAPE or x[0] < 0:
+    if len(x) < FEWEST_FOR_SHAPE or x[0] < 0:
         raise InputError("the times do not tell the inverse temperature; pass --beta")
     beta, step = float(x[0] + x[-1]), float(x[-1] - x[-2])
-    if grids.same_beta(beta, 1.0):
-        raise InputError("the times run from 0 to 1, and may be τ/β; pass the inverse temperature as --beta")
-    is_even = x[0] == 0 and grids.same_beta(step * (len(x) - 1), beta)
+    if unit == "tau/beta" or (unit is None and same_beta(beta, 1.0)):
+        raise InputError("the times may be τ/β, which does not tell the inverse temperature; pass --beta")
+    is_even = x[0] == 0 and same_beta(step * (len(x) - 1), beta)
     if is_even and grids.digits(beta + step) < grids.digits(beta):
         raise InputError(
             f"the times may end at β or one step before; pass --beta {beta:g} or --beta {beta + step:g}"
@@ -183,7 +186,7 @@ def _is_bosonic_in_time(axis: Axis, values: Array, first: float, last: float, st
     if curves.is_unit_weight(first + last):
         return False
     may_be_susceptibility = is_positive(axis, values) and not stated.is_green
-    if may_be_susceptibility or abs(abs(first - last) - 1) < 2 * curves.LEAST_FEATURE:
+    if may_be_susceptibility or abs(abs(first - last) - 1) < 2 * LEAST_FEATURE:
         raise InputError(
             f"the ends of the function in time, {first:.3g} and {last:.3g}, do not tell its statistic; pass "
             "`--statistic boson` for a susceptibility, or `--statistic fermion`"

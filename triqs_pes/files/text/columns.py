@@ -112,6 +112,7 @@ def _with_header(flags: Stated, header: Stated, columns: list[Column]) -> Stated
     return replace(
         flags,
         domain=flags.domain or columns[_index(columns, "x")].domain,
+        time_unit=flags.time_unit or ("tau/beta" if columns[_index(columns, "x")].is_fraction else None),
         beta=flags.beta or header.beta,
         statistic=flags.statistic or header.statistic or ("boson" if is_susceptibility else None),
     )

@@ -40,6 +40,7 @@ class Column:
     role: str
     label: str = ""  # The name of the function, such as "G12" in "ReG12".
     domain: Domain | None = None
+    is_fraction: bool = False  # of the column τ/β
 
 
 def read_header(lines: tuple[str, ...], width: int) -> tuple[list[Column], Stated]:
@@ -61,7 +62,7 @@ def read_name(name: str) -> Column:
     plain = re.sub(r"[\s{}]", "", name.lower())
     for domain, pattern in AXIS_NAMES.items():
         if re.fullmatch(pattern, plain):
-            return Column("x", domain=domain)
+            return Column("x", domain=domain, is_fraction="/" in plain)
     if COUNTER.fullmatch(plain):
         return Column("counter")
     if ORBITAL.fullmatch(plain):

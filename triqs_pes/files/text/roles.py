@@ -12,6 +12,7 @@ from ...errors import InputError
 from ...numerics.linalg.hermitian import Array
 from ...numerics.problem.axes import Domain
 from ...numerics.problem.conventions import SIGNIFICANT, SINGLE_PRECISION, is_real_function, scatter
+from ...numerics.problem.times import FEWEST_FOR_SHAPE, LEAST_FEATURE
 from ..inference import curves, domains, grids, misfits
 from ..source import Stated
 from .headers import Column, read_name
@@ -158,7 +159,7 @@ def _fermionic_candidates(omega: Array, values: Array) -> list[list[str]]:
         if alone and curves.falls_like_imaginary_part(omega, pair[:, 1]):
             return alone
         return [*alone, _swapped(both[0]), *both]
-    if alone and len(omega) >= curves.FEWEST_FOR_SHAPE:
+    if alone and len(omega) >= FEWEST_FOR_SHAPE:
         as_pair = misfits.as_complex(omega, pair, boson=False)
         if misfits.is_clearly_better(misfits.as_imaginary_parts(omega, pair), as_pair):
             return [*alone, *both]
@@ -171,19 +172,17 @@ def _is_imaginary_alone(omega: Array, values: Array, roles: list[str]) -> bool:
         return curves.falls_like_imaginary_part(omega, values[:, 0])
     if _is_real_part_alone(omega, values):
         return False
-    lower_half = values[: max(len(omega) // 2, curves.FEWEST_FOR_SHAPE)]
+    lower_half = values[: max(len(omega) // 2, FEWEST_FOR_SHAPE)]
     return len(roles) == 1 or is_real_function(omega[: len(lower_half)], lower_half @ [1, 1j])
 
 
 def _is_real_part_alone(omega: Array, values: Array) -> bool:
     """Whether the columns are Re and perhaps its error. With particle-hole symmetry, Re is only noise."""
-    if len(omega) < curves.FEWEST_FOR_SHAPE or values.shape[1] > 2:
+    if len(omega) < FEWEST_FOR_SHAPE or values.shape[1] > 2:
         return False
     lead, bar = values[:, :1], values[:, -1]
     has_bar = values.shape[1] == 2
-    if has_bar and not (
-        bar.min() > 0 and (np.ptp(bar) == 0 or bar.max() < curves.LEAST_FEATURE * np.ptp(lead))
-    ):
+    if has_bar and not (bar.min() > 0 and (np.ptp(bar) == 0 or bar.max() < LEAST_FEATURE * np.ptp(lead))):
         return False
     is_noise = np.abs(lead).max() <= SIGNIFICANT * curves.roughness(lead)
     # A real part has the freedom to follow noise, so a misfit below the noise earns it no credit.
@@ -203,17 +202,17 @@ def _real_candidates(x: Array, values: Array, domain: Domain) -> list[list[str]]
 
     def is_set(column: Array) -> bool:
         """Whether a column keeps its size at ν = 0, as an error bar does and an imaginary part does not."""
-        first = column[: curves.FEWEST_FOR_SHAPE]
+        first = column[:FEWEST_FOR_SHAPE]
         return domain != "frequency" or first[0] >= LEAST_FIRST_ERROR * first.max()
 
     def vanishes(column: Array) -> bool:
         """Whether a column is zero within its noise wherever an imaginary part must be."""
-        if column.min() > 0 and is_set(column) and len(x) >= curves.FEWEST_FOR_SHAPE:
+        if column.min() > 0 and is_set(column) and len(x) >= FEWEST_FOR_SHAPE:
             return False
         seen = column[x == 0] if domain == "frequency" else column
         noise = scatter(column)
         if domain == "legendre":  # Coefficients alternate in sign, which would pass for noise.
-            noise = min(noise, curves.LEAST_FEATURE * np.abs(values[:, 0]).max() / SIGNIFICANT)
+            noise = min(noise, LEAST_FEATURE * np.abs(values[:, 0]).max() / SIGNIFICANT)
         rounding = 2 * SIGNIFICANT * noise + SINGLE_PRECISION * np.abs(values).max()
         return bool(np.abs(seen).max(initial=0) <= rounding)
 
@@ -230,7 +229,5 @@ def _real_candidates(x: Array, values: Array, domain: Domain) -> list[list[str]]
 
 def _is_smooth_and_sizeable(column: Array, values: Array) -> bool:
     """Whether a column looks like a second, smaller function, rather than an error bar of these values."""
-    sizeable = column.max() > 2 * (
-        curves.LEAST_FEATURE * np.abs(values).max() + SIGNIFICANT * scatter(values)
-    )
+    sizeable = column.max() > 2 * (LEAST_FEATURE * np.abs(values).max() + SIGNIFICANT * scatter(values))
     return bool(sizeable and column.max() > 2 * column.min())

@@ -1,15 +1,13 @@
-"""What numbers without a mesh leave open: the unit of time, the sign and the statistic."""
+"""What numbers without a mesh leave open: the sign and the statistic."""
 
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...errors import InputError
 from ..linalg.hermitian import Array
 from .axes import Axis
 
 END_ROUNDING = 0.02  # A time within this share of a step from 0 or β is that end, printed with few digits.
-LEAST_LAST_FRACTION = 0.9  # τ/β ends at 1, or at the middle of the last of five or more bins
 SIGNIFICANT = 5.0  # Chance gives so many standard deviations less than once in a million tries.
 PICK_POINTS, PICK_ROUNDING = 8, 1e-7  # more points add only eigenvalues below single precision
 FEWEST_POINTS = 3  # a constant and one pole have as many parameters
@@ -28,30 +26,6 @@ class PlainAxis(Axis):
     """The axis of plain arrays, which are not bound to TRIQS's sign as a mesh's values are."""
 
     statistic_stated: bool = field(kw_only=True)
-
-
-def absolute_times(points: Array, beta: float) -> Array:
-    """Times from 0 to β, out of τ or τ/β."""
-    if len(np.unique(points)) < 2:
-        raise InputError("there are too few distinct times; pass more")
-    if are_fractions(points.max(), beta):
-        points = beta * points
-    first, second, before, last = np.unique(points)[[0, 1, -2, -1]]
-    if first < -END_ROUNDING * (second - first) or last > beta + END_ROUNDING * (last - before):
-        raise InputError(
-            f"the times run from {first:g} to {last:g}, outside of 0 to beta = {beta:g}; check beta"
-        )
-    if last < beta / 2 - (last - before):
-        raise InputError(f"the times end at {last:g}, short of half of beta = {beta:g}; check beta")
-    return np.where(points > beta - END_ROUNDING * (last - before), beta, np.maximum(points, 0))
-
-
-def are_fractions(last_time: float, beta: float) -> bool:
-    """Whether times that end here are τ/β: they then end nearer to 1 than to β."""
-    return bool(
-        LEAST_LAST_FRACTION <= last_time <= 1 + SINGLE_PRECISION
-        and abs(1 - last_time) < abs(1 - last_time / beta)
-    )
 
 
 def trace(data: Array) -> Array:
