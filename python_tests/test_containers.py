@@ -116,7 +116,7 @@ def test_a_plain_group_of_imaginary_points_gets_its_statistic_from_the_values(cl
         ({"iw": IW, "G": np.where(IW[5] == IW, np.nan, G(IW))}, (), "NaN"),
         ({"iw": IW[[0, 1, 1, 2]], "G": G(IW[:4])}, (), "comes twice"),
         ({"iw": IW, "G": G(IW)}, ("--domain", "time"), "leave --domain out"),
-        ({"iw": IW, "G": G(IW)}, ("--columns", "x,re"), "leave --columns out"),
+        ({"iw": IW, "G": G(IW)}, ("--columns", "x,re"), "leave --columns and --matrix out"),
         ({"iw": IW, "G": G(IW)}, ("g",), "no array 'g'"),
         ({"iw": IW, "omega": IW.imag, "G": G(IW)}, (), "the points iw and omega"),
         ({"G": G(IW), "beta": -1.0}, (), "has beta = -1"),
@@ -367,6 +367,18 @@ def test_w2dynamics_moments_are_imposed_if_the_data_agree(cli, constant, flags, 
     distances = np.abs([fit.constant.item() - 3, fit.weights.sum() - 2])
     assert distances.max() < 0.01
     assert list(distances < 1e-10) == [is_imposed] * 2
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_the_last_frequencies_that_w2dynamics_stores_as_moments_are_not_imposed(cli, count):
+    sigma = noisy(-3 + 2 * G(IW), 1e-4, 0)
+    both = np.r_[sigma[::-1].conj(), sigma]
+    with h5py.File("run.hdf5", "w") as archive:
+        archive[".axes/iw"], archive["dmft-001/ineq-001/siw/value"] = BOTH.imag, [[both]]
+        archive["dmft-001/ineq-001/smom/value"] = [[both[:count].real]]
+    source = read_file(Path("run.hdf5"), None, Stated(), None, lambda shape: None)
+    assert (source.moments, "smom is left out" in str(source)) == ({}, True)
+    assert continued(cli, "run.hdf5").constant.item() == pytest.approx(-3, abs=1e-3)
 
 
 @pytest.mark.parametrize("filler", [0.0, np.nan])

@@ -47,6 +47,62 @@ def test_edmft_gets_its_header_and_two_columns_for_each_orbital(cli):
     )
 
 
+def edmft_result(cli, header, *columns):
+    Path("sig.inp").write_text(as_text(IW.imag, *columns, header=header))
+    result = cli("continue", "sig.inp", "--format", "edmft", *WINDOW)
+    assert result.status == 0
+    table = np.loadtxt("Sig.out")
+    return (table[:, 1::2] + 1j * table[:, 2::2]).T, result.err
+
+
+def parts_of(sigmas):
+    return [part(sigma) for sigma in sigmas for part in (np.real, np.imag)]
+
+
+@pytest.mark.parametrize("name", ["Edc", "Vdc"])
+@pytest.mark.parametrize("included", [(0, 0), (1.5, -0.25)], ids=["sig.inp", "sig.out"])
+def test_edmft_never_gets_a_static_part_that_it_would_add_again(cli, included, name):
+    header = f"# s_oo= [7.0, np.float64(5.25)]\n# {name}= [5.5, 5.5]\n"
+    sigmas = [sigma(IW) + shift for sigma, shift in zip(ORBITALS, included, strict=False)]
+    found, err = edmft_result(cli, header, *parts_of(sigmas))
+    assert np.allclose(found, [sigma(Z) for sigma in ORBITALS[:2]], atol=1e-4)
+    assert Path("Sig.out").read_text().startswith(header)
+    assert "s_oo" not in err
+
+
+def test_columns_that_contradict_the_header_of_edmft_get_a_warning(cli):
+    found, err = edmft_result(cli, "# s_oo= [7.0]\n# Edc= [5.5]\n", *parts_of([G(IW) + 0.6]))
+    assert np.allclose(found, G(Z) + 0.6, atol=1e-4)
+    assert "neither to 0 nor to s_oo - Edc" in err
+
+
+@pytest.mark.parametrize("orbitals", [(0, 2), (2, 0), (0, 1, 1, 0), (0, 2, 2, 1)], ids=str)
+@pytest.mark.parametrize("deviation", [None, 0, 1e-4])
+def test_the_header_of_edmft_says_how_many_orbitals_there_are(cli, orbitals, deviation):
+    header = f"# s_oo= {[7.0] * len(orbitals)}\n# Edc= {[5.5] * len(orbitals)}\n"
+    parts = parts_of([ORBITALS[index](IW) for index in orbitals])
+    found, _ = edmft_result(cli, header, *parts, *([] if deviation is None else [deviation] * len(parts)))
+    assert np.allclose(found, [ORBITALS[index](Z) for index in orbitals], atol=1e-4)
+
+
+@pytest.mark.parametrize("deviations", [(), (1e-4, 1e-4)])
+def test_orbitals_that_edmft_only_shifts_have_no_columns(cli, deviations):
+    found, _ = edmft_result(cli, EDMFT_HEADER, *parts_of([G(IW)]), *deviations)
+    assert np.allclose(found, [G(Z)], atol=1e-4)
+
+
+def test_the_long_header_of_dmftwdft_gives_the_two_lines_that_it_reads_next(cli):
+    header = "# nom,ncor_orb= 60 1\n# T= 0.1\n# s_oo-Vdc= 1.7\n# s_oo= [33.3]\n# Vdc= [31.6]\n"
+    assert np.allclose(edmft_result(cli, header, *parts_of([G(IW)]))[0], [G(Z)], atol=1e-4)
+    assert Path("Sig.out").read_text().startswith("# s_oo= [33.3]\n# Vdc= [31.6]\n")
+
+
+def test_the_folder_in_which_dcore_looks_is_made(cli):
+    write_dcore()
+    assert cli("continue", "run_sigma_iw.npz", "--format", "dcore", "-o", "post/sigma_w.npz").status == 0
+    assert Path("post/sigma_w.npz").is_file()
+
+
 @pytest.mark.parametrize("changes", [{}, {"iwn": np.array(None)}], ids=["dcorelib", "triqs"])
 def test_dcore_gets_every_shell_and_spin(cli, changes):
     write_dcore(**changes)

@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 
 from ..errors import InputError, suggestion
 from ..files.text.layouts import ROLES
+from ..files.text.matrices import MATRIX_ORDERS
 from ..inputs.options import CHOICES
 from ..inputs.validation import DOMAINS
 from ..version import __version__
@@ -22,7 +23,7 @@ PURPOSES = {
 }
 # For each value of --format: the name that the solver gives such a file, and the input that it needs.
 FORMATS = {
-    "edmft": ("Sig.out", "all columns of eDMFT's sig.inp, which starts with the lines s_oo and Edc"),
+    "edmft": ("Sig.out", "all columns of eDMFT's sig.inp, which starts with the lines s_oo and Edc (or Vdc)"),
     "dcore": ("sigma_w.npz", "DCore's SEEDNAME_sigma_iw.npz, without the name of an array"),
 }
 
@@ -39,16 +40,23 @@ class _Parser(argparse.ArgumentParser):
         say(message.removesuffix("\n"), stream=file)  # argparse would pass over a full disk
 
 
+def _words(text: str) -> list[str]:
+    return [word.strip() for word in text.split(",")]
+
+
 def _add_reading(parser: argparse.ArgumentParser) -> None:
     def roles(text: str) -> tuple[str, ...]:
-        return tuple(role.strip() for role in text.lower().split(","))
+        return tuple(_words(text.lower()))
 
-    parser.add_argument("file", type=Path, help="text, .npy, .npz, or HDF5 of TRIQS, Green or w2dynamics")
+    parser.add_argument(
+        "file", type=Path, help="text, .npy, .npz, or HDF5 of TRIQS, Green, w2dynamics or DCA++"
+    )
     add = parser.add_argument_group("how to read the file, where it does not say so itself").add_argument
     add("--domain", choices=DOMAINS, help="what the points are; tau and tau/beta are time in that unit")
     add("--beta", type=float, metavar="B", help="the inverse temperature, or inf for T = 0")
     add("--statistic", choices=("fermion", "boson"))
     add("--columns", type=roles, metavar="x,re,im", help=f"a role for each column, from {', '.join(ROLES)}")
+    add("--matrix", choices=MATRIX_ORDERS, help="the table holds the entries of one matrix, in this order")
 
 
 def _add_fitting(parser: argparse.ArgumentParser) -> None:
@@ -69,6 +77,15 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
     add("--diagonal", action="store_true", default=None, help="continue each diagonal entry by itself")
     add("--project", action=argparse.BooleanOptionalAction, help="--no-project is the ES variant")
     add("--max-poles", type=int, metavar="N", help="the largest number of peaks, if you know it")
+    add(
+        "--degenerate",
+        action="append",
+        type=_words,
+        metavar="up,down",
+        help="equal blocks; repeat it for each set",
+    )
+    add("--prior", type=Path, metavar="FILE", help="an expected spectrum: columns of ω and A, or an archive")
+    add("--prior-path", metavar="PATH", help="of a stored fit or a real-frequency function in that archive")
 
 
 def _add_flags(parser: argparse.ArgumentParser, command: str) -> None:

@@ -33,7 +33,7 @@ from ..workflows.spectra import all_fits, common_window, real_line
 from ..workflows.storing import real_frequency_group
 from .arguments import FORMATS
 from .reporting import check_line_and_plot, save_figure, say, say_summary
-from .sources import fit_options, further_inputs, read_source
+from .sources import check_spares_further_inputs, fit_options, read_source
 
 MAX_RESULT_BYTES = 16 * 2**30  # The whole result is held in memory.
 
@@ -41,7 +41,6 @@ MAX_RESULT_BYTES = 16 * 2**30  # The whole result is held in memory.
 def continue_command(arguments: argparse.Namespace, ranks: Ranks = ALONE) -> int:
     default = FORMATS[arguments.format][0] if arguments.format else f"{arguments.file.stem}_pes.h5"
     output = arguments.output or Path(default)
-    check_distinct(output, *further_inputs(arguments))
     as_read = version(output) if is_same_file(output, arguments.file) else None
     source = read_source(arguments)
     source = replace(source, moments={}) if arguments.no_moments else source
@@ -53,6 +52,7 @@ def continue_command(arguments: argparse.Namespace, ranks: Ranks = ALONE) -> int
         check_distinct(output, arguments.file)
     else:
         _check_name(name, arguments, output)
+    check_spares_further_inputs(arguments, output, () if formatter else (name, f"{name}_fit"))
     if arguments.format == "dcore":  # DCore's folder `post` is made by the step that this one replaces.
         output.parent.mkdir(exist_ok=True)
     check_writable(output, arguments.overwrite, None if formatter else (name, f"{name}_fit"))

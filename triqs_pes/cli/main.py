@@ -1,5 +1,6 @@
 """Dispatch a command, and turn every fault into one message."""
 
+import argparse
 import io
 import os
 import signal
@@ -9,7 +10,6 @@ from contextlib import ExitStack, redirect_stdout
 from typing import Any
 
 from ..errors import FitWarning, InputError
-from ..files.writing import check_distinct
 from ..parallel.launcher import is_wrapped, launch, without_job
 from ..parallel.mpi import join_world, running_world, together
 from .arguments import parse
@@ -18,7 +18,7 @@ from .continuing import continue_command
 from .demo import demo_command
 from .reporting import say
 from .solid_dmft import solid_dmft_command
-from .sources import further_inputs, list_command
+from .sources import check_spares_further_inputs, list_command
 
 SHARED_AMONG_RANKS = {"continue": continue_command, "solid-dmft": solid_dmft_command}
 ON_THE_MASTER = {"demo": demo_command, "list": list_command, "compare": compare_command}
@@ -43,8 +43,7 @@ def main(words: list[str] | None = None) -> int:
             if world is None:
                 _leave_job(stack)
             arguments = parse(words)
-            for output in filter(None, (getattr(arguments, flag, None) for flag in ("output", "plot"))):
-                check_distinct(output, *further_inputs(arguments))
+            _check_outputs(arguments)
             if arguments.command in ON_THE_MASTER:
                 return ON_THE_MASTER[arguments.command](arguments) if master else 0
             with together(world) as ranks:
@@ -60,6 +59,17 @@ def main(words: list[str] | None = None) -> int:
             if master:
                 say("triqs-pes: interrupted; repeat `continue` or `solid-dmft` to resume", stream=sys.stderr)
             return 128 + signal.SIGINT  # as a shell reports Ctrl-C
+
+
+def _check_outputs(arguments: argparse.Namespace) -> None:
+    """`continue` checks its output itself, once it knows the names under which it stores."""
+    outputs = [getattr(arguments, "plot", None)]
+    if arguments.command == "compare":
+        outputs.append(arguments.output)
+    elif arguments.command == "solid-dmft":
+        outputs.append(arguments.output or arguments.file)
+    for output in filter(None, outputs):
+        check_spares_further_inputs(arguments, output)
 
 
 def _explained(fault: Exception) -> str:

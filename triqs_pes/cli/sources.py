@@ -2,16 +2,20 @@
 
 import argparse
 import os
+from collections.abc import Iterable
 from dataclasses import fields
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..files.reading import list_contents, read_errors, read_file
+from ..errors import InputError
+from ..files.reading import is_archive, list_contents, read_errors, read_file
 from ..files.source import Source, Stated
+from ..files.writing import check_distinct, check_keys_distinct
 from ..inputs.options import Options
 from ..inputs.validation import check_size, read_beta
 from ..numerics.problem.times import TIME_UNITS
+from .priors import prior_key, read_prior_file
 from .reporting import say
 
 
@@ -28,10 +32,17 @@ def read_source(arguments: argparse.Namespace) -> Source:
     return read_file(arguments.file, arguments.path, _stated(arguments), arguments.overlap, check)
 
 
-def further_inputs(arguments: argparse.Namespace) -> list[Path]:
-    """The files that a command reads besides the one with the function."""
-    names = (getattr(arguments, flag, None) for flag in ("overlap", "error"))
-    return [Path(name) for name in names if name is not None and os.path.isfile(name)]
+def check_spares_further_inputs(
+    arguments: argparse.Namespace, output: Path, keys: Iterable[str] = ()
+) -> None:
+    """Protect the files besides the one with the function. With `keys`, the output is only added to."""
+    for flag in ("overlap", "error", "prior"):
+        if (name := getattr(arguments, flag, None)) is None or not os.path.isfile(name):
+            continue
+        if flag == "prior" and keys and is_archive(name):  # A scan may keep all its fits in one archive.
+            check_keys_distinct(output, keys, name, prior_key(name, arguments.prior_path))
+        else:
+            check_distinct(output, Path(name))
 
 
 def _stated(arguments: argparse.Namespace) -> Stated:
@@ -42,6 +53,7 @@ def _stated(arguments: argparse.Namespace) -> Stated:
         beta,
         arguments.statistic,
         arguments.columns,
+        matrix=arguments.matrix,
         time_unit=unit,
         symmetric=bool(getattr(arguments, "symmetric", False)),
     )
@@ -56,6 +68,10 @@ def fit_options(arguments: argparse.Namespace, source: Source) -> dict[str, Any]
             flags["error"] = float(arguments.error)
         except ValueError:
             flags["error"] = read_errors(arguments.file, arguments.error)
+    if arguments.prior is not None:
+        flags["prior"] = read_prior_file(arguments.prior, arguments.prior_path)
+    elif arguments.prior_path is not None:
+        raise InputError("--prior-path names a place in an archive; pass that archive as --prior")
     options = source.options | flags
     if options.get("kind") != source.options.get("kind"):  # The file's sum rule belongs to its own kind.
         options["norm"] = flags.get("norm")

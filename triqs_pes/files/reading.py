@@ -18,9 +18,11 @@ from .archive.hdf5 import open_archive, read_dataset, shape_of
 from .arrays.numpy_files import is_numpy_file, list_arrays, read_array, read_numpy
 from .arrays.plain import point_order, read_plain
 from .inference.sampling import is_bosonic
+from .solvers.abinit import is_abinit, read_abinit
 from .solvers.alf import is_alf, read_alf
+from .solvers.dca import list_dca, read_dca
 from .solvers.dcore import is_dcore, read_dcore
-from .solvers.edmft import with_edmft_header
+from .solvers.edmft import is_edmft, read_edmft
 from .solvers.green import list_green, read_green
 from .solvers.w2dynamics import list_w2dynamics, read_w2dynamics
 from .source import LARGEST, SizeCheck, Source, Stated
@@ -45,7 +47,7 @@ def list_contents(path: Path, flags: Stated) -> list[tuple[str, str]]:
     if not is_archive(path):
         return [(path.name, str(read_file(path, None, flags, None, lambda shape: None)))]
     with open_archive(path) as archive:
-        foreign = list_green(archive) | list_w2dynamics(archive)
+        foreign = list_green(archive) | list_w2dynamics(archive) | list_dca(archive)
     return [*foreign.items(), *(item for item in list_functions(path) if item[0] not in foreign)]
 
 
@@ -58,7 +60,7 @@ def source_key(path: Path, key: str | None) -> str:
             return next(iter(green))
     names = [name for name, description in list_contents(path, Stated()) if description != STORED_FIT]
     if not names:
-        raise InputError(f"{path} holds no Green's function in a layout of TRIQS, Green or w2dynamics")
+        raise InputError(f"{path} holds no Green's function in a layout of TRIQS, Green, w2dynamics or DCA++")
     if len(names) > 1:
         raise InputError(
             f"{path} holds {len(names)} Green's functions; name one after the file: {suggestion('', names)}"
@@ -92,18 +94,20 @@ def _read_any(
     if is_alf(lines := read_lines(path)):
         return read_alf(path, lines, flags, check_size)
     table = read_table(path, lines)
-    return with_edmft_header(read_columns(table, flags, check_size), table)
+    if is_abinit(table) and flags.columns is None:
+        return read_abinit(table, flags, check_size)
+    return (read_edmft if is_edmft(table) else read_columns)(table, flags, check_size)
 
 
 def _read_archive(path: Path, key: str, flags: Stated, overlap: Path | None, check_size: SizeCheck) -> Source:
-    if flags.columns:
-        raise InputError(f"{path} is an archive, which has no columns; leave --columns out")
+    if flags.columns or flags.matrix:
+        raise InputError(f"{path} is an archive, which has no columns; leave --columns and --matrix out")
     with open_archive(path) as archive:
         name = key.strip("/").removesuffix("/value").removesuffix("/data")
-        green, w2dynamics = list_green(archive), list_w2dynamics(archive)
+        green, w2dynamics, dca = list_green(archive), list_w2dynamics(archive), list_dca(archive)
         if name in green:
             return read_green(archive, name, overlap, check_size)
-        if (green or w2dynamics) and name not in (names := list(dict(list_contents(path, flags)))):
+        if (green or w2dynamics or dca) and name not in (names := list(dict(list_contents(path, flags)))):
             near = [other for other in names if other.endswith(f"/{name}") or other.startswith(f"{name}/")]
             hint = suggestion("", near) if near else suggestion(key, names)
             raise InputError(f"{path} has no function {key!r}; {hint}")
@@ -111,6 +115,8 @@ def _read_archive(path: Path, key: str, flags: Stated, overlap: Path | None, che
             raise InputError(NO_OVERLAP)
         if name in w2dynamics:
             return read_w2dynamics(archive, name, check_size)
+        if name in dca:
+            return read_dca(archive, name, check_size)
         if has_plain_real_mesh(group := archive.get(name or "/")):
             order = point_order(shape_of(group["data"]), len(group["mesh"]), check_size)
             x, data = read_dataset(group["mesh"]).astype(float), read_dataset(group["data"])

@@ -33,6 +33,7 @@ class Stated:
     beta: float | None = None
     statistic: str | None = None
     columns: tuple[str, ...] | None = None
+    matrix: str | None = None  # "rows" or "columns", if the functions of a table are entries in that order
     time_unit: str | None = None  # "tau" or "tau/beta"
     symmetric: bool = False
     is_green: bool = False  # It is named G, Σ or Δ, so a positive sign does not make it a susceptibility.

@@ -27,6 +27,24 @@ class RawGroup(dict[str, Any]):
         super().__init__(items)
         self.format_name = format_name
 
+    def __eq__(self, other: object) -> bool:
+        """Unlike a plain dict, this can compare the arrays that it holds."""
+        if not isinstance(other, RawGroup) or (self.format_name, set(self)) != (
+            other.format_name,
+            set(other),
+        ):
+            return False
+        return all(_are_equal(item, other[key]) for key, item in self.items())
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+
+def _are_equal(one: Any, other: Any) -> bool:
+    if isinstance(one, list) and isinstance(other, list):
+        return len(one) == len(other) and all(map(_are_equal, one, other))
+    return bool(one == other if isinstance(one, dict) else np.array_equal(one, other))
+
 
 @contextmanager
 def open_archive(path: Path) -> Iterator[h5py.File]:

@@ -102,8 +102,8 @@ def read_numpy(path: Path, key: str | None, flags: Stated, check_size: SizeCheck
     stated = _with_scalars(path, shapes, flags)
     if not points and data.ndim == 2 and (table := _table(path, data.transpose(order), stated)):
         return read_columns(table, stated, check_size)
-    if flags.columns:
-        raise InputError(f"{path} holds no table with a column of points; leave --columns out")
+    if flags.columns or flags.matrix:
+        raise InputError(f"{path} holds no table with a column of points; leave --columns and --matrix out")
     if points and not stated.domain:
         stated = replace(stated, domain=read_name(points).domain)
     x, error = (read_array(path, name) if name else None for name in (points, errors))

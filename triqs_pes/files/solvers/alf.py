@@ -32,8 +32,8 @@ def read_alf(path: Path, lines: list[str], flags: Stated, check_size: SizeCheck)
     count = int(times)
     if channel not in CHANNELS:
         raise InputError(f"{path}, line 1: ALF has no channel {channel!r}; {suggestion(channel, CHANNELS)}")
-    if flags.columns:
-        raise InputError(f"{path} is ALF's g_dat, whose columns are known; leave --columns out")
+    if flags.columns or flags.matrix:
+        raise InputError(f"{path} is ALF's g_dat, whose columns are known; leave --columns and --matrix out")
     check_size((count,))
     numbers = numbers_in(path, lines, start=1)
     if len(numbers) not in (3 * count, 3 * count + count**2) or not np.all(np.abs(numbers) < LARGEST):

@@ -6,10 +6,11 @@ import numpy as np
 from ...errors import InputError, suggestion
 from ...numerics.linalg.hermitian import Array
 from ...numerics.problem.axes import Axis
+from ...numerics.problem.conventions import SINGLE_PRECISION
 from ...sampled import BlockName, Blocks, Sampled
 from ..archive.hdf5 import read_dataset
 from ..source import ByBlock, SizeCheck, Source
-from ..text.columns import complete_errors
+from ..text.matrices import complete_errors
 
 # Each is stored as (band, spin, point), and under NAME-full as (band, spin, band, spin, point).
 QUANTITIES = ("siw", "giw", "gtau", "glocnew", "glocold")
@@ -75,7 +76,7 @@ def read_w2dynamics(archive: h5py.File, key: str, check_size: SizeCheck) -> Sour
         return Source(Blocks(items, name), tuple(notes))
     # Only the diagonal of the moments is stored, which is not enough where orbitals mix.
     diagonal = {block: part for block, part in parts.items() if _is_diagonal(items[block].data)}
-    moments = _moments(archive, f"{atom}/smom/value", diagonal)
+    moments = _moments(archive, f"{atom}/smom/value", data, diagonal, notes)
     return Source(Blocks(items, name), tuple(notes), {"kind": "self_energy"}, moments)
 
 
@@ -99,9 +100,22 @@ def _errors(archive: h5py.File, key: str, data: Array, notes: list[str]) -> Arra
     return np.abs(_matrices(archive, f"{key}/error")) if f"{key}/error" in archive else np.zeros(data.shape)
 
 
-def _moments(archive: h5py.File, key: str, parts: dict[BlockName, slice]) -> dict[str, ByBlock]:
-    """Σ(∞), and the coefficient of 1/iω, which w2dynamics stores with the opposite sign."""
-    stored = _matrices(archive, key).real if key in archive else ()
+def _moments(
+    archive: h5py.File, key: str, sigma: Array, parts: dict[BlockName, slice], notes: list[str]
+) -> dict[str, ByBlock]:
+    """Σ(∞), and the coefficient of 1/iω, which w2dynamics stores with the opposite sign.
+
+    Without density matrices, or with siw_moments = extract, it stores Re Σ at the first two frequencies
+    of its axis in their place. Those are the highest ones, and so the noisiest.
+    """
+    if key not in archive:
+        return {}
+    stored = _matrices(archive, key).real
+    diagonal, outermost = (np.einsum("nii->ni", values) for values in (stored, sigma[: len(stored)].real))
+    has_negative_weight = len(stored) > 1 and np.all(diagonal[1] > 0)
+    if has_negative_weight or np.allclose(diagonal, outermost, SINGLE_PRECISION, 0):
+        notes.append("smom is left out, because it holds only Re Σ at the last frequencies, and no moments")
+        return {}
     pairs = zip((("constant", 1), ("norm", -1)), stored, strict=False)
     return {option: {b: sign * moment[p, p] for b, p in parts.items()} for (option, sign), moment in pairs}
 

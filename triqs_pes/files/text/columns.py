@@ -15,15 +15,17 @@ from ..source import LARGEST, SizeCheck, Source, Stated
 from . import layouts
 from .entries import EntryColumns, block_names, group_entries, group_matrices
 from .headers import Column, read_header
+from .matrices import AS_MATRIX, Function, as_matrix, complete_errors, may_be_matrix
 from .roles import find_roles
 from .table import Table
 
 MOST_COLUMNS_SHOWN = 13  # the points and three orbitals with their errors
 
 
-def read_columns(table: Table, flags: Stated, check_size: SizeCheck) -> Source:
+def read_columns(table: Table, flags: Stated, check_size: SizeCheck, program: str | None = None) -> Source:
+    """With `program`, the columns in `flags` are those that this program writes."""
     named, header = read_header(table.header, table.values.shape[1])
-    columns, origin = _columns(table, named, flags)
+    columns, origin = _columns(table, [] if program else named, flags)
     _check_finite(table, columns)
     groups = _rows_by_orbital(table, columns, check_size)
     stated = _with_header(flags, header, columns)
@@ -33,18 +35,34 @@ def read_columns(table: Table, flags: Stated, check_size: SizeCheck) -> Source:
         raise InputError(f"{table.where(0)}: {fault}") from None
     entries = group_entries(columns)
     stated = replace(stated, is_green=_all_named(entries, "g|sig|σ|delta|δ"))
-    items: dict[BlockName, Sampled] = {}
-    notes = [f"columns {_shown(columns, entries)} ({origin})"]
+    notes = [f"columns {_shown(columns, entries)} ({f'as {program} writes them' if program else origin})"]
+    points: dict[BlockName, Array] = {}
+    functions: dict[BlockName, Function] = {}
     for orbital, rows in groups.items():
-        x = table.values[rows, _index(columns, "x")]
         for entry, (data, error) in _functions(table, rows, entries, domain, check_size).items():
-            data = data if "im" in entries[0].columns else data.real
             name = "_".join(part for part in (orbital, entry) if part) or None
-            with naming(name):
-                items[name], more = sample(domain, x, data, error, stated)
-            notes += more
-            first = next(iter(items.values())).axis
-            stated = replace(stated, statistic="boson" if first.boson else "fermion")
+            points[name] = table.values[rows, _index(columns, "x")]
+            functions[name] = data if "im" in entries[0].columns else data.real, error
+    x = next(iter(points.values()))
+    are_alike = all(np.array_equal(points[n], x) and data.ndim == 1 for n, (data, _) in functions.items())
+    if flags.matrix:
+        if not are_alike:
+            raise InputError(f"{table.path} has no unnamed entries at equal points; leave --matrix out")
+        points, functions = {None: x}, {None: as_matrix(list(functions.values()), flags.matrix)}
+        check_size(functions[None][0].shape)
+    elif are_alike and flags.columns is None and _are_anonymous(columns, entries):
+        boson = stated.statistic == "boson" or (domain == "frequency" and x[0] == 0)
+        if may_be_matrix(domain, x, list(functions.values()), boson):
+            raise InputError(
+                f"{table.where(0)}: the numbers leave open what the {len(functions)} functions are; pass "
+                f"{AS_MATRIX}, or `--columns {','.join(c.role for c in columns)}` if they are orbitals"
+            )
+    items: dict[BlockName, Sampled] = {}
+    for block, (data, error) in functions.items():
+        with naming(block):
+            items[block], more = sample(domain, points[block], data, error, stated)
+        notes += more
+        stated = replace(stated, statistic="boson" if items[block].axis.boson else "fermion")
     if "re" not in entries[0].columns:
         notes.append("Re = 0 is assumed, as for particle-hole symmetry")
     is_self_energy = stated.statistic == "fermion" and _all_named(entries, "sig|σ")
@@ -118,13 +136,19 @@ def _with_header(flags: Stated, header: Stated, columns: list[Column]) -> Stated
     )
 
 
+def _are_anonymous(columns: list[Column], entries: list[EntryColumns]) -> bool:
+    """Whether the functions stand side by side without names, or have two indices as a matrix does."""
+    indices = sum(column.role == "orbital" for column in columns)
+    return indices == 2 if len(entries) == 1 else not indices and not any(entry.label for entry in entries)
+
+
 def _all_named(entries: list[EntryColumns], start: str) -> bool:
     return all(re.match(start, entry.label.lower()) for entry in entries)
 
 
 def _functions(
     table: Table, rows: Array, entries: list[EntryColumns], domain: Domain, check_size: SizeCheck
-) -> dict[str, tuple[Array, Array | None]]:
+) -> dict[str, Function]:
     """The values and errors of the functions that stand side by side in these rows."""
     matrices = group_matrices(entries)
     labels = list(matrices) if matrices else [entry.label for entry in entries]
@@ -143,18 +167,7 @@ def _functions(
     return functions
 
 
-def complete_errors(error: Array) -> Array | None:
-    """Give entries without an error bar, which are zero by symmetry, the largest one on the diagonal.
-
-    None means that the errors are of no use, because some on the diagonal are missing too.
-    """
-    diagonal = np.abs(np.einsum("nii->ni", error))
-    if not np.all(np.isfinite(error)) or not np.all(diagonal > 0):
-        return None
-    return np.where(error == 0, diagonal.max(axis=1)[:, None, None], error)
-
-
-def _entry(table: Table, rows: Array, entry: EntryColumns, domain: Domain) -> tuple[Array, Array | None]:
+def _entry(table: Table, rows: Array, entry: EntryColumns, domain: Domain) -> Function:
     """The values and errors of one entry. Separate errors of Re and Im become one complex number."""
     part = {role: table.values[rows, index] for role, index in entry.columns.items()}
     data = part.get("re", 0) + 1j * part.get("im", np.zeros(len(rows)))

@@ -17,6 +17,7 @@ from ..inference import curves, domains, grids, misfits
 from ..source import Stated
 from .headers import Column, read_name
 from .layouts import ROLES
+from .matrices import AS_MATRIX, matrix_size
 
 # The columns of one orbital, in the order in which they are preferred if several fit.
 COMPLEX_PATTERNS = ("re,im,err_re,err_im", "re,err_re,im,err_im", "re,im,err", "re,im")
@@ -44,6 +45,10 @@ def find_roles(values: Array, columns: list[Column], stated: Stated) -> tuple[Do
     are_functions = all(read_name(columns[index].label).role == "value" for index in unknown)
     if are_functions and domain != "frequency":
         return domain, filled(["re"] * len(unknown))
+    parts = ["re", "im"] if domain == "frequency" else ["re"]
+    is_square = len(unknown) % len(parts) == 0 and matrix_size(len(unknown) // len(parts))
+    if stated.matrix and is_square:  # Entries off the diagonal have no sign by which to recognise them.
+        return domain, filled(parts * (len(unknown) // len(parts)))
     candidates = _candidates(domain, x, values[:, unknown], stated)
     if len(candidates) == 1:
         return domain, filled(candidates[0])
@@ -68,6 +73,7 @@ def find_roles(values: Array, columns: list[Column], stated: Stated) -> tuple[Do
     raise InputError(
         f"the columns fit no usual layout, in which {needs} and errors are small and positive; name them "
         f"from {', '.join(ROLES)}, as in {flags(likely)}, and pass --domain if it is not {domain}"
+        + (f". Pass {AS_MATRIX}" if is_square else "")
     )
 
 
