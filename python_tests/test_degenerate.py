@@ -195,7 +195,7 @@ def test_a_wrong_statement_is_named(options, message):
 
 
 def test_what_has_no_blocks_has_no_degenerate_ones():
-    with pytest.raises(pes.InputError, match="has none"):
+    with pytest.raises(pes.InputError, match="no option 'degenerate' here"):
         pes.fit_array(IW, SIGMA, degenerate=[["up", "down"]])
     with pytest.raises(pes.InputError, match="has none"):
         fit_arrays({None: SIGMA}, degenerate=[["up", "down"]])

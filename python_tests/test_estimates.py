@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from models import coupled_bands, fermi_liquid, matsubara, noisy, pole_sum, spectral
+from test_mpi import needs_mpi, run_script
 
 import triqs_pes as pes
 from triqs_pes.results import propagation
@@ -117,3 +118,38 @@ def test_the_spectral_function_of_a_continuum_is_not_broadened():
 
 def test_sharp_poles_get_the_width_of_one_step(levels):
     assert np.allclose(levels.spectral_function(OMEGA), -levels(OMEGA + 0.1j).imag / np.pi)
+
+
+@needs_mpi
+def test_ranks_share_the_calls_and_get_the_estimate_of_one_process():
+    script = """
+fit, seen = pes.fit_array(iw, data[3]), []
+def value(fit):
+    seen.append(1)
+    return fit(0.5j).imag
+for whole, part in ((fit, value), (pes.FitBatch([fit]), lambda batch: value(batch[0]))):
+    alone = whole.estimate(part, 8, seed=1)
+    seen.clear()
+    shared = whole.estimate(part, 8, seed=1, comm=world)
+    assert len(seen) == 4 + (world.rank == 0)
+    assert vars(shared) == vars(alone)
+assert len(set(world.allgather(fit.estimate(value, 8, comm=world).error))) == 1
+with pytest.raises(Exception, match="division by zero"):
+    fit.estimate(lambda fit: 1 / (1 - world.rank), 8, comm=world)
+"""
+    run_script(2, script)
+
+
+@needs_mpi
+@pytest.mark.triqs
+def test_a_sum_over_ranks_within_the_function_does_not_mix_the_draws():
+    script = """
+from triqs.utility import mpi
+fit = pes.fit_array(iw, data[3])
+def summed(fit):
+    return mpi.all_reduce(mpi.slice_array(fit(iw).imag).sum())
+shared = fit.estimate(summed, 6, seed=1, comm=mpi.world)
+assert vars(shared) == vars(fit.estimate(lambda fit: fit(iw).imag.sum(), 6, seed=1))
+assert mpi.size == 2
+"""
+    run_script(2, script)

@@ -1,10 +1,14 @@
 """Causal analytic continuation of Green's functions by the PES method.
 
 Huang, Gull and Lin, Phys. Rev. B 107, 075151 (2023).
+
+Begin with `fit`, for TRIQS's objects and solvers, or with `fit_array`. The examples in the docstrings
+assume ``import numpy as np`` and ``import triqs_pes as pes``.
 """
 
 from .errors import FitWarning, InputError
 from .fitting.batches import fit_many
+from .fitting.keywords import FitOptions
 from .fitting.steps import estimate_poles, fit_array, project_array, relax
 from .lattice.lattice import Lattice
 from .objects.plugging import plug_in as _plug_in
@@ -29,6 +33,7 @@ __all__ = [
     "Estimate",
     "Fit",
     "FitBatch",
+    "FitOptions",
     "FitWarning",
     "InputError",
     "Lattice",

@@ -1,5 +1,7 @@
 """Fit every block of a function, and every member of a batch, as independent tasks."""
 
+from __future__ import annotations
+
 import hashlib
 import warnings
 from collections.abc import Mapping
@@ -11,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import FitWarning, InputError, suggestion
 from ..files.journal import Journal
-from ..inputs.options import MATRIX_OPTIONS, Options, check_count, parse_options
+from ..inputs.options import MATRIX_OPTIONS, Options, check_count
 from ..inputs.priors import read_prior
 from ..inputs.validation import make_axis, numeric
 from ..objects.reading import blocks_of, is_green_function, read_function
@@ -23,32 +25,55 @@ from ..sampled import BlockName, Blocks, Product, Sampled, joint_label, label, n
 from .blocks import MOST_DESCRIBED
 from .degeneracy import Group, group_blocks
 from .driver import Step
+from .keywords import ArrayOptions, Domain, Statistic, Unpack, parse, shows_options
 from .solving.spectra import resume
 from .tasks import Task, tasks_of
 
 BY_BLOCK = ("error", "start", "prior", "moments", *MATRIX_OPTIONS)  # options that may differ between blocks
 
 
+@shows_options
 def fit_many(
     iw: ArrayLike,
     data: ArrayLike,
     *,
-    statistic: str | None = None,
-    domain: str = "frequency",
+    statistic: Statistic | None = None,
+    domain: Domain = "frequency",
     beta: float | None = None,
     workers: int = 1,
     comm: Any = None,
-    **options: Any,
+    **options: Unpack[ArrayOptions],
 ) -> FitBatch:
-    """:func:`fit_array` for each entry along the first axis of ``data``.
+    """:func:`fit_array` for each member of a batch, such as the k-points of G(k, iω).
 
-    With ``samples=True`` the runs come second: ``(members, runs, points, ...)``. ``error``, ``start``,
-    ``norm``, ``constant`` and ``static`` may have the axis of members too. If one of the last three has
-    the shape ``(d,)`` or ``(d, d)``, it holds for all members. A member that fails is named in a warning
-    and is None in the result. For ``workers`` and ``comm``, see :doc:`clusters`.
+    Parameters
+    ----------
+    iw, statistic, domain, beta
+        As for :func:`fit_array`.
+    data
+        ``(members, n, ...)``, or ``(members, runs, n, ...)`` with ``samples=True``.
+    workers, comm
+        As for :func:`fit`.
+    **options
+        Those of :func:`fit_array`. ``error``, ``moments``, ``norm``, ``constant``, ``static`` and the A of
+        ``prior`` may have a first axis of members too, and ``start`` and ``prior`` may be a
+        :class:`FitBatch`. A ``norm``, ``constant`` or ``static`` of the shape ``(d,)`` or ``(d, d)`` holds
+        for all members.
+
+    Returns
+    -------
+    FitBatch
+        A member that fails is named in a warning, and is None in the result.
+
+    Examples
+    --------
+    >>> iw = 1j * np.pi / 20 * (2 * np.arange(100) + 1)
+    >>> batch = pes.fit_many(iw, 1 / (iw - np.array([[-1.0], [0.5]])), kind="green")
+    >>> print(*(fit.poles.round(3) for fit in batch))
+    [-1.] [0.5]
     """
     with together(comm) as ranks:
-        stack, parsed = numeric("data", data), parse_options(options)
+        stack, parsed = numeric("data", data), parse(options, ArrayOptions)
         axes = ("members", "runs", "points") if parsed.samples else ("members", "points")
         if stack.ndim < len(axes) or 0 in stack.shape[: len(axes) - 1]:
             raise InputError(

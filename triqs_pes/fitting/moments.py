@@ -48,7 +48,7 @@ def with_stated_moments(
 def _read_series(given: Any, shape: tuple[int, ...]) -> Array:
     series = finite("moments", given)
     size = shape[0] if shape else 1
-    allowed = ((), shape) if len(shape) == 4 else ((), (size,), (size, size))
+    allowed = ((), shape) if len(shape) > 1 else ((), shape, (size, size))
     if series.ndim == 0 or len(series) == 0 or series.shape[1:] not in allowed:
         wanted = ", ".join(map(str, ("orders", *shape)))
         raise InputError(
@@ -81,14 +81,16 @@ def fit_with_measured(fit_with: Callable[[Options], Fit], options: Options, meas
     """Fit a self-energy with its solver's moments, unless the data contradict them.
 
     A fit that gives a warning is made again without the moments. If that removes a warning, they were its
-    cause. Both are left out then, since noisy data cannot tell which is wrong.
+    cause. Both are left out then, since noisy data cannot tell which is wrong. But data whose noise hides
+    the whole spectrum refute nothing.
     """
     usable = _usable(measured, options)
     fit = fit_with(replace(options, **usable))
     if not usable:
         return with_notes(fit, measured.notes)
     verdict = "imposed"
-    if fit.warnings and len((free := fit_with(options)).warnings) < len(fit.warnings):
+    free = fit_with(options) if fit.warnings else fit
+    if len(free.warnings) < len(fit.warnings) and (len(free.poles) or not free.warnings):
         fit, verdict = free, "left out, because Σ contradicts the solver"
     names = " and ".join(MOMENT_NAMES[key] for key in usable)
     return with_notes(fit, (*measured.notes, f"moments: stored {names} {verdict}"))

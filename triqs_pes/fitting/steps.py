@@ -1,5 +1,7 @@
 """The public functions on arrays: the whole method, and each of its three steps alone."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from numbers import Real
 from typing import Any
@@ -19,6 +21,16 @@ from ..numerics.problem.pole_sum import PoleSum
 from ..results.access import parts_of, record_of, with_notes
 from ..results.fit import Fit
 from .driver import Step, announce, fit_data
+from .keywords import (
+    ArrayOptions,
+    Domain,
+    ProjectArrayOptions,
+    RelaxOptions,
+    Statistic,
+    Unpack,
+    parse,
+    shows_options,
+)
 from .moments import with_stated_moments
 from .notes import reason
 from .priors import with_prior_curve
@@ -28,13 +40,10 @@ from .stages import Projected, Solved
 
 MAX_GRID_ENTRIES = 20_000_000  # the solver's largest array then takes 160 MB
 RESAMPLED_POINTS = 200  # frequencies at which a projection is evaluated for a method that needs new points
-NOT_FOR_PROJECTION = ("spectrum", "project", "max_poles", "start", "prior")
 
 
 def fit_function(axis: Axis, data: Array, options: Options, step: Step = resume) -> Fit:
     """`fit_data`, for data that may have four indices, and for options in any of the user's forms."""
-    if options.degenerate is not None:
-        raise InputError("degenerate names blocks, but an array has none; pass equal ones with samples=True")
     shape = data.shape[2 if options.samples else 1 :]
     options, notes = with_stated_moments(with_prior_curve(options, axis), axis, shape)
     paired = pair_indices(axis, data, options)
@@ -45,49 +54,99 @@ def fit_function(axis: Axis, data: Array, options: Options, step: Step = resume)
     return with_notes(Fit(parts_of(fit), record), paired.notes + notes)
 
 
+@shows_options
 def fit_array(
     iw: ArrayLike,
     data: ArrayLike,
     *,
-    statistic: str | None = None,
-    domain: str = "frequency",
+    statistic: Statistic | None = None,
+    domain: Domain = "frequency",
     beta: float | None = None,
-    **options: Any,
+    **options: Unpack[ArrayOptions],
 ) -> Fit:
-    """Fit a causal function to ``data`` at the purely imaginary points ``iw``.
+    """Fit a causal function to an array of data on the imaginary axis.
 
-    The points may be uniform or sparse, on one half-axis or both, in any order. ``data`` is
-    ``(n,)`` or ``(n, d, d)``, or ``(n, d)`` with ``diagonal=True``. A bosonic response may be
-    ``(n, d, d, d, d)``; see :doc:`bosons`. For the options, see :ref:`options`.
+    Parameters
+    ----------
+    iw
+        The ``n`` points, in any order: imaginary frequencies, or what ``domain`` says. They may be uniform or
+        sparse, on one half-axis or both.
+    data
+        ``(n,)`` or ``(n, d, d)``, or ``(n, d)`` with ``diagonal=True``. A bosonic response may be
+        ``(n, d, d, d, d)``. With ``samples=True``, an axis of runs comes first. Data in time or in Legendre
+        coefficients may have either sign.
+    statistic
+        ``"fermion"``, the default, or ``"boson"``. A fermionic grid at T = 0 may hold ω = 0; if it is evenly
+        spaced, and so looks bosonic, state the statistic.
+    domain
+        ``"frequency"`` for points iω, ``"tau"`` for times from 0 to β, ``"tau/beta"`` for times from 0 to 1,
+        or ``"legendre"`` for the orders of coefficients in TRIQS's normalisation. ``"time"`` takes either
+        unit of time, and refuses data that both would fit.
+    beta
+        The inverse temperature, which times and Legendre orders need. ``np.inf`` is for the times of a
+        projector method at T = 0: any τ ≥ 0, with the kernel exp(−τω) and a spectrum at ω > 0 only.
+    **options
+        ``kind``, ``spectrum``, ``error`` and the other options of :func:`fit`, except ``degenerate``.
 
-    With ``domain="time"`` the points are times from 0 to ``beta``, or τ/β from 0 to 1. With
-    ``domain="legendre"`` they are the orders of coefficients in TRIQS's normalisation. Both need ``beta``,
-    and take either sign. At ``beta=np.inf`` the times are any τ ≥ 0, and the spectrum lies at ω > 0.
-    ``statistic`` is ``"fermion"`` unless it is ``"boson"``. A fermionic grid at
-    T = 0 may hold ω = 0; if it is evenly spaced, and so looks bosonic, state the statistic.
+    Returns
+    -------
+    Fit
+        Its values have the shape of one point of the data.
+
+    Examples
+    --------
+    >>> iw = 1j * np.pi / 20 * (2 * np.arange(100) + 1)
+    >>> fit = pes.fit_array(iw, 0.3 / (iw + 1) + 0.7 / (iw - 2), kind="green", spectrum="discrete")
+    >>> print(fit.poles.round(3), fit.weights.round(3))
+    [-1.  2.] [0.3 0.7]
     """
     return announce(
-        fit_function(make_axis(iw, statistic, domain, beta), numeric("data", data), parse_options(options))
+        fit_function(
+            make_axis(iw, statistic, domain, beta), numeric("data", data), parse(options, ArrayOptions)
+        )
     )
 
 
+@shows_options
 def project_array(
     iw: ArrayLike,
     data: ArrayLike,
     *,
-    statistic: str | None = None,
-    domain: str = "frequency",
+    statistic: Statistic | None = None,
+    domain: Domain = "frequency",
     beta: float | None = None,
     cutoff: float | None = None,
     grid: int | ArrayLike | None = None,
-    **options: Any,
+    **options: Unpack[ProjectArrayOptions],
 ) -> Fit:
     """Step 1: the causal function on a real grid that is closest to the data.
 
-    ``grid`` is a number of uniform points from ``-cutoff`` to ``cutoff``, or the points
-    themselves. By default both come from the data. Call the result on ``iw`` for the projected data.
+    Parameters
+    ----------
+    iw, data, statistic, domain, beta
+        As for :func:`fit_array`.
+    cutoff
+        The largest energy of the grid. By default it comes from the data.
+    grid
+        A number of uniform points from ``-cutoff`` to ``cutoff``, or the points themselves. By default they
+        come from the data.
+    **options
+        Those of :func:`fit_array`, except ``spectrum``, ``prior``, ``start``, ``project`` and ``max_poles``.
+
+    Returns
+    -------
+    Fit
+        Call it on ``iw`` for the projected data.
+
+    Examples
+    --------
+    >>> iw = 1j * np.pi / 20 * (2 * np.arange(100) + 1)
+    >>> noise = 1e-3 * np.random.default_rng(0).normal(size=(100, 2)) @ [1, 1j]
+    >>> projected = pes.project_array(iw, 1 / (iw - 1) + noise)(iw)
+    >>> print(np.linalg.norm(projected - 1 / (iw - 1)) < np.linalg.norm(noise) / 2)
+    True
     """
-    parsed = parse_options(options, NOT_FOR_PROJECTION)
+    parsed = parse(options, ProjectArrayOptions)
     return announce(
         fit_function(
             make_axis(iw, statistic, domain, beta), numeric("data", data), parsed, projection(cutoff, grid)
@@ -136,8 +195,8 @@ def estimate_poles(
     iw: ArrayLike,
     data: ArrayLike,
     *,
-    statistic: str | None = None,
-    domain: str = "frequency",
+    statistic: Statistic | None = None,
+    domain: Domain = "frequency",
     beta: float | None = None,
     trace: bool = False,
     eps_p: float | None = None,
@@ -147,10 +206,33 @@ def estimate_poles(
 ) -> Array:
     """Step 2: the real poles that AAA finds in each diagonal entry, or in the trace.
 
-    ``eps_p`` is the largest imaginary part of a pole that is kept; by default, half of the pole's
-    distance from the lowest frequency. ``max_poles`` caps each approximation, which otherwise
-    stops at the relative ``tolerance``. ``lawson`` is a number of Lawson refinement steps.
-    Times and Legendre coefficients are first taken to Matsubara frequencies by step 1.
+    Parameters
+    ----------
+    iw, data, statistic, domain, beta
+        As for :func:`fit_array`. Times and Legendre coefficients are first taken to Matsubara frequencies
+        by step 1.
+    trace
+        Whether to approximate the trace, and not each diagonal entry.
+    eps_p
+        The largest imaginary part of a pole that is kept; by default, half of the pole's distance from the
+        lowest frequency.
+    max_poles
+        The most poles of each approximation.
+    lawson
+        The number of Lawson refinement steps.
+    tolerance
+        The relative error at which an approximation stops.
+
+    Returns
+    -------
+    ndarray
+        All poles, in ascending order.
+
+    Examples
+    --------
+    >>> iw = 1j * np.pi / 20 * (2 * np.arange(100) + 1)
+    >>> pes.estimate_poles(iw, 0.3 / (iw + 1) + 0.7 / (iw - 2), tolerance=1e-10).round(3)
+    array([-1.,  2.])
     """
     check_count("lawson", lawson, least=0)
     for name, value in (("eps_p", eps_p), ("tolerance", tolerance)):
@@ -181,27 +263,48 @@ def estimate_poles(
     return np.sort(np.concatenate(found))
 
 
+@shows_options
 def relax(
     iw: ArrayLike,
     data: ArrayLike,
     poles: ArrayLike,
     *,
-    statistic: str | None = None,
-    domain: str = "frequency",
+    statistic: Statistic | None = None,
+    domain: Domain = "frequency",
     beta: float | None = None,
-    **options: Any,
+    **options: Unpack[RelaxOptions],
 ) -> Fit:
     """Step 3: fit poles and semidefinite weights to the data, starting from ``poles``.
 
     The default solver also adds a pole that is missing and drops one that the noise does not
     justify. ``solver="cvxpy"`` only moves them, as in the paper.
+
+    Parameters
+    ----------
+    iw, data, statistic, domain, beta
+        As for :func:`fit_array`.
+    poles
+        A list of real energies.
+    **options
+        Those of :func:`fit_array`, except ``spectrum``, ``prior``, ``start`` and ``project``.
+
+    Returns
+    -------
+    Fit
+        A discrete spectrum.
+
+    Examples
+    --------
+    >>> iw = 1j * np.pi / 20 * (2 * np.arange(100) + 1)
+    >>> pes.relax(iw, 0.3 / (iw + 1) + 0.7 / (iw - 2), [-0.8, 1.7]).poles.round(3)
+    array([-1.,  2.])
     """
     first = _real_points("poles", poles)
 
     def step(projected: Projected, options: Options, start: list[PoleSum]) -> Solved:
         return relax_poles(reaching(projected.problem, first), first, options)
 
-    parsed = parse_options(options, ("spectrum", "project", "start", "prior"))
+    parsed = parse(options, RelaxOptions)
     return announce(fit_function(make_axis(iw, statistic, domain, beta), numeric("data", data), parsed, step))
 
 

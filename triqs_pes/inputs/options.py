@@ -1,19 +1,20 @@
 """The options that every entry point shares."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 
 from ..errors import InputError, suggestion
 
-CHOICES = {
-    "kind": ("auto", "green", "self_energy", "hybridization", "susceptibility"),
-    "spectrum": ("auto", "discrete", "continuous"),
-    "solver": ("tuned", "cvxpy"),
-    "channel": ("auto", "particle-hole", "particle-particle", "vertical"),
-}
+Kind: TypeAlias = Literal["auto", "green", "self_energy", "hybridization", "susceptibility"]
+Spectrum: TypeAlias = Literal["auto", "discrete", "continuous"]
+Solver: TypeAlias = Literal["tuned", "cvxpy"]
+Channel: TypeAlias = Literal["auto", "particle-hole", "particle-particle", "vertical"]
+CHOICE_TYPES = {"kind": Kind, "spectrum": Spectrum, "solver": Solver, "channel": Channel}
+CHOICES = {name: get_args(choices) for name, choices in CHOICE_TYPES.items()}
 MATRIX_OPTIONS = ("norm", "constant", "static")  # each is a number, a diagonal or a matrix
 
 
@@ -46,7 +47,7 @@ class Options:
         return "project=False" if not self.project else "solver='cvxpy'" if self.solver == "cvxpy" else None
 
 
-def parse_options(given: dict[str, Any], unused: tuple[str, ...] = ()) -> Options:
+def parse_options(given: Mapping[str, Any], unused: tuple[str, ...] = ()) -> Options:
     """Check keyword arguments. None stands for an option's default."""
     known = [field.name for field in fields(Options) if field.name not in unused]
     for name in given:

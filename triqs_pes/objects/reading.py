@@ -1,5 +1,6 @@
 """From Gf, BlockGf and Block2Gf to arrays."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,8 +8,9 @@ import numpy as np
 from ..errors import InputError
 from ..numerics.linalg.hermitian import Array
 from ..numerics.problem.axes import Axis
-from ..sampled import BlockName, Blocks, Sampled, already_real, as_runs, from_components, naming
+from ..sampled import BlockName, Blocks, Measured, Sampled, already_real, as_runs, from_components, naming
 from .library import is_a, is_dcorelib, triqs_module
+from .solvers import is_solver, self_energy_of
 
 TIME_MESHES = ("MeshImTime", "MeshDLRImTime", "MeshChebyshev")
 REAL_MESHES = ("MeshReFreq", "MeshReFreqPts", "MeshReFreqLog")
@@ -21,9 +23,12 @@ def is_green_function(thing: Any) -> bool:
 def blocks_of(function: Any) -> Blocks[Any]:
     """The Gf of each block."""
     if not is_green_function(function):
-        raise InputError(
-            f"expected a Gf, BlockGf or Block2Gf, but got a {type(function).__name__}; arrays go to fit_array"
-        )
+        remedy = "arrays go to fit_array"
+        if is_solver(function):
+            remedy = "pass one of the solver's functions"
+        elif is_a(function, "HDFArchiveGroup"):
+            remedy = "if this is a stored solver, import its package before you read it"
+        raise InputError(f"expected a Gf, BlockGf or Block2Gf, but got a {type(function).__name__}; {remedy}")
     if is_a(function, "Gf"):
         return Blocks({None: function}, function.name)
     items: dict[BlockName, Any] = dict(iter(function))
@@ -78,8 +83,10 @@ def read_gf(gf: Any) -> Sampled:
 
 
 def runs_of(function: Any) -> list[Any]:
-    """A list or tuple of functions stands for several independent runs of the same function."""
-    if isinstance(function, list | tuple) and any(map(is_green_function, function)):
+    """A list or tuple of functions or solvers stands for several independent runs of the same function."""
+    if isinstance(function, list | tuple) and any(
+        is_green_function(run) or is_solver(run) for run in function
+    ):
         return list(function)
     return [function]
 
@@ -90,8 +97,21 @@ def read_function(function: Any) -> Blocks[Sampled]:
 
 
 def _read_run(function: Any) -> Blocks[Sampled]:
+    if is_solver(function):
+        return _read_solver(function)
     blocks, items = blocks_of(function), {}
     for name, gf in blocks.items.items():
         with naming(name):
             items[name] = read_gf(gf)
     return Blocks(items, blocks.name)
+
+
+def _read_solver(solver: Any) -> Blocks[Sampled]:
+    sigma, measured = self_energy_of(solver)
+    blocks = _read_run(sigma).items
+    if not any(sampled.data.any() for sampled in blocks.values()):
+        raise InputError("the solver's self-energy is zero; solve first")
+    return Blocks(
+        {name: replace(sampled, measured=measured.get(name, Measured())) for name, sampled in blocks.items()},
+        "Sigma",
+    )

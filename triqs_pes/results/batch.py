@@ -1,5 +1,7 @@
 """The fits of a batch, such as the k-points of G(k, iω)."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, overload
@@ -87,7 +89,7 @@ class FitBatch(Sequence[Any]):
         """:meth:`Fit.scattering_rate` of each member."""
         return self._stacked(Fit.scattering_rate)
 
-    def draw(self, n: int, *, seed: Seed = None) -> list["FitBatch"]:
+    def draw(self, n: int, *, seed: Seed = None) -> list[FitBatch]:
         """``n`` batches of independent draws; see :meth:`Fit.draw`. A member that failed is None in each."""
         rng = generator(n, seed)
         columns: list[Sequence[Fit | str]] = [
@@ -98,7 +100,7 @@ class FitBatch(Sequence[Any]):
 
     def estimate(
         self,
-        function: Callable[["FitBatch"], Any],
+        function: Callable[[FitBatch], Any],
         n: int = 100,
         seed: Seed = None,
         *,
@@ -133,7 +135,7 @@ class FitBatch(Sequence[Any]):
         return stored
 
     @classmethod
-    def __factory_from_dict__(cls, name: str, stored: dict[str, Any]) -> "FitBatch":
+    def __factory_from_dict__(cls, name: str, stored: dict[str, Any]) -> FitBatch:
         check_version(stored)
         product = None
         if "meshes" in stored:

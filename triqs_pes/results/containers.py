@@ -1,5 +1,7 @@
 """The fits of several blocks, and what all three kinds of result share."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from copy import deepcopy
@@ -36,9 +38,7 @@ class BlockFit(Mapping[Any, Any]):
     --------
     >>> from triqs.gf import BlockGf, MeshImFreq, inverse, iOmega_n
     >>> Sigma = BlockGf(mesh=MeshImFreq(20, "Fermion", 100), gf_struct=[("up", 1), ("down", 1)])
-    >>> Sigma["up"] << 1 + 4 * inverse(iOmega_n - 2)  # doctest: +ELLIPSIS
-    Green...
-    >>> Sigma["down"] = Sigma["up"]
+    >>> Sigma = Sigma << 1 + 4 * inverse(iOmega_n - 2)
     >>> fit = pes.fit(Sigma)
     >>> fit["up"] is fit["down"]
     True
@@ -165,7 +165,7 @@ class BlockFit(Mapping[Any, Any]):
         """:meth:`Fit.scattering_rate` of each block."""
         return self._each(lambda fit: fit.scattering_rate())
 
-    def draw(self, n: int, *, seed: Seed = None) -> list["BlockFit"]:
+    def draw(self, n: int, *, seed: Seed = None) -> list[BlockFit]:
         """``n`` draws of all blocks, which are independent unless degenerate; see :meth:`Fit.draw`."""
         rng, columns = generator(n, seed), {}
         for names, fit in progress(distinct_blocks(self), "fit"):
@@ -176,7 +176,7 @@ class BlockFit(Mapping[Any, Any]):
 
     def estimate(
         self,
-        function: Callable[["BlockFit"], Any],
+        function: Callable[[BlockFit], Any],
         n: int = 100,
         seed: Seed = None,
         *,
@@ -198,7 +198,7 @@ class BlockFit(Mapping[Any, Any]):
         return {"format_version": FORMAT_VERSION, "name": name, "names": names, "fits": list(self.values())}
 
     @classmethod
-    def __factory_from_dict__(cls, name: str, stored: dict[str, Any]) -> "BlockFit":
+    def __factory_from_dict__(cls, name: str, stored: dict[str, Any]) -> BlockFit:
         check_version(stored)
         names = [n if isinstance(n, str) else (n[0], n[1]) for n in stored["names"]]
         fits: list[Fit | FitBatch] = []

@@ -18,7 +18,13 @@ class Estimate:
     All four attributes have the form of what the function returned, which may also be a dict or a list of
     arrays. An index selects from all four, so ``Z["up"][0, 0]`` is an estimate too. For a complex quantity,
     the real and imaginary parts of ``error``, ``low`` and ``high`` belong to those parts of the value.
-    It prints as ``0.612 ± 0.013``.
+    It prints with the digits that its error leaves, unless a format says otherwise.
+
+    Examples
+    --------
+    >>> Z = pes.Estimate(value=0.61234, error=0.01321, low=0.59, high=0.63)
+    >>> print(Z, f"or {Z:.2f}")
+    0.612 ± 0.013 or 0.61 ± 0.01
     """
 
     value: Any  #: The quantity for the fit itself.

@@ -1,10 +1,12 @@
 """The result of a continuation."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import reduce
-from typing import Any
+from typing import Any, Literal, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,6 +28,7 @@ from .quasiparticles import weight_and_doubt
 from .record import Record, pack, unpack
 from .window import window_of
 
+FoundKind: TypeAlias = Literal["green", "self_energy", "hybridization", "susceptibility"]
 NOT_A_SELF_ENERGY = (
     "this is no {}: that is read from a self-energy, but the fit is a Green's function; fit Σ instead, "
     "or pass kind='self_energy' if this is one"
@@ -35,9 +38,22 @@ NOT_A_SELF_ENERGY = (
 class Fit:
     """A causal function, ``G(z) = constant + Σ weights[l] / (z - poles[l])``, and any :attr:`damping`.
 
-    Values, weights and the constant have the shape of one point of the data. A continuum is stored as
-    a fine grid of such poles. Close to the real axis, ``fit(z)`` interpolates between them, so that
-    the spectrum stays smooth. Fits come from :func:`fit`, :func:`fit_array` and the steps.
+    Fits come from :func:`fit`, :func:`fit_array` and the steps. Values, weights and the constant have the
+    shape of one point of the data, which is written ``(...)`` below: ``()``, ``(d,)``, ``(d, d)`` or
+    ``(d, d, d, d)``. A continuum is stored as a fine grid of such poles. Close to the real axis, ``fit(z)``
+    interpolates between them, so that the spectrum stays smooth.
+
+    ``print(fit)`` says what was decided, and why. TRIQS's ``oplot(fit, mode="S")`` draws the diagonal as it
+    would for a Gf on real frequencies, and also takes ``x_window``, ``n_points`` and ``eta``.
+
+    Examples
+    --------
+    >>> iw = 1j * np.pi / 20 * (2 * np.arange(100) + 1)
+    >>> fit = pes.fit_array(iw, 1 + 4 / (iw - 2))
+    >>> print(fit.kind, fit.constant.round(3), fit.poles.round(3), fit.weights.round(3))
+    self_energy 1.0 [2.] [4.]
+    >>> print(fit(2 + 2j).round(3))
+    (1-2j)
     """
 
     _hdf5_format_ = "PesFit"
@@ -48,7 +64,15 @@ class Fit:
     def __call__(self, z: ArrayLike) -> Array:
         """Values at complex points. A real point gives the limit from above.
 
-        For bosons, ``z = 0`` is the Matsubara frequency and includes :attr:`static`.
+        Parameters
+        ----------
+        z
+            Points of any shape. For bosons, ``z = 0`` is the Matsubara frequency and includes :attr:`static`.
+
+        Returns
+        -------
+        ndarray
+            The shape of ``z``, followed by ``(...)``.
         """
         points = np.asarray(z, complex)
         if not np.isfinite(points).all():
@@ -58,12 +82,12 @@ class Fit:
 
     @property
     def poles(self) -> Array:
-        """The real poles, in ascending order."""
+        """The real poles, ``(L,)``, in ascending order."""
         return np.sort(np.concatenate([s.poles[~s.is_static] for s in self._spectra]))
 
     @property
     def weights(self) -> Array:
-        """The residue at each pole: positive semidefinite for fermions.
+        """The residue at each pole, ``(L, ...)``: positive semidefinite for fermions.
 
         For bosons, ``weights * sign(poles)`` is semidefinite with the sign opposite to χ(0).
         """
@@ -88,17 +112,17 @@ class Fit:
         return self._hermitian(self._sum(lambda spectrum: -spectrum.combine(spectrum.is_static[None])[0]))
 
     @property
-    def statistic(self) -> str:
+    def statistic(self) -> Literal["fermion", "boson"]:
         """``"fermion"`` or ``"boson"``."""
         return "boson" if self._record.diagonal.axis.boson else "fermion"
 
     @property
-    def kind(self) -> str:
+    def kind(self) -> FoundKind:
         """The kind of function, as stated or as found."""
-        return self._record.kind
+        return cast(FoundKind, self._record.kind)
 
     @property
-    def spectrum(self) -> str:
+    def spectrum(self) -> Literal["discrete", "continuous"]:
         """``"continuous"`` if any orbital has a continuum, and otherwise ``"discrete"``."""
         return "continuous" if any(s.is_continuous for s in self._spectra) else "discrete"
 
@@ -144,6 +168,11 @@ class Fit:
             mesh is broadened: sharp levels get a Lorentzian of one step, and narrow peaks of a continuum a
             full width of two steps. So a smooth self-energy keeps its scattering rate.
 
+        Returns
+        -------
+        Gf
+            Its target shape is ``(...)``.
+
         Examples
         --------
         >>> from triqs.gf import MeshReFreq
@@ -155,33 +184,103 @@ class Fit:
         return gf_on(mesh, eta, self._on_real_axis, self._on)
 
     def spectral_function(self, omega: ArrayLike, eta: float | None = None) -> Array:
-        """The Hermitian matrix ``i (G - G†) / 2π`` at the real frequencies ``omega``.
+        """The Hermitian matrix ``A = i (G - G†) / 2π`` on the real axis.
 
-        The broadening ``eta`` is 0 for a continuum by default, and one step of ``omega`` for sharp poles.
+        Parameters
+        ----------
+        omega
+            Real frequencies, of any shape.
+        eta
+            The broadening. By default it is 0 for a continuum, and one step of ``omega`` for sharp poles.
+
+        Returns
+        -------
+        ndarray
+            The shape of ``omega``, followed by ``(...)``. It is real unless a matrix has complex entries.
+
+        Examples
+        --------
+        >>> iw = 1j * np.pi / 20 * (2 * np.arange(100) + 1)
+        >>> fit = pes.fit_array(iw, 1 / (iw - 1))
+        >>> (np.pi * fit.spectral_function([0.0, 1.0], eta=1)).round(3)
+        array([0.5, 1. ])
         """
         return self._response(responses.spectral_function, omega, eta)
 
     def conductivity(self, omega: ArrayLike, *, eta: float | None = None) -> Array:
-        """``|Im χ(ω) / ω|`` of a bosonic function at real frequencies, with its limit at ω = 0.
+        """``|Im χ(ω) / ω|`` of a bosonic function, with its limit at ω = 0. The static part is left out.
 
-        The static part is left out, and a matrix gives a positive semidefinite matrix. The broadening
-        ``eta`` is 0 for a continuum by default, and one step of ``omega`` for sharp poles.
+        Parameters
+        ----------
+        omega, eta
+            As for :meth:`spectral_function`.
+
+        Returns
+        -------
+        ndarray
+            The shape of ``omega``, followed by ``(...)``. A matrix is positive semidefinite.
+
+        Examples
+        --------
+        >>> inu = 2j * np.pi / 20 * np.arange(100)
+        >>> fit = pes.fit_array(inu, 2 / (1 - inu**2), statistic="boson")
+        >>> print(fit.conductivity(1.0, eta=0.1).round(1))
+        10.0
         """
         return self._response(responses.conductivity, omega, eta)
 
     def structure_factor(self, omega: ArrayLike, *, eta: float | None = None) -> Array:
         """``S(ω) = |Im χ(ω)| / (π |1 - exp(-βω)|)``, so that ``|χ(τ)| = ∫ S(ω) exp(-τω) dω``.
 
-        See :meth:`conductivity` for the static part, matrices and ``eta``. If the fit came from an array
-        of frequencies without ``beta``, the lowest of them that is not zero is taken for 2π/β.
+        The static part is left out. If the fit came from an array of frequencies without ``beta``, the lowest
+        of them that is not zero is taken for 2π/β.
+
+        Parameters
+        ----------
+        omega, eta
+            As for :meth:`spectral_function`.
+
+        Returns
+        -------
+        ndarray
+            The shape of ``omega``, followed by ``(...)``. A matrix is positive semidefinite.
+
+        Examples
+        --------
+        >>> inu = 2j * np.pi / 20 * np.arange(100)
+        >>> fit = pes.fit_array(inu, 2 / (1 - inu**2), statistic="boson")
+        >>> fit.structure_factor([-1.0, 1.0], eta=0.1).round(1)
+        array([0. , 3.2])
         """
         return self._response(responses.structure_factor, omega, eta)
 
     def bounds(self, omega: ArrayLike, *, eta: float, confidence: float = 0.95) -> tuple[Array, Array]:
         """The least and the greatest ``-Im G_ii(omega + i eta) / π`` that the data allow.
 
-        The extremes are over all causal functions that fit that diagonal entry at this
-        confidence. Both have the shape of ``omega``, with a last axis of orbitals for matrices.
+        The extremes are over all causal functions that fit that diagonal entry, whatever their form.
+
+        Parameters
+        ----------
+        omega
+            Real frequencies, of any shape.
+        eta
+            The broadening, which must be positive. Choose it as wide as the features that you ask about.
+        confidence
+            The probability with which the true function fits the data as well as is demanded.
+
+        Returns
+        -------
+        low, high : ndarray
+            Both have the shape of ``omega``, with a last axis of orbitals for matrices.
+
+        Examples
+        --------
+        >>> iw = 1j * np.pi / 20 * (2 * np.arange(100) + 1)
+        >>> noise = 1e-4 * np.random.default_rng(0).normal(size=(100, 2)) @ [1, 1j]
+        >>> fit = pes.fit_array(iw, 1 + 4 / (iw - 2) + noise, kind="self_energy", spectrum="discrete")
+        >>> low, high = fit.bounds(2.0, eta=2)
+        >>> print(f"{low:.1f} {high:.1f}")
+        0.6 0.6
         """
         from .error_band import entry_bounds  # scipy.stats is slow to import
 
@@ -195,12 +294,31 @@ class Fit:
         low, high = np.moveaxis(np.array(limits), 0, -1).reshape(2, *points.shape, *self._record.shape[:1])
         return low, high
 
-    def draw(self, n: int, *, seed: Seed = None) -> list["Fit"]:
-        """``n`` other causal fits that are as plausible as this one, given the noise and the models.
+    def draw(self, n: int, *, seed: Seed = None) -> list[Fit]:
+        """Other causal fits that are as plausible as this one, given the noise and the models.
 
-        The standard deviation of any quantity over these draws is its error bar. They keep the sum rule and
-        a stated constant or static part, and carry this fit's ``chi2``, ``reasons`` and ``warnings``. The
-        same ``seed`` gives the same draws.
+        The scatter of any quantity over these draws is its error bar, which :meth:`estimate` computes.
+
+        Parameters
+        ----------
+        n
+            The number of draws.
+        seed
+            A whole number or a NumPy generator. The same seed gives the same draws.
+
+        Returns
+        -------
+        list of Fit
+            They keep the sum rule and a stated constant or static part, and carry this fit's ``chi2``,
+            ``reasons`` and ``warnings``.
+
+        Examples
+        --------
+        >>> iw = 1j * np.pi / 20 * (2 * np.arange(100) + 1)
+        >>> noise = 1e-4 * np.random.default_rng(0).normal(size=(100, 2)) @ [1, 1j]
+        >>> fit = pes.fit_array(iw, 1 + 4 / (iw - 2) + noise, kind="self_energy", spectrum="discrete")
+        >>> print(*(f"{draw.constant:.2f}" for draw in fit.draw(3, seed=0)))
+        1.00 1.00 1.00
         """
         rng = generator(n, seed)
         drawn, record = draw(self._spectra, self._record, n, rng)
@@ -208,21 +326,60 @@ class Fit:
 
     def estimate(
         self,
-        function: Callable[["Fit"], Any],
+        function: Callable[[Fit], Any],
         n: int = 100,
         seed: Seed = None,
         *,
         workers: int = 1,
         comm: Any = None,
     ) -> Estimate:
-        """Any quantity ``function(fit)``, with the error bar that ``n`` draws give it."""
+        """Any quantity that is derived from the fit, with the error bar that its draws give it.
+
+        Parameters
+        ----------
+        function
+            It takes a fit, and returns a number, an array, or a dict or list of them. It is called on this
+            fit and on each draw.
+        n, seed
+            As for :meth:`draw`.
+        workers
+            The number of processes that share the calls.
+        comm
+            An MPI communicator whose ranks share them. The call is then collective, and every rank gets the
+            result. Within ``function``, TRIQS's applications work as if there were one rank.
+
+        Returns
+        -------
+        Estimate
+            Its ``value`` is ``function`` of this fit.
+
+        Examples
+        --------
+        >>> iw = 1j * np.pi / 20 * (2 * np.arange(100) + 1)
+        >>> noise = 1e-4 * np.random.default_rng(0).normal(size=(100, 2)) @ [1, 1j]
+        >>> fit = pes.fit_array(iw, 1 + 4 / (iw - 2) + noise, kind="self_energy", spectrum="discrete")
+        >>> Z = fit.estimate(pes.Fit.quasiparticle_weight, n=20, seed=0)
+        >>> print(f"{Z:.2f}")
+        0.50 ± 0.00
+        """
         return estimate(self, function, n, seed, workers, comm)
 
     def quasiparticle_weight(self) -> Array:
         """``Z = (1 - dRe Σ/dω)⁻¹`` at ω = 0, for a self-energy. It is 0 where Σ has a pole there.
 
-        A :class:`FitWarning` says if Σ is not a Fermi liquid, because Z is then not the weight of a
-        quasiparticle. A draw warns only if its Re Σ rises at ω = 0.
+        A :class:`FitWarning` says if Z is not the weight of a quasiparticle, because Σ is not a Fermi liquid
+        or the fit is a Green's function. A draw of a self-energy warns only if its Re Σ rises at ω = 0.
+
+        Returns
+        -------
+        ndarray
+            A number or a Hermitian matrix, ``(...)``.
+
+        Examples
+        --------
+        >>> iw = 1j * np.pi / 20 * (2 * np.arange(100) + 1)
+        >>> print(pes.fit_array(iw, 1 + 4 / (iw - 2)).quasiparticle_weight().round(3))
+        0.5
         """
         weight, doubt = self._weight_and_doubt()
         if doubt is not None:
@@ -230,7 +387,13 @@ class Fit:
         return weight
 
     def scattering_rate(self) -> Array:
-        """``-Im Σ(0)``, for a self-energy. Times Z, it is the quasiparticle peak's half width."""
+        """``-Im Σ(0)``, for a self-energy. Times Z, it is the quasiparticle peak's half width.
+
+        Returns
+        -------
+        ndarray
+            A number or a Hermitian matrix, ``(...)``.
+        """
         self._require_self_energy()
         if self.kind == "green":
             warnings.warn(NOT_A_SELF_ENERGY.format("scattering rate"), FitWarning, stacklevel=2)
@@ -250,7 +413,7 @@ class Fit:
         return pack(self._spectra, self._record)
 
     @classmethod
-    def __factory_from_dict__(cls, name: str, stored: dict[str, Any]) -> "Fit":
+    def __factory_from_dict__(cls, name: str, stored: dict[str, Any]) -> Fit:
         return cls(*unpack(stored))
 
     def _plot_(self, options: dict[str, Any]) -> list[dict[str, Any]]:

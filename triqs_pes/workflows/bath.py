@@ -1,8 +1,10 @@
 """Bath fitting: the levels and couplings whose hybridisation is closest to a given one."""
 
+from __future__ import annotations
+
 import warnings
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +19,9 @@ from ..numerics.linalg.threads import one_blas_thread
 from ..numerics.problem.compression import System
 from ..numerics.problem.samples import reduce_samples
 from ..numerics.relaxation.selection import fixed_number_of_terms
-from ..objects.reading import read_function
+from ..objects.protocols import BlocksLike, GfLike
+from ..objects.reading import read_function, runs_of
+from ..objects.solvers import is_solver
 from ..sampled import Sampled, naming
 
 MAX_LEVELS = 200
@@ -39,17 +43,50 @@ class Bath:
         return self.constant + np.tensordot(kernel, outer(self.couplings.T, self.couplings.T), 1)
 
 
-def fit_bath(Delta: Any, levels: int, *, iw: ArrayLike | None = None, error: ArrayLike | None = None) -> Any:
-    """A :class:`Bath` with this many levels; for blocks, a dict with one for each.
+@overload
+def fit_bath(Delta: ArrayLike, levels: int, *, iw: ArrayLike, error: ArrayLike | None = None) -> Bath: ...
+@overload
+def fit_bath(Delta: GfLike, levels: int, *, iw: None = None, error: ArrayLike | None = None) -> Bath: ...
+@overload
+def fit_bath(
+    Delta: BlocksLike, levels: int, *, iw: None = None, error: ArrayLike | None = None
+) -> dict[Any, Bath]: ...
+def fit_bath(
+    Delta: Any, levels: int, *, iw: ArrayLike | None = None, error: ArrayLike | None = None
+) -> Bath | dict[Any, Bath]:
+    """The finite bath whose hybridisation is closest to ``Delta``.
 
-    ``Delta`` is a Gf or a container of them, or an array if ``iw`` is given. All points count
-    alike, unless you pass ``error``. An error that grows with frequency favours the low energies.
+    Parameters
+    ----------
+    Delta
+        A Gf or a container of them, or an array ``(n,)`` or ``(n, d, d)`` if ``iw`` is given.
+    levels
+        The number of bath levels of each block.
+    iw
+        The ``n`` imaginary frequencies of an array.
+    error
+        One value for each point. By default all points count alike. An error that grows with the frequency
+        favours the low energies.
+
+    Returns
+    -------
+    Bath
+        For blocks, a dict with one for each.
+
+    Examples
+    --------
+    >>> iw = 1j * np.pi / 20 * (2 * np.arange(100) + 1)
+    >>> bath = pes.fit_bath(0.25 / (iw + 1) + 0.04 / (iw - 2), 2, iw=iw)
+    >>> print(bath.energies.round(3), np.abs(bath.couplings).round(3))
+    [-1.  2.] [[0.5 0.2]]
     """
     check_count("levels", levels)
     if levels > MAX_LEVELS:
         raise InputError(f"{levels} levels exceed the limit of {MAX_LEVELS}; pass fewer")
     if iw is not None:
         return _fit_block(Sampled(make_axis(iw, "fermion"), numeric("Delta", Delta)), levels, error)
+    if any(map(is_solver, runs_of(Delta))):
+        raise InputError("a solver stands for its self-energy; pass its hybridisation, such as S.Delta_tau")
     baths = {}
     for name, sampled in read_function(Delta).items.items():
         with naming(name):

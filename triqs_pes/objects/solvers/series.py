@@ -1,0 +1,32 @@
+"""The moments of a self-energy as cthyb and Hubbard-I give them: by block, as (orders, d, d)."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError
+from ...numerics.linalg.hermitian import hermitian_part
+from ...sampled import BlockName, Measured
+
+NEGLIGIBLE = 1e-3  # of a first moment; the Monte Carlo error of a density matrix is larger
+
+
+def measured_series(moments: Mapping[Any, Any]) -> dict[BlockName, Measured]:
+    return {name: _trusted(np.asarray(series)) for name, series in moments.items() if len(series)}
+
+
+def _trusted(series: Any) -> Measured:
+    series = series.reshape(-1, 1, 1) if series.ndim == 1 else series
+    if series.ndim != 3 or series.shape[1] != series.shape[2]:
+        raise InputError(
+            f"the solver's Sigma_moments have the shape {series.shape}, not (orders, d, d); pass its Sigma_iw"
+        )
+    constant = hermitian_part(series[0])
+    if len(series) < 2:
+        return Measured(constant)
+    # cthyb squares the Hartree term entry by entry, which is right only if it is diagonal.
+    if np.abs(constant @ constant - constant**2).max() > NEGLIGIBLE * np.abs(series[1]).max():
+        note = "moments: the stored first moment is left out, because the Hartree term is not diagonal"
+        return Measured(constant, None, (note,))
+    return Measured(constant, hermitian_part(series[1]))
