@@ -17,7 +17,7 @@ endif()
 
 execute_process(
   COMMAND ${TRIQS_PYTHON_EXECUTABLE} -c
-    "import cvxpy, h5py, joblib, threadpoolctl, tqdm; from scipy.interpolate import AAA"
+    "import sys, cvxpy, h5py, joblib, threadpoolctl, tqdm; from scipy.interpolate import AAA\nif sys.version_info < (3, 11): import typing_extensions"
   RESULT_VARIABLE missing OUTPUT_QUIET ERROR_QUIET)
 if(missing)
   # Without the pin, pip may replace the NumPy that TRIQS was built with.
@@ -25,7 +25,7 @@ if(missing)
     OUTPUT_VARIABLE numpy_version)
   message(FATAL_ERROR "TRIQS's Python lacks a dependency. Run:\n"
     "  ${TRIQS_PYTHON_EXECUTABLE} -m pip install numpy==${numpy_version} "
-    "'scipy>=1.15' 'cvxpy>=1.5' 'h5py>=3.9' 'joblib>=1.4' 'threadpoolctl>=3.5' 'tqdm>=4.60'")
+    "'scipy>=1.15' 'cvxpy>=1.5' 'h5py>=3.9' 'joblib>=1.4' 'threadpoolctl>=3.5' 'tqdm>=4.60' typing_extensions")
 endif()
 
 install(DIRECTORY triqs_pes DESTINATION ${TRIQS_PYTHON_LIB_DEST_ROOT}

@@ -2,7 +2,6 @@
 name: triqs_pes
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - triqs=3.3.2
   - triqs_cthyb
@@ -13,6 +12,7 @@ dependencies:
   - joblib>=1.4
   - threadpoolctl>=3.5
   - tqdm>=4.60
+  - typing_extensions>=4.5
   - matplotlib-base>=3.7
   - pip
   - pip:

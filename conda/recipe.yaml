@@ -27,6 +27,7 @@ requirements:
     - joblib >=1.4
     - threadpoolctl >=3.5
     - tqdm >=4.60
+    - typing_extensions >=4.5
     - matplotlib-base >=3.7
   run_constraints: # Arrays and files need no TRIQS.
     - triqs >=3.1

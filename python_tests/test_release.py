@@ -25,7 +25,7 @@ def test_the_version_is_that_of_the_package(name):
 @pytest.mark.parametrize("name", ["environment.yml", "conda/recipe.yaml"])
 def test_conda_gets_the_dependencies_that_pip_gets(name):
     listed = re.search(r"^dependencies = \[(.*?)^\]", read("pyproject.toml"), re.DOTALL | re.MULTILINE)[1]
-    dependencies = set(re.findall(r'"(.*?)"', listed))
+    dependencies = set(re.findall(r'^ *"([^";]*)', listed, re.MULTILINE))
     assert "cvxpy>=1.5" in dependencies
     assert dependencies <= set(re.findall(r"^-(.*)", read(name).replace(" ", ""), re.MULTILINE))
 
