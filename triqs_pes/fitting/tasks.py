@@ -41,10 +41,8 @@ class Task:
                 fit = fit_with(self.options)
             else:
                 fit = fit_with_measured(fit_with, self.options, self.measured)
-        except (
-            Exception
-        ) as failure:  # it is returned like a result, so that no worker or rank is left waiting
-            return failure
+        except Exception as failure:
+            return failure  # like a result, so that no worker or rank is left waiting
         return with_notes(fit, self.notes.reasons, self.notes.doubts)
 
     def fingerprint(self) -> str:

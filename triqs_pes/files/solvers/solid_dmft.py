@@ -16,13 +16,13 @@ import numpy as np
 
 from ...errors import InputError
 from ...numerics.linalg.hermitian import Array, dagger, hermitian_part
+from ...numerics.problem.conventions import is_first_moment_right
 from ...sampled import BlockName, Blocks, Sampled, as_runs
 from ..archive import list_functions, read_function
 from ..archive.hdf5 import open_archive, read_value
 from ..source import ByBlock, Source
 
 LAST = "DMFT_results/last_iter"
-NEGLIGIBLE = 1e-3  # of a first moment; the Monte Carlo error of a density matrix is larger
 
 
 def iteration_group(iteration: int | None) -> str:
@@ -140,8 +140,7 @@ def _moments(
         elif len(series):
             constants[name] = hartree[0] if len(hartree) else series[0]
         if len(series) > 1:
-            # cthyb squares the Hartree term entry by entry, which is right only if it is diagonal.
-            if np.abs(series[0] @ series[0] - series[0] ** 2).max() <= NEGLIGIBLE * np.abs(series[1]).max():
+            if is_first_moment_right(series):
                 moments[name] = series[1]
             else:
                 notes.append(

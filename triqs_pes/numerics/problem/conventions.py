@@ -17,6 +17,7 @@ BEYOND_FERMIONS = 4.0  # For a fermion, the range of Re G over the largest Im G 
 OFF_AXIS = 1e-9  # A smaller relative real part of iω is only rounding.
 WIDEST_GRID = 1e12  # Double precision cannot count more steps than this.
 SINGLE_PRECISION = 1e-6  # This is the relative error of single precision after a few operations.
+NEGLIGIBLE_IN_MOMENT = 1e-3  # The relative Monte Carlo error of a density matrix is larger.
 WITHOUT_ZERO = "ω = 0 is left out, for a fermionic function need not be continuous there"
 FLIPPED = "G(τ) > 0 was flipped, so that the fermionic spectrum is positive"
 
@@ -89,3 +90,9 @@ def matsubara_multiples(omega: Array, tolerance: Array | float) -> tuple[Array, 
         unit = multiples @ sizes[sizes <= reach] / (multiples @ multiples)
     multiples = np.round(omega / unit)
     return (multiples, float(unit)) if np.all(np.abs(omega - multiples * unit) <= tolerance) else None
+
+
+def is_first_moment_right(series: Array) -> bool:
+    """cthyb squares the Hartree term `series[0]` entry by entry, which is right only if it is diagonal."""
+    mistake = np.abs(series[0] @ series[0] - series[0] ** 2).max()
+    return bool(mistake <= NEGLIGIBLE_IN_MOMENT * np.abs(series[1]).max())

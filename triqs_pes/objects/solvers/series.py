@@ -7,9 +7,8 @@ import numpy as np
 
 from ...errors import InputError
 from ...numerics.linalg.hermitian import hermitian_part
+from ...numerics.problem.conventions import is_first_moment_right
 from ...sampled import BlockName, Measured
-
-NEGLIGIBLE = 1e-3  # of a first moment; the Monte Carlo error of a density matrix is larger
 
 
 def measured_series(moments: Mapping[Any, Any]) -> dict[BlockName, Measured]:
@@ -25,8 +24,7 @@ def _trusted(series: Any) -> Measured:
     constant = hermitian_part(series[0])
     if len(series) < 2:
         return Measured(constant)
-    # cthyb squares the Hartree term entry by entry, which is right only if it is diagonal.
-    if np.abs(constant @ constant - constant**2).max() > NEGLIGIBLE * np.abs(series[1]).max():
+    if not is_first_moment_right(series):
         note = "moments: the stored first moment is left out, because the Hartree term is not diagonal"
         return Measured(constant, None, (note,))
     return Measured(constant, hermitian_part(series[1]))
