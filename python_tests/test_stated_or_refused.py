@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from models import metal, noisy
 from tables import BETA, IW, POLES, WINDOW, G, Z, as_text, in_time
 
 import triqs_pes as pes
@@ -109,3 +110,25 @@ def test_a_beta_that_suits_the_frequencies_sets_the_detailed_balance(cli, points
     ):
         loss, gain = fit.structure_factor(np.array([-1.0, 1.0]), eta=1e-6)
         assert np.log(gain / loss) == pytest.approx(beta, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("values", "tau", "flags", "message"),
+    [
+        (in_time(UP_TO_ONE * 2.5, POLES / 2.5, 5), UP_TO_ONE * 2.5, ("--domain", "time"), "pass --beta"),
+        (in_time(UP_TO_ONE[::4] * 5), UP_TO_ONE[::4] * 5, ("--domain", "time"), "pass --beta"),
+        (0.47 * response_in_time(BETA * UP_TO_ONE, BETA), BETA * UP_TO_ONE, (), "--statistic boson"),
+    ],
+    ids=["a flat first half", "a coarse first half", "a response whose ends nearly add up to 1"],
+)
+def test_a_near_coincidence_decides_nothing(cli, values, tau, flags, message):
+    Path("g.dat").write_text(as_text(tau, values))
+    assert message in cli("list", "g.dat", *flags).err
+
+
+@pytest.mark.parametrize("function", [G, metal])
+def test_causality_tells_a_noisy_fermion_on_an_even_grid_from_zero(cli, function):
+    omega = np.linspace(0, 20, 101)
+    values = noisy(function(1j * omega), 1e-4)
+    Path("g.dat").write_text(as_text(omega, values.real, values.imag))
+    assert "fermionic, 101 imaginary frequencies" in cli("list", "g.dat", "--domain", "frequency").out

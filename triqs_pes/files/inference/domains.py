@@ -31,9 +31,7 @@ def find_domain(x: Array, columns: Array, stated: Stated) -> Domain:
     ends_round = grids.is_round(end) and not (grid and grids.digits(grid[1]) < grids.digits(end))
     if grids.has_chosen_beta(grid, stated.beta) and not ends_round:
         return "frequency"
-    if not curves.is_convex(x, columns[:, 0]):
-        return "frequency"
-    return _domain_of_convex(x, columns, stated, ends_round)
+    return _domain_of_values(x, columns, stated)
 
 
 def _domain_of_counts(x: Array, columns: Array, stated: Stated) -> Domain:
@@ -58,27 +56,29 @@ def _domain_of_counts(x: Array, columns: Array, stated: Stated) -> Domain:
     )
 
 
-def _domain_of_convex(x: Array, columns: Array, stated: Stated, ends_round: bool) -> Domain:
-    """Every G(τ) is convex, but so are many functions of frequency."""
-    lead, end, is_complex = columns[:, 0], float(x[0] + x[-1]), _is_complex(x, columns)
+def _domain_of_values(x: Array, columns: Array, stated: Stated) -> Domain:
+    """The domain in which the values are causal, for points that could be either."""
+    lead, end = columns[:, 0], float(x[0] + x[-1])
+    if _is_complex(x, columns):
+        return "frequency"
+    is_convex = curves.is_convex(x, lead)
     ends_at_beta = stated.beta and (may_be_fractions(x[-1], stated.beta) or same_beta(end, stated.beta))
-    if not is_complex and (ends_at_beta or curves.turns_up(lead)):
+    if is_convex and (ends_at_beta or curves.turns_up(lead)):
         return "time"
     as_times, as_frequencies = misfits.in_time(x, columns), misfits.in_frequency(x, columns)
-    if misfits.is_clearly_better(as_times, as_frequencies):
+    if is_convex and misfits.is_clearly_better(as_times, as_frequencies):
         return "time"
-    if misfits.is_clearly_better(as_frequencies, as_times):
-        return "frequency"
-    has_unit_weight = curves.is_unit_weight(lead[0] + lead[-1])
-    if ends_round and has_unit_weight and lead[0] + lead[-1] < 0:
-        return "time"
-    has_zero_im = x[0] == 0 and columns.shape[1] > 1 and not has_unit_weight
     has_tail = any(curves.has_power_tail(x, lead, power) for power in (1, 2))
-    if not ends_round and (is_complex or has_tail or has_zero_im or stated.statistic == "boson"):
+    # Sparse frequencies start evenly or above zero, and the steps of sparse times grow from the start.
+    is_sparse_boson = stated.statistic == "boson" and len(x) > 2 and x[2] < 3 * x[1] < np.diff(x).max()
+    is_like_frequency = (has_tail or is_sparse_boson) and not grids.is_round(end)
+    if is_like_frequency or not is_convex or misfits.is_clearly_better(as_frequencies, as_times):
         return "frequency"
+    if grids.is_round(end) and lead[0] + lead[-1] < 0 and curves.is_unit_weight(lead[0] + lead[-1]):
+        return "time"
     raise InputError(
-        f"the first column may be imaginary time or frequency; pass `--domain time --beta {end:g}` or "
-        "`--domain frequency`"
+        "the first column may be imaginary time or frequency; pass "
+        f"`--domain time --beta {stated.beta or end:g}` or `--domain frequency`"
     )
 
 

@@ -15,11 +15,12 @@ from ...numerics.problem.times import (
     absolute_times,
     are_fractions,
     are_matsubara_of,
+    has_unit_weight,
     same_beta,
 )
 from ...sampled import Sampled
 from ..source import Stated
-from . import curves, grids
+from . import curves, grids, misfits
 
 MAX_ORDER = 1e6  # of a Legendre coefficient; SciPy's Bessel functions still work there
 
@@ -91,8 +92,15 @@ def is_bosonic(x: Array, values: Array, stated: Stated) -> bool:
         return True
     if grid is None or not np.any(x == 0):
         return False
-    is_metal = -values[x == 0].imag[0] > curves.margin(values.imag) + LEAST_FEATURE * np.abs(values).max()
-    return grids.has_chosen_beta(grid, stated.beta) or not (is_metal or is_gapped_fermion(x, values))
+    pairs = np.column_stack([values.real, values.imag])[x != 0]
+    as_boson, as_fermion = (misfits.as_complex(x[x != 0], pairs, boson) for boson in (True, False))
+    if misfits.is_clearly_better(as_fermion, as_boson):
+        return False
+    if misfits.is_clearly_better(as_boson, as_fermion) or grids.has_chosen_beta(grid, stated.beta):
+        return True
+    if is_gapped_fermion(x, values):
+        return False
+    raise InputError("the points include ω = 0; pass `--statistic boson`, or `--statistic fermion` for T = 0")
 
 
 def _frequency_axis(x: Array, values: Array, stated: Stated, notes: list[str]) -> Axis:
@@ -157,7 +165,7 @@ def _last_time(x: Array, values: Array, unit: str | None) -> float:
             f"the times may end at β or one step before; pass --beta {beta:g} or --beta {beta + step:g}"
         )
     is_symmetric = np.abs(x + x[::-1] - beta).max() <= 2 * grids.rounding(x).max()
-    is_whole = curves.turns_up(values) or curves.is_unit_weight(values[0] + values[-1])
+    is_whole = curves.turns_up(values) or has_unit_weight(x / beta, values)
     if not (is_symmetric and is_whole):
         raise InputError(
             f"the times end at {x[-1]:g}, which need not be the inverse temperature; pass --beta"
@@ -183,7 +191,10 @@ def _is_bosonic_in_time(axis: Axis, values: Array, first: float, last: float, st
     """G(0) and G(β) add up to 1 for a fermion, and differ by 1 for a boson. Other ends are ambiguous."""
     if stated.statistic:
         return stated.statistic == "boson"
-    if curves.is_unit_weight(first + last):
+    may_be_even = axis.domain == "time" and np.isclose(first, last, LEAST_FEATURE)  # as most χ are
+    if curves.is_unit_weight(first + last) and (
+        not may_be_even or has_unit_weight(axis.points / axis.beta, values)
+    ):
         return False
     may_be_susceptibility = is_positive(axis, values) and not stated.is_green
     if may_be_susceptibility or abs(abs(first - last) - 1) < 2 * LEAST_FEATURE:

@@ -99,7 +99,7 @@ def are_fractions(points: Array, values: Array, beta: float, boson: bool, symmet
         return bool(rises or size[0] - size[-1] <= margin)
     if symmetric:
         return _asymmetry(points, size, 1.0) < _asymmetry(points, size, beta)
-    if abs(size[0] - size[-1]) <= margin or (not boson and _has_unit_weight(points, size, margin)):
+    if abs(size[0] - size[-1]) <= margin or (not boson and has_unit_weight(points, size)):
         return True
     choice = "pass domain='tau' or domain='tau/beta' (--domain tau, --domain tau/beta)"
     if is_short and abs(points[0] + last - 1) <= last - points[-2]:
@@ -127,11 +127,11 @@ def _asymmetry(points: Array, values: Array, beta: float) -> float:
     return float(np.abs(values[both] - np.interp(beta - points[both], points, values)).mean())
 
 
-def _has_unit_weight(points: Array, size: Array, margin: float) -> bool:
-    """Whether the values add up to 1 where the times would end as τ/β, as those of a fermionic G do."""
-    beyond = abs(size[1] - size[0]) * points[0] / (points[1] - points[0])
-    beyond += abs(size[-1] - size[-2]) * (1 - points[-1]) / (points[-1] - points[-2])
-    return bool(abs(size[0] + size[-1] - 1) <= margin + LEAST_FEATURE + 2 * beyond)
+def has_unit_weight(fractions: Array, values: Array) -> bool:
+    """Whether the values at τ/β = 0 and 1 add up to ±1, as those of a fermionic G do."""
+    steps, slopes = np.diff(fractions), np.abs(np.diff(values))
+    beyond = slopes[0] * fractions[0] / steps[0] + slopes[-1] * (1 - fractions[-1]) / steps[-1]
+    return bool(abs(abs(values[0] + values[-1]) - 1) <= end_margin(values) + LEAST_FEATURE + 2 * beyond)
 
 
 def same_beta(beta: float, other: float | None) -> bool:
