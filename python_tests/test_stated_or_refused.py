@@ -132,3 +132,8 @@ def test_causality_tells_a_noisy_fermion_on_an_even_grid_from_zero(cli, function
     values = noisy(function(1j * omega), 1e-4)
     Path("g.dat").write_text(as_text(omega, values.real, values.imag))
     assert "fermionic, 101 imaginary frequencies" in cli("list", "g.dat", "--domain", "frequency").out
+
+
+def test_two_negative_responses_side_by_side_stay_bosons(cli):
+    Path("w.dat").write_text(as_text(NU.imag, -response(NU).real, -response(NU / 2).real))
+    assert "bosonic, 60 imaginary frequencies, beta = 10; 0 (scalar), 1 (scalar)" in cli("list", "w.dat").out

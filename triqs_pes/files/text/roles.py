@@ -125,7 +125,20 @@ def _candidates(domain: Domain, x: Array, values: Array, stated: Stated) -> list
     if stated.statistic == "fermion" or (grids.is_fermionic(grid) and not stated.statistic):
         return fermionic
     bosonic = _real_candidates(x[x >= 0], values[x >= 0], domain)
-    return (bosonic or fermionic) if grid and np.any(x == 0) else (fermionic or bosonic)
+    if not (grid and np.any(x == 0)):
+        return fermionic or bosonic
+    if bosonic and fermionic and bosonic[0][:2] == ["re", "re"] and fermionic[0][:2] == ["re", "im"]:
+        # An even grid from zero may also hold Re and Im of a fermion at T = 0.
+        omega, pair = x[x > 0], values[x > 0, :2]
+        as_bosons, as_fermion = (
+            misfits.as_real_parts(omega, pair, True),
+            misfits.as_complex(omega, pair, False),
+        )
+        if misfits.is_clearly_better(as_fermion, as_bosons):
+            return fermionic
+        if not misfits.is_clearly_better(as_bosons, as_fermion):
+            return [*bosonic, *fermionic]
+    return bosonic or fermionic
 
 
 def _likely_candidates(domain: Domain, width: int) -> list[list[str]]:
