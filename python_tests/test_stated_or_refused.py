@@ -131,7 +131,10 @@ def test_causality_tells_a_noisy_fermion_on_an_even_grid_from_zero(cli, function
     omega = np.linspace(0, 20, 101)
     values = noisy(function(1j * omega), 1e-4)
     Path("g.dat").write_text(as_text(omega, values.real, values.imag))
-    assert "fermionic, 101 imaginary frequencies" in cli("list", "g.dat", "--domain", "frequency").out
+    unstated = cli("list", "g.dat", "--domain", "frequency")
+    assert "fermionic" in unstated.out or "`--columns x,re,im`" in unstated.err
+    stated = cli("list", "g.dat", "--domain", "frequency", "--columns", "x,re,im")
+    assert "fermionic, 101 imaginary frequencies" in stated.out
 
 
 def test_two_negative_responses_side_by_side_stay_bosons(cli):
