@@ -1,4 +1,4 @@
-"""The manual's examples run, and print what it says they do."""
+"""The manual's examples run, and their results are right as far as those are known."""
 
 import re
 import runpy
@@ -7,44 +7,107 @@ from pathlib import Path
 import numpy as np
 import pytest
 from conftest import need
-from models import fermi_liquid, matsubara, noisy
 
-EXAMPLES = sorted((Path(__file__).parents[1] / "doc/examples").glob("*.py"))
-EXPECTED = {
-    "band_structure": r"60 fits of kind green.* 0 failed",
-    "conductivity": r"σ\(0\) = (2\.[5-9]|3\.\d)\d ± [01]\.(?!00)\d\d",
-    "dmft_bethe": r"U = 2.0: A\(0\) = 0\.[56]\d+.*\nU = 4.0: A\(0\) = 0\.00\d",
-    "dmft_ctseg": r"Z = 0\.(2[2-9]|3[0-4])\d ± 0\.\d+",
-    "first_continuation": r"down: 1x1 fermionic green, continuous",
-    "self_energy": r"Σ\(∞\) = 2\.50\d, Z = 0\.3[34]\d ± 0\.0[0-2]",
-    "steps": r"\[-1\.(19|20)\d* +0\.(79|80)\d* *\]",
-    "structure_factor": r"6 fits of kind susceptibility.* 0 failed",
-    "susceptibility": r"\[-1\.5 +1\.5\] \[ 0\.3333\d* -0\.3333\d*\] (5\.0|4\.9999)",
-}
+import triqs_pes as pes
+
+ROOT = Path(__file__).parents[1]
+EXAMPLES = {path.stem: path for path in sorted(ROOT.glob("doc/examples/*.py"))}
+ERRORS = 4  # by which an estimate may miss
 
 
-@pytest.mark.parametrize("script", EXAMPLES, ids=lambda script: script.stem)
-def test_example(script, request, tmp_path, monkeypatch, capsys):
-    if "Needs TRIQS" in script.read_text():
-        request.getfixturevalue("triqs")
-    if "triqs_ctseg" in script.read_text():
-        need("triqs_ctseg")
+def assert_holds(estimate, exact, largest_error):
+    assert np.all(np.abs(estimate.value - exact) < ERRORS * estimate.error)
+    assert np.all(estimate.error < largest_error)
+
+
+def band_structure(found, printed):
+    assert re.search(r"60 fits of kind green.* 0 failed", printed)
+
+
+def conductivity(found, printed):
+    assert_holds(found["sigma"][0], 0.3 / 0.3**2, largest_error=2)
+
+
+def cthyb(found, printed):
+    """At U = 2 the metal has about a quarter of its weight left."""
+    Z, rate, A = found["Z"], found["rate"], found["A"]
+    assert 0.1 < Z.value.item() < 0.5
+    assert 0 < Z.error.item() < Z.value.item()
+    assert 0 < rate.error.item() < 0.2
+    assert 0 < rate.value.item() < 0.2
+    shift = found["fit"](0.0).real.item() - found["U"] / 2  # which is zero but for the noise
+    assert A.value[50, 150] == pytest.approx((1 / (shift - 1j * rate.value.item())).imag / np.pi)
+    assert A.low[50, 150] < A.high[50, 150]
+    assert printed.count("±") == 3
+
+
+def dmft_bethe(found, printed):
+    assert re.search(r"U = 2.0: A\(0\) = 0\.[56]\d+.*\nU = 4.0: A\(0\) = 0\.00\d", printed)
+
+
+def first_continuation(found, printed):
+    assert found["G_w"]["down"](0.0).item() == pytest.approx(-1j, abs=0.02)
+    assert "up, down: 1x1 fermionic green, continuous" in printed
+
+
+def methods(found, printed):
+    ours = found["result"].rows["pes"]
+    assert ours["misfit"] == pytest.approx(1, abs=0.3)
+    assert ours["error"] < 0.2
+
+
+def self_energy(found, printed):
+    assert_holds(found["fit"].estimate(pes.Fit.quasiparticle_weight, seed=0), 0.335, largest_error=0.03)
+    assert found["fit"].constant == pytest.approx(2.5, abs=0.01)
+
+
+def steps(found, printed):
+    assert found["fit"].poles == pytest.approx([-1.2, 0.8], abs=0.01)
+
+
+def structure_factor(found, printed):
+    assert re.search(r"6 fits of kind susceptibility.* 0 failed", printed)
+
+
+def susceptibility(found, printed):
+    fit = found["fit"]
+    assert [*fit.poles, *fit.weights, fit.static] == pytest.approx([-1.5, 1.5, 1 / 3, -1 / 3, 5], abs=1e-4)
+
+
+def t2g(found, printed):
+    """The run has converged, so the lattice's local G is the one that cthyb measured."""
+    run, spectra = found["run"], found["run"].spectra
+    assert not spectra.warnings
+    assert printed.count("they agree") == 2
+    iw = 1j * np.pi / 20 * (2 * np.arange(5) + 1)
+    local = run.lattice.local_green(run.sigma[0], iw)
+    for block in ("up_0", "up_1"):
+        assert local[block] == pytest.approx(run.green[0][block](iw), rel=0.03)
+        for spectrum in (spectra.through_sigma, spectra.from_green):
+            assert spectrum.value[0][block][:, 0] @ np.gradient(spectra.omega) == pytest.approx(1, abs=0.03)
+
+
+@pytest.mark.filterwarnings("ignore:.* in this draw")
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.triqs] * ("Needs TRIQS" in path.read_text()))
+        for name, path in EXAMPLES.items()
+    ],
+)
+def test_example(name, tmp_path, monkeypatch, capsys):
+    if "triqs_cthyb" in EXAMPLES[name].read_text():
+        need("triqs_cthyb")
     monkeypatch.chdir(tmp_path)
-    runpy.run_path(str(script))
-    assert re.search(EXPECTED[script.stem], capsys.readouterr().out)
+    found = runpy.run_path(str(EXAMPLES[name]))
+    globals()[name](found, capsys.readouterr().out)
+    assert {path.name for path in tmp_path.glob("*.png")} <= {
+        path.name for path in ROOT.glob("doc/figures/*")
+    }
 
 
-def test_the_readmes_example(triqs, tmp_path, monkeypatch):
-    from h5 import HDFArchive
-
-    monkeypatch.chdir(tmp_path)
-    Sigma_iw = triqs.Gf(mesh=triqs.MeshImFreq(40, "Fermion", 200), target_shape=[1, 1])
-    half = noisy(2 + fermi_liquid(matsubara(40, 200)), 1e-4)
-    Sigma_iw.data[:, 0, 0] = np.r_[half[::-1].conj(), half]
-    with HDFArchive("solver.h5", "w") as archive:
-        archive["Sigma_iw"] = triqs.BlockGf(name_list=["up"], block_list=[Sigma_iw])
-    readme = (Path(__file__).parents[1] / "README.md").read_text()
-    Path("example.py").write_text(re.search(r"```python\n(.*?)```", readme, re.DOTALL)[1])
-    found = runpy.run_path("example.py")
-    assert found["Sigma_w"]["up"](0.0).item() == pytest.approx(2, abs=0.05)
-    assert 0 < abs(found["Z"].item() - 1 / 3) < 4 * found["delta"].item() < 0.1
+def test_the_readme_shows_the_code_and_the_output_of_its_example():
+    code, output = re.findall(r"(?s)```(?:python|text)\n(.*?)```", (ROOT / "README.md").read_text())
+    for paragraph in code.replace("import triqs_pes", "\nimport triqs_pes").split("\n\n"):
+        assert paragraph in EXAMPLES["cthyb"].read_text()
+    assert output == (ROOT / "doc/output/cthyb.txt").read_text()

@@ -12,15 +12,14 @@ kernel = w / np.pi * np.cosh(np.outer(beta / 2 - tau, w)) / np.sinh(beta * w / 2
 chi = kernel @ exact * 0.01 + 1e-4 * np.random.default_rng(0).normal(size=len(tau))
 
 fit = pes.fit_array(tau, chi, domain="time", beta=beta, statistic="boson", static=0, symmetric=True)
-draws = fit.draw(100, seed=0)
-print(f"σ(0) = {fit.conductivity(0):.2f} ± {np.std([draw.conductivity(0) for draw in draws]):.2f}")
-
 omega = np.linspace(0, 6, 151)
-low, high = np.quantile([draw.conductivity(omega) for draw in draws], [0.05, 0.95], axis=0)
+sigma = fit.estimate(lambda draw: draw.conductivity(omega), seed=0)
+print(f"σ(0) = {sigma[0]}, and the exact value is {exact[0]:.2f}")
+
 figure = Figure(figsize=(6, 3.4), layout="constrained")
 axis = figure.subplots()
-axis.plot(omega, fit.conductivity(omega), label="fit")
-axis.fill_between(omega, low, high, alpha=0.3, label="90% of the draws")
+axis.plot(omega, sigma.value, label="fit")
+axis.fill_between(omega, sigma.low, sigma.high, alpha=0.3, label="90% of the draws")
 axis.plot(w, exact, "k:", label="exact")
 axis.set(xlabel="ω", ylabel="σ(ω)", xlim=(0, 6))
 axis.legend()

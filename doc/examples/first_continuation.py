@@ -12,10 +12,10 @@ for _, block in G_iw:
     block.data[:] += 1e-5 * np.random.default_rng(0).normal(size=(400, 1, 1, 2)) @ [1, 1j]
 
 mesh = MeshReFreq((-4, 4), 801)
-G_w = pes.continue_gf(G_iw, mesh, eta=0.01)  # in one call,
-G_w.set_from_pes(G_iw, eta=0.01)  # or like set_from_pade,
+G_w = pes.continue_gf(G_iw, mesh)  # in one call,
+G_w.set_from_pes(G_iw)  # or like set_from_pade,
 fit = pes.fit(G_iw)  # or keep the fit, which any mesh can sample
-G_w = fit.to_gf(mesh, eta=0.01)
+G_w = fit.to_gf(mesh)
 
 print(fit)
 pes.plot(fit).savefig("first_continuation.png")

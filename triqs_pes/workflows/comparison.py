@@ -4,12 +4,13 @@ import time
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..errors import FitWarning, InputError
 from ..fitting.batches import fit_blocks
+from ..fitting.keywords import FitOptions, Unpack, shows_options
 from ..inputs.options import Options, check_choice, parse_options
 from ..inputs.validation import make_samples
 from ..methods.registry import OURS, SHARED_OPTIONS, method_names, our_options
@@ -24,6 +25,9 @@ from .misfit import Misfit
 from .plotting import new_figure, plain
 from .spectra import spectral_diagonal, spectral_distance, spectral_matrix
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 PROJECTED = "project+"
 COLUMNS = {"misfit": ".3g", "acausality": ".1e", "weight": ".4f", "seconds": ".2f", "error": ".4f"}
 
@@ -32,13 +36,27 @@ COLUMNS = {"misfit": ".3g", "acausality": ".1e", "weight": ".4f", "seconds": ".2
 class Comparison:
     """What :func:`compare` found. Print it for the table.
 
-    ``rows`` maps each method to a dict with ``misfit``, ``acausality``, ``weight``, ``seconds``,
-    ``error`` and ``note``, each None where it does not apply. ``values`` maps each method that
-    succeeded to its values on ``omega``, by block name (None for a lone Gf).
+    Each row has these entries, which are None where they do not apply.
+
+    ``misfit``
+        The root mean square of data minus result, in units of the errors, which are those of a PES fit. It is
+        near 1 for a result that fits the data but not their noise. It covers the diagonal entries, at up to
+        60 frequencies spread evenly in the logarithm.
+    ``acausality``
+        The most negative eigenvalue of A(ω), divided by the largest. It is not given for bosons.
+    ``weight``
+        The integral of A(ω) over the window, for each orbital on average.
+    ``seconds``
+        The time that the method took.
+    ``error``
+        The integral of the distance from the exact spectral matrix, relative to that of the exact one.
+    ``note``
+        The first warning, or why the method failed.
     """
 
-    omega: Array
-    rows: dict[str, dict[str, Any]] = field(default_factory=dict)
+    omega: Array  #: The real frequencies.
+    rows: dict[str, dict[str, Any]] = field(default_factory=dict)  #: The row of each method.
+    #: The values of each method that succeeded, by block name, which is None for a lone Gf.
     values: dict[str, dict[BlockName, Array]] = field(default_factory=dict)
 
     def __str__(self) -> str:
@@ -54,7 +72,7 @@ class Comparison:
             lines.append(f"{method:{width}}{figures}  {row['note'] or ''}".rstrip())
         return "\n".join(lines)
 
-    def plot(self) -> Any:
+    def plot(self) -> "Figure":
         """A matplotlib Figure that overlays the methods' traces of A(ω), block by block."""
         names = list(next(iter(self.values.values()), [None]))
         figure, axes = new_figure(len(names), 1)
@@ -74,6 +92,7 @@ class Comparison:
         return figure
 
 
+@shows_options
 def compare(
     G: Any,
     mesh: Any,
@@ -81,12 +100,38 @@ def compare(
     eta: float | None = None,
     methods: Sequence[str] | None = None,
     exact: Any = None,
-    **options: Any,
+    **options: Unpack[FitOptions],
 ) -> Comparison:
     """Continue ``G`` to ``mesh`` + i ``eta`` by each method. A failure is a row of the table.
 
-    ``methods`` are names that :func:`continue_gf` takes, with ``"project+"`` in front for our
-    projection first; by default, all. ``exact`` is the true function on the same mesh and ``eta``.
+    Parameters
+    ----------
+    G : Gf, BlockGf or Block2Gf
+        The data, on an imaginary-axis mesh.
+    mesh : mesh of real frequencies
+        Where the results are evaluated.
+    eta : float, optional
+        The broadening, which is the same for all methods. The default is one step of the mesh.
+    methods : list of str, optional
+        Names that :func:`continue_gf` takes, with ``"project+"`` in front for our projection first. The
+        default is all.
+    exact : like G, optional
+        The true function, on ``mesh`` and with the same ``eta``.
+    **options
+        The options of :func:`fit`. Other methods get those that :doc:`methods` lists.
+
+    Returns
+    -------
+    Comparison
+
+    Examples
+    --------
+    >>> from triqs.gf import Gf, MeshImFreq, MeshReFreq, inverse, iOmega_n
+    >>> G = Gf(mesh=MeshImFreq(20, "Fermion", 100), target_shape=[1, 1])
+    >>> G = G << inverse(iOmega_n - 1)
+    >>> result = pes.compare(G, MeshReFreq((-3, 3), 301), eta=0.1, methods=["pes", "pade"])
+    >>> list(result.rows)
+    ['pes', 'pade']
     """
     z = read_target(mesh, eta)
     if isinstance(z, Axis):
@@ -94,7 +139,7 @@ def compare(
     answer = (
         None if exact is None else {name: np.asarray(gf.data) for name, gf in blocks_of(exact).items.items()}
     )
-    return compare_blocks(read_function(G), z, methods, answer, options)
+    return compare_blocks(read_function(G), z, methods, answer, dict(options))
 
 
 def compare_blocks(

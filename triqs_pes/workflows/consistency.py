@@ -38,7 +38,7 @@ SAME_BLOCK = 1e-3  # Blocks with the same fits, whose local G agree so closely, 
 
 
 @dataclass(frozen=True, eq=False)
-class _Row:
+class _Panel:
     """The two spectra (ω, d) of the blocks that share their fits."""
 
     title: str
@@ -62,41 +62,44 @@ class LocalSpectra:
     from_green: Estimate  #: The spectrum of the Green's function itself.
     excluded: Any  #: The share (d,) of each orbital's weight that lies between the two error bands.
     warnings: tuple[str, ...]  #: The text of each :class:`FitWarning` that was given.
-    _rows: tuple[_Row, ...]
+    _panels: tuple[_Panel, ...]
 
     def __str__(self) -> str:
         lines = [f"local spectrum through Σ and from G, at eta = {self.eta:.2g}"]
-        for row in self._rows:
-            verdict = "exclude each other" if row.excluded.max() > MOST_EXCLUDED else "agree"
-            shares = ", ".join(f"{share:.1%}" for share in row.excluded)
+        for panel in self._panels:
+            verdict = "exclude each other" if panel.excluded.max() > MOST_EXCLUDED else "agree"
+            shares = ", ".join(f"{share:.1%}" for share in panel.excluded)
             lines.append(
-                f"{_start(row.title)}they {verdict}; {shares} of the weight lies between their bands"
+                f"{_start(panel.title)}they {verdict}; {shares} of the weight lies between their bands"
             )
         return "\n  ".join(lines)
 
     def __repr__(self) -> str:
-        return f"<LocalSpectra: up to {max(row.excluded.max() for row in self._rows):.1%} excluded>"
+        return f"<LocalSpectra: up to {max(panel.excluded.max() for panel in self._panels):.1%} excluded>"
 
     def plot(self, ax: "Axes | None" = None) -> "Figure":
         """Draw both spectra with their bands, in a panel for each block, or all on the axes ``ax``."""
         if ax is None:
-            figure, axes = new_figure(len(self._rows), 1)
-            draw_local_spectra(self, axes[:, 0])
+            figure, axes = new_figure(rows_needed(self), min(len(self._panels), 2))
+            draw_local_spectra(self, axes)
             return figure
         check_axes(ax)
-        for row in self._rows:
-            _draw_row(ax, row, self.omega, _start(plain(row.title)) * (len(self._rows) > 1))
+        for panel in self._panels:
+            _draw_panel(ax, panel, self.omega, _start(plain(panel.title)) * (len(self._panels) > 1))
         return ax.figure
 
 
-def panel_count(spectra: LocalSpectra) -> int:
-    return len(spectra._rows)
+def rows_needed(spectra: LocalSpectra) -> int:
+    """In a figure with two columns."""
+    return (len(spectra._panels) + 1) // 2
 
 
 def draw_local_spectra(spectra: LocalSpectra, axes: Any) -> None:
-    for axis, row in zip(axes, spectra._rows, strict=False):
-        _draw_row(axis, row, spectra.omega, "")
-        axis.set_title(f"{plain(row.title)}  η = {spectra.eta:.2g}".strip(), loc="left")
+    for unused in axes.ravel()[len(spectra._panels) :]:
+        unused.remove()
+    for axis, panel in zip(axes.ravel(), spectra._panels, strict=False):
+        _draw_panel(axis, panel, spectra.omega, "")
+        axis.set_title(f"{plain(panel.title)}  η = {spectra.eta:.2g}".strip(), loc="left")
 
 
 def local_spectra(
@@ -164,8 +167,8 @@ def local_spectra(
         for fits, function in ((sigmas, through_sigma), (greens, from_green))
     )
     excluded = {place: _excluded(first[place], second[place], z.real) for place in sigmas}
-    rows = _rows(lattice, sigmas, greens, first, second, excluded)
-    doubts = tuple(_doubt(row, z.real) for row in rows if row.excluded.max() > MOST_EXCLUDED)
+    panels = _panels(lattice, sigmas, greens, first, second, excluded)
+    doubts = tuple(_doubt(panel, z.real) for panel in panels if panel.excluded.max() > MOST_EXCLUDED)
     with together(comm) as ranks:
         for doubt in doubts if ranks.is_master else ():
             warnings.warn(doubt, FitWarning, stacklevel=2)
@@ -174,7 +177,7 @@ def local_spectra(
         for one in (first, second)
     )
     return LocalSpectra(
-        z.real, float(z[0].imag), next(nested), next(nested), nested_like(sigma, excluded), doubts, rows
+        z.real, float(z[0].imag), next(nested), next(nested), nested_like(sigma, excluded), doubts, panels
     )
 
 
@@ -234,14 +237,14 @@ def _excluded(one: Estimate, other: Estimate, omega: Array) -> Array:
     return np.gradient(omega) @ _gap(one, other)
 
 
-def _rows(
+def _panels(
     lattice: Lattice,
     sigmas: dict[Place, Fit],
     greens: dict[Place, Fit],
     through_sigma: Estimate,
     from_green: Estimate,
     excluded: dict[Place, Array],
-) -> tuple[_Row, ...]:
+) -> tuple[_Panel, ...]:
     lowest = record_of(next(iter(sigmas.values()))).diagonal.axis.lowest
     iw = 1j * lowest * (2 * np.arange(MATSUBARA_POINTS) + 1)
     local = {place: np.einsum("nii->ni", green) for place, green in _local(lattice, sigmas, iw).items()}
@@ -253,45 +256,47 @@ def _rows(
     groups: dict[Place, list[Place]] = {}
     for place in sigmas:
         groups.setdefault(next((first for first in groups if is_copy(first, place)), place), []).append(place)
-    rows, has_several = [], any(index for index, _ in sigmas)
+    panels, has_several = [], any(index for index, _ in sigmas)
     for place, group in groups.items():
         own = diagonal_at(greens[place], iw)
         title = f"impurity {place[0]}, " * has_several + joined_names(tuple(block for _, block in group))
         mismatch = float(np.abs(local[place] - own).max() / np.abs(own).max())
-        rows.append(
-            _Row(title.removesuffix(", "), through_sigma[place], from_green[place], excluded[place], mismatch)
+        panels.append(
+            _Panel(
+                title.removesuffix(", "), through_sigma[place], from_green[place], excluded[place], mismatch
+            )
         )
-    return tuple(rows)
+    return tuple(panels)
 
 
 def _start(title: str) -> str:
     return f"{title}: " if title else ""
 
 
-def _doubt(row: _Row, omega: Array) -> str:
-    orbital = int(row.excluded.argmax())
-    gap = _gap(row.through_sigma, row.from_green)[:, orbital]
+def _doubt(panel: _Panel, omega: Array) -> str:
+    orbital = int(panel.excluded.argmax())
+    gap = _gap(panel.through_sigma, panel.from_green)[:, orbital]
     cause = (
         "so the run has not converged, or the lattice is not that of the run"
-        if row.mismatch > SELF_CONSISTENT
+        if panel.mismatch > SELF_CONSISTENT
         else "so a continuation is wrong there, or the run has not quite converged; trust only what both show"
     )
     return (
-        f"{_start(row.title)}the local spectrum through Σ and the one from G exclude each other, most at "
-        f"ω = {omega[gap.argmax()]:.3g}: {row.excluded[orbital]:.0%} of the weight"
-        f"{f' of orbital {orbital}' * (len(row.excluded) > 1)} lies between their bands. "
-        f"At Matsubara frequencies they differ by {row.mismatch:.1%}, {cause}"
+        f"{_start(panel.title)}the local spectrum through Σ and the one from G exclude each other, most at "
+        f"ω = {omega[gap.argmax()]:.3g}: {panel.excluded[orbital]:.0%} of the weight"
+        f"{f' of orbital {orbital}' * (len(panel.excluded) > 1)} lies between their bands. "
+        f"At Matsubara frequencies they differ by {panel.mismatch:.1%}, {cause}"
     )
 
 
-def _draw_row(axis: Any, row: _Row, omega: Array, start: str) -> None:
-    count = len(row.excluded)
+def _draw_panel(axis: Any, panel: _Panel, omega: Array, start: str) -> None:
+    count = len(panel.excluded)
     # Of very many orbitals, those that agree least are drawn.
-    for orbital in np.sort(np.argsort(-row.excluded)[:MOST_ORBITALS_DRAWN]):
+    for orbital in np.sort(np.argsort(-panel.excluded)[:MOST_ORBITALS_DRAWN]):
         name = start + f"orbital {orbital}, " * (count > 1)
         for spectrum, style, route in (
-            (row.through_sigma, "-", "through Σ"),
-            (row.from_green, "--", "from G"),
+            (panel.through_sigma, "-", "through Σ"),
+            (panel.from_green, "--", "from G"),
         ):
             lines = axis.plot(omega, spectrum.value[:, orbital], style, label=name + route)
             shade(axis, lines, omega, spectrum.low[:, [orbital]], spectrum.high[:, [orbital]], OPACITY)

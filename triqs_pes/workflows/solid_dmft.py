@@ -16,6 +16,7 @@ from ..files.source import Source
 from ..files.watching import Version, version, watching
 from ..files.writing import check_writable, write_archive
 from ..fitting.batches import fit_blocks
+from ..fitting.keywords import FitOptions, Unpack, shows_options
 from ..fitting.moments import with_measured
 from ..inputs.options import Options, check_count, parse_options
 from ..lattice.lattice import Lattice
@@ -23,7 +24,7 @@ from ..numerics.linalg.hermitian import Array
 from ..parallel.mpi import together
 from ..results.containers import BlockFit
 from ..sampled import Blocks, Sampled
-from .consistency import LocalSpectra, draw_local_spectra, local_spectra, panel_count
+from .consistency import LocalSpectra, draw_local_spectra, local_spectra, rows_needed
 from .draws import describe_quasiparticle_weights
 from .plotting import draw_blocks, new_figure, row_count
 from .spectra import DEFAULT_POINTS, all_fits, common_window, real_line
@@ -134,13 +135,10 @@ class SolidDmftFit:
         shown += zip(self._run.sigmas, self.sigma, strict=True)
         fits = [fit for _, fit in shown]
         z = real_line(window or common_window(f for fit in fits for f in all_fits(fit)), DEFAULT_POINTS, eta)
-        panels = 0 if self.spectra is None else panel_count(self.spectra)
-        top = (panels + 1) // 2
+        top = 0 if self.spectra is None else rows_needed(self.spectra)
         figure, axes = new_figure(top + sum(map(row_count, fits)), 2)
         if self.spectra is not None:
-            draw_local_spectra(self.spectra, axes[:top].ravel())
-        for unused in axes[:top].ravel()[panels:]:
-            unused.remove()
+            draw_local_spectra(self.spectra, axes[:top])
         rows = iter(axes[top:])
         for index, fit in shown:
             draw_blocks(rows, fit, z, bounds, f"impurity {index}, " * (len(self.sigma) > 1))
@@ -161,6 +159,7 @@ class SolidDmftFit:
         return min(low, -LEAST_WINDOW_EDGE), max(high, LEAST_WINDOW_EDGE)
 
 
+@shows_options
 def fit_solid_dmft(
     path: str | PathLike[str],
     iteration: int | None = None,
@@ -170,7 +169,7 @@ def fit_solid_dmft(
     check: bool = True,
     workers: int = 1,
     comm: Any = None,
-    **options: Any,
+    **options: Unpack[FitOptions],
 ) -> SolidDmftFit:
     """Continue each impurity's Σ in an archive of solid_dmft, and check it against that impurity's G.
 
@@ -201,15 +200,23 @@ def fit_solid_dmft(
 
     Examples
     --------
-    >>> run = pes.fit_solid_dmft("t2g.h5")  # doctest: +SKIP
-    >>> A = run.lattice.spectral_function(run.sigma, np.linspace(-3, 1, 401))  # doctest: +SKIP
+    This archive holds nothing but a self-energy. :doc:`dmft` has a whole run.
 
-    :doc:`dmft` has a whole example, with its archive.
+    >>> from triqs.gf import BlockGf, MeshImFreq, inverse, iOmega_n
+    >>> from h5 import HDFArchive
+    >>> Sigma = BlockGf(mesh=MeshImFreq(20, "Fermion", 100), gf_struct=[("up_0", 1)])
+    >>> Sigma["up_0"] = Sigma["up_0"] << 1 + 4 * inverse(iOmega_n - 2)
+    >>> with HDFArchive("run.h5", "w") as archive:
+    ...     archive["DMFT_results"] = {"last_iter": {"Sigma_freq_0": Sigma}}
+    >>> run = pes.fit_solid_dmft("run.h5")
+    >>> round(run.sigma[0]["up_0"].quasiparticle_weight().item(), 3)
+    0.5
+    >>> omega = run.write()
     """
     with together(comm) as ranks:
         run = read_run(Path(path), iteration, last, stored_moments)
         fitter = partial(fit_blocks, workers=workers, ranks=ranks)
-        fit = fit_self_energies(run, lambda source: source.options | options, fitter)
+        fit = fit_self_energies(run, lambda source: source.options | dict(options), fitter)
         if not check:
             return fit
         return with_check(fit, fitter, bool(options.get("diagonal")), workers, comm)
