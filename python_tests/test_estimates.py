@@ -145,9 +145,11 @@ with pytest.raises(Exception, match="division by zero"):
 def test_a_sum_over_ranks_within_the_function_does_not_mix_the_draws():
     script = """
 from triqs.utility import mpi
+from triqs.version import version
 fit = pes.fit_array(iw, data[3])
 def summed(fit):
-    return mpi.all_reduce(mpi.slice_array(fit(iw).imag).sum())
+    part = mpi.slice_array(fit(iw).imag).sum()
+    return mpi.all_reduce(mpi.world, part, None) if version.startswith("3.1.") else mpi.all_reduce(part)
 shared = fit.estimate(summed, 6, seed=1, comm=mpi.world)
 assert vars(shared) == vars(fit.estimate(lambda fit: fit(iw).imag.sum(), 6, seed=1))
 assert mpi.size == 2
