@@ -15,8 +15,8 @@ SIGMAS, CONFIDENCE = 3, 0.999
 @pytest.mark.parametrize(
     ("supply", "count", "without_noise", "told", "ratio", "spread_of_log_ratio", "gross"),
     [
-        pytest.param(solved_problem, 40, False, False, 1.0, 0.6, 0.015, id="solved models"),
-        pytest.param(solved_problem, 7, True, False, 2.0, 1.5, 0.1, id="solved models without noise"),
+        pytest.param(solved_problem, 40, False, False, 0.82, 0.6, 0.003, id="solved models"),
+        pytest.param(solved_problem, 7, True, False, 0.85, 1.0, 0.005, id="solved models without noise"),
         pytest.param(random_problem, 16, False, True, 0.75, 0.9, 0.003, id="random problems, told"),
     ],
 )

@@ -155,7 +155,7 @@ def test_a_contradiction_is_named(data, options, cause):
 
 def test_a_fit_that_is_cut_short_says_so(monkeypatch):
     monkeypatch.setattr("triqs_pes.numerics.continuum.laplace.MAX_ITERATIONS", 1)
-    monkeypatch.setattr("triqs_pes.numerics.continuum.laplace.MOST_LOG_CHANGE", 0.01)
+    monkeypatch.setattr("triqs_pes.numerics.continuum.laplace.LONGEST", 0.01)
     with pytest.warns(pes.FitWarning) as caught:
         assert not pes.fit_array(IW, noisy(metal(IW), 1e-5), error=1e-10 * np.eye(len(IW))).converged
     assert any("did not converge" in str(warning.message) for warning in caught)

@@ -22,7 +22,7 @@ from models import (
 )
 
 import triqs_pes as pes
-from triqs_pes.numerics.continuum import rivals
+from triqs_pes.numerics.continuum import mixture
 from triqs_pes.numerics.linalg import nonnegative
 
 IW = matsubara()
@@ -43,7 +43,9 @@ def test_a_warm_start_is_as_good_and_spares_levels_solves(g, monkeypatch):
     warm = pes.fit_array(IW, data, start=earlier)
     assert warm.spectrum == cold.spectrum
     assert cold.spectrum == "continuous" or len(solves) - cold_solves < 0.75 * cold_solves
-    assert distance(warm(LINE), g(LINE)) < 1.3 * distance(cold(LINE), g(LINE)) + 0.005
+    # The warm fit keeps the models of its start, so it may be as far off as either.
+    either = max(distance(cold(LINE), g(LINE)), distance(earlier(LINE), g(LINE + 0.01)))
+    assert distance(warm(LINE), g(LINE)) < 1.3 * either + 0.005
 
 
 def test_a_warm_start_follows_a_transition():
@@ -211,18 +213,23 @@ def test_dft_tools_computes_a_spectral_function_from_our_result(triqs, shared, c
     assert np.allclose(spectra[1], spectra[0], atol=1e-3)
 
 
-def test_a_warm_start_fits_fewer_models_and_shuts_none_out(monkeypatch):
-    tried, fit_model = [], rivals.fit_model
+def test_a_warm_start_fits_fewer_models_until_the_spectrum_changes(monkeypatch):
+    tried, fit_rival = [], mixture.fit_rival
 
     def recorded(start, *arguments):
-        tried[-1].add(start.model.name)
-        return fit_model(start, *arguments)
+        tried[-1].add(start.plan.name)
+        return fit_rival(start, *arguments)
 
-    monkeypatch.setattr(rivals, "fit_model", recorded)
-    data, fit = noisy(metal(IW), 1e-5), None
-    for _ in range(10):
+    monkeypatch.setattr(mixture, "fit_rival", recorded)
+    fit = None
+    for seed, exact in enumerate([metal, metal, semicircle]):
         tried.append(set())
-        fit = pes.fit_array(IW, data, start=fit)
-        assert distance(fit(LINE), metal(LINE)) < 0.1
-    assert len(tried[1]) < 0.7 * len(tried[0])
-    assert set.union(*tried[1:]) >= tried[0]
+        fit = pes.fit_array(IW, noisy(exact(IW), 1e-5, seed), start=fit)
+        assert distance(fit(LINE), exact(LINE)) < 0.1
+    assert len(tried[1]) < len(tried[0]) / 2 < len(tried[2])
+
+
+def test_a_warm_start_measures_noise_that_has_changed():
+    start = pes.fit_array(IW, noisy(metal(IW), 1e-3))
+    errors = pes.fit_array(IW, noisy(metal(IW), 1e-5, 1), start=start).residuals()[2]
+    assert 0.5e-5 < np.median(errors) < 2e-5

@@ -110,7 +110,9 @@ def test_the_error_of_a_levels_centre_is_that_of_least_squares():
 def share_inside(fit, exact):
     z = np.linspace(-4, 4, 41) + 0.2j
     low, high = np.quantile([draw(z).imag for draw in fit.draw(100, seed=0)], [0.05, 0.95], axis=0)
-    return np.mean((low <= exact(z).imag) & (exact(z).imag <= high)), np.median((low - high) / exact(z).imag)
+    truth = exact(z).imag
+    slack = -1e-3 * truth  # The triangles of a grid add so much broadening of their own.
+    return np.mean((low - slack <= truth) & (truth <= high + slack)), np.median((low - high) / truth)
 
 
 def test_the_draws_of_a_continuum_hold_the_exact_spectrum_and_narrow_with_the_noise():
@@ -188,7 +190,7 @@ def test_containers_draw_containers():
     batches = FitBatch([fit, "no data", fit]).draw(3, seed=0)
     assert [(type(b), len(b), b.failures) for b in batches] == 3 * [(FitBatch, 3, {1: "no data"})]
     assert batches[0][0](1j) != batches[0][2](1j) != batches[1][2](1j)
-    blocks = BlockFit(Blocks({"up": fit, "down": fit})).draw(2, seed=0)
+    blocks = BlockFit(Blocks({"up": fit, "down": fitted("continuum")})).draw(2, seed=0)
     assert [(type(b), list(b)) for b in blocks] == 2 * [(BlockFit, ["up", "down"])]
     assert blocks[0]["up"](1j) != blocks[0]["down"](1j) != blocks[1]["down"](1j)
 

@@ -32,6 +32,7 @@ NUMERICS = [
     "readings",
     "estimation",
     "relaxation",
+    "priors",
     "continuum",
     "uncertainty",
 ]

@@ -8,15 +8,13 @@ from models import fermi_liquid, matsubara, noisy, normal
 
 import triqs_pes as pes
 from triqs_pes.numerics.continuum.bending import bend_to_fit
-from triqs_pes.numerics.continuum.matrices import matrix_continuum
+from triqs_pes.numerics.continuum.matrices import MatrixSampler, matrix_continuum
 from triqs_pes.numerics.linalg.hermitian import dagger, outer, standard_components, to_coordinates
 from triqs_pes.numerics.problem.axes import Axis
 from triqs_pes.numerics.problem.compression import System
 from triqs_pes.numerics.problem.pole_sum import PoleSum, grid_widths
 from triqs_pes.numerics.problem.problem import Problem
 from triqs_pes.numerics.problem.symmetry import entry_vectors
-from triqs_pes.numerics.uncertainty.continua import draw_masses
-from triqs_pes.numerics.uncertainty.posterior import Alternatives
 
 AXIS = Axis("frequency", matsubara()[:60].imag, False, 40.0)
 GRID = np.sinh(np.linspace(-2.5, 2.5, 140))
@@ -109,32 +107,26 @@ def test_data_that_no_causal_matrix_meets_are_not_called_converged():
 def test_bent_masses_meet_equations_that_have_no_noise(noise):
     exact = band(0.3, 0.9)
     system = system_of(exact[:, None, None], noise, scatter=0)
-    bent = bend_to_fit(system, GRID, 1.1 * band(0.25, 1.0))
+    (bent,) = bend_to_fit(system, GRID, 1.1 * band(0.25, 1.0)[None], system.target)
     assert bent.min() > 0
     assert chi2(system, bent[:, None, None]) < 3
     assert np.abs(bent - exact).sum() < 0.05
-    assert np.array_equal(bend_to_fit(system, GRID, exact), exact)
+    assert np.array_equal(bend_to_fit(system, GRID, exact[None], system.target)[0], exact)
 
 
-def test_draws_span_rivals_that_differ_a_hundredfold():
-    rivals, weights = np.array([band(2, 0.5), band(2, 0.04)]), np.array([0.7, 0.3])
-    average = (weights @ rivals)[:, None, None]
-    alternatives = (Alternatives(np.ones(1), weights, rivals),)
-    system = system_of(average, 3e-2, scatter=0)
-    drawn = draw_masses(system, on_grid(average), alternatives, 200, np.random.default_rng(0))[..., 0, 0]
-    away = drawn[:, np.abs(GRID - 2) > 0.25].sum(axis=1) / drawn.sum(axis=1)
-    assert np.mean(away < 1e-3) == pytest.approx(weights[1], abs=0.1)
-    assert np.mean(away > 0.2) == pytest.approx(weights[0], abs=0.1)
-
-
-@pytest.mark.parametrize(("size", "count"), [(1, 3), (8, 24), (3, 2)], ids=["scalar", "large", "singular"])
-def test_every_draw_is_causal_and_new_and_within_the_noise(size, count):
+@pytest.mark.parametrize(("size", "count"), [(2, 6), (8, 24), (3, 2)], ids=["small", "large", "singular"])
+def test_a_matrix_is_drawn_causal_and_within_the_noise_around_any_diagonal(size, count):
     fit = mixed_bands(size, count)
     system = system_of(fit, 1e-4, scatter=0)
-    for drawn in draw_masses(system, on_grid(fit), (), 5, np.random.default_rng(0)):
+    ripples = 1 + 0.3 * np.cos(2.5 * np.arange(len(GRID)))  # too fine for the data to see
+    diagonals = np.einsum("xii->xi", fit).real * ripples[:, None]
+    sampler = MatrixSampler(system, on_grid(fit), np.eye(size))
+    for drawn in sampler.draw(np.array([diagonals] * 3), np.random.default_rng(0)):
         assert is_causal(drawn)
-        assert size**2 < chi2(system, drawn) < 3 * system.target.size
-        assert 0.02 < distance(drawn, fit) < 1
+        assert size < chi2(system, drawn) < 3 * system.target.size
+        assert (
+            distance(drawn * np.eye(size), diagonals[..., None] * np.eye(size)) < 0.1 < distance(drawn, fit)
+        )
 
 
 def test_no_draw_of_a_dirty_metal_has_a_wild_quasiparticle_weight():

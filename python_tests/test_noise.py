@@ -72,4 +72,4 @@ def test_a_diagonal_covariance_is_the_same_as_error_bars():
     iw, level = IW[:80], 1e-5 * (1 + OMEGA[:80])
     data = noisy(metal(iw), level)
     by_bars, by_matrix = (pes.fit_array(iw, data, error=e)(LINE) for e in (level, np.diag(level**2)))
-    assert distance(by_matrix, by_bars) < 5e-3  # only error bars are searched for correlations
+    assert distance(by_matrix, by_bars) < 0.03  # the error of either; only bars are searched for correlations

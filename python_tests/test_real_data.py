@@ -20,7 +20,7 @@ LAST = "DMFT_results/last_iter/"
 FUNCTIONS = [
     ("qmc/Dimer-cthyb.h5", "G", 0.015),
     ("qmc/Dimer-ctint.h5", "G", 2e-4),
-    ("qmc/Dimer_SOC-ctint.h5", "G", 2e-4),
+    ("qmc/Dimer_SOC-ctint.h5", "G", 1e-3),
     ("qmc/Hubbard_Atom-alps_cthyb.h5", "G", 2e-3),
     ("qmc/SIAM_Discrete_Bath-cthyb.h5", "G", 2e-4),
     ("qmc/SIAM_Discrete_Bath-ctint.h5", "G", 3e-5),

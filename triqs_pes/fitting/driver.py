@@ -23,31 +23,25 @@ from .finishing.block_result import BlockResult, constant_result
 from .finishing.judgement import judge
 from .large_blocks import check_options, fit_by_pencil, joined, suits_pencil
 from .preparing.kinds import DYSON_NOISE, interpret
+from .preparing.mean_of_runs import mean_and_deviations
+from .preparing.noise_model import weigh
 from .preparing.overlap import has_overlap
-from .preparing.runs import mean_and_deviations
-from .preparing.weighing import weigh
-from .solving.continuum import spread
-from .solving.poles import estimate
 from .solving.projection import project
-from .solving.spectra import relax, resume
-from .stages import Projected, Solved, Unresolved, Whole
+from .solving.spectra import resume, solve
+from .stages import Context, Projected, Solved
 from .warm_start import check_start, start_for
 
 # Another way on from the projection, given an earlier fit's parts. If it gives None, the method goes on.
 Step: TypeAlias = Callable[[Projected, Options, list[PoleSum]], Solved | None]
 
 
-def fit_block(block: Block, whole: Whole, options: Options, step: Step) -> BlockResult:
-    """The method."""
+def fit_block(block: Block, context: Context, options: Options, step: Step) -> BlockResult:
+    """Find the noise and the reading of one block, fit its spectrum, and judge the result."""
     start = start_for(options.start, block)
-    weighed = weigh(block, whole.deviations, options, start.errors)
-    interpreted = interpret(weighed, options, block.norm, whole)
+    weighed = weigh(block, context.deviations, options, start)
+    interpreted = interpret(weighed, options, block.norm, context)
     projected = project(interpreted)
-    solved = step(projected, options, start.parts) or relax(
-        projected, estimate(projected, options), options, bool(start.losers)
-    )
-    if isinstance(solved, Unresolved):
-        solved = spread(projected, solved, options.spectrum, start.losers)
+    solved = step(projected, options, start.parts) or solve(projected, options, start)
     return judge(block, interpreted, solved, options)
 
 
@@ -64,18 +58,18 @@ def fit_data(axis: Axis, data: Array, options: Options, step: Step = resume) -> 
     blocks, leftover = split(usable, read_norm(options.norm, samples.size, samples.axis.boson), options)
     with one_blas_thread():
         overlaps = cache(lambda: has_overlap(usable, options))
-        whole = Whole(None if deviations is None else deviations[:, :count], hint, overlaps)
-        results = _fit_blocks(blocks, whole, options, step)
+        context = Context(None if deviations is None else deviations[:, :count], hint, overlaps)
+        results = _fit_blocks(blocks, context, options, step)
     return join(samples, data.shape[2 if options.samples else 1 :], options, results, leftover)
 
 
-def _fit_blocks(blocks: list[Block], whole: Whole, options: Options, step: Step) -> list[BlockResult]:
+def _fit_blocks(blocks: list[Block], context: Context, options: Options, step: Step) -> list[BlockResult]:
     # Exact data split along every symmetry, but one pencil of the whole is far quicker than many small fits.
     is_mixed = len(blocks) > 1 and any(np.count_nonzero(block.basis) > 1 for block in blocks)
     if step is resume and is_mixed and not all(constant_result(block, options) for block in blocks):
         together = joined(blocks)
         if suits_pencil(together, options) and (
-            result := fit_by_pencil(together, whole, options, if_exact=True)
+            result := fit_by_pencil(together, context, options, if_exact=True)
         ):
             return [result]
     results = []
@@ -84,8 +78,8 @@ def _fit_blocks(blocks: list[Block], whole: Whole, options: Options, step: Step)
             check_options(block, options, single_step=step is not resume)
             result = constant_result(block, options)
             if result is None and step is resume and suits_pencil(block, options):
-                result = fit_by_pencil(block, whole, options)
-            results.append(result or fit_block(block, whole, options, step))
+                result = fit_by_pencil(block, context, options)
+            results.append(result or fit_block(block, context, options, step))
         except InputError as fault:
             raise InputError(f"{prefix(block.basis)}{fault}") from None
     return results

@@ -12,9 +12,14 @@ from ..errors import InputError
 from ..inputs.options import Options
 from ..numerics.linalg.hermitian import Array, dagger
 from ..numerics.noise.ensemble import learn
-from ..numerics.noise.weighting import LARGE_BLOCK
+from ..numerics.problem.mirror import unfolded
 from ..numerics.problem.pole_sum import PoleSum
-from ..numerics.problem.symmetry import MOST_CONTINUOUS_ORBITALS, MOST_SMALL_ORBITALS, Block
+from ..numerics.problem.symmetry import (
+    FEWEST_PENCIL_ORBITALS,
+    MOST_CONTINUOUS_ORBITALS,
+    MOST_SMALL_ORBITALS,
+    Block,
+)
 from ..numerics.relaxation.factored import (
     GOOD_CHI2,
     MOST_CONVERGED,
@@ -25,12 +30,12 @@ from ..numerics.relaxation.factored import (
 )
 from .finishing.block_result import BlockResult
 from .finishing.judgement import IMMATERIAL, judge_misfit, with_free_terms
-from .finishing.mirror import unfolded
 from .notes import doubt
 from .preparing.kinds import interpret
-from .preparing.weighing import describe_final_errors, weigh
-from .solving.spectra import judge_pencil
-from .stages import Whole
+from .preparing.noise_model import describe_final_errors, weigh
+from .solving.verdict import of_pencil
+from .stages import Context
+from .warm_start import Start
 
 MIXTURES = 2  # enough to see every orbital, and the entries between them
 UNEXPLAINED_ACAUSALITY = 8.0  # of the Pick matrix, in units of what white noise gives
@@ -57,18 +62,20 @@ def suits_pencil(block: Block, options: Options) -> bool:
     samples = block.samples
     is_plain = not samples.has_entry_errors and samples.real_share is None
     wants_levels = options.spectrum != "continuous" and options.pole_option is None
-    return wants_levels and (is_large(block) or (samples.size >= LARGE_BLOCK and is_plain))
+    return wants_levels and (is_large(block) or (samples.size >= FEWEST_PENCIL_ORBITALS and is_plain))
 
 
-def fit_by_pencil(block: Block, whole: Whole, options: Options, if_exact: bool = False) -> BlockResult | None:
+def fit_by_pencil(
+    block: Block, context: Context, options: Options, if_exact: bool = False
+) -> BlockResult | None:
     """None if the block is small enough for the full method, and needs it."""
-    small, deviations = _mixtures(block), whole.deviations
-    weighed = weigh(small, deviations, options)
+    small, deviations = _mixtures(block), context.deviations
+    weighed = weigh(small, deviations, options, Start())
     if if_exact and (is_large(block) or not weighed.errors.are_invisible):
         return None
-    interpreted = interpret(weighed, options, small.norm, whole)
+    interpreted = interpret(weighed, options, small.norm, context)
     stated, sign = interpreted.problem, weighed.sign
-    problem = interpreted.unprompted if interpreted.is_contradicted else stated
+    problem = interpreted.unconstrained if interpreted.is_contradicted else stated
     samples = replace(block.samples, data=sign * block.samples.data, error=_errors(block, deviations))
     samples = replace(samples, axis=replace(samples.axis, seeks_static=stated.axis.seeks_static))
     learned = learn(samples, problem.free)
@@ -84,7 +91,7 @@ def fit_by_pencil(block: Block, whole: Whole, options: Options, if_exact: bool =
         learned = learned.with_errors_times(2 * solver.first.acausality / UNEXPLAINED_ACAUSALITY)
         solver = Solver(Equations(learned.ensemble), None if interpreted.is_contradicted else norm)
     exact, must = weighed.errors.are_invisible, is_large(block)
-    verdict = judge_pencil(solver, interpreted, options, must)
+    verdict = of_pencil(solver, interpreted, options, must)
     if verdict is None or (acausal and not (exact or must)):
         return None
 

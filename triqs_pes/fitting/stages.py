@@ -3,20 +3,20 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from ..numerics.continuum.mixture import Mixture
+from ..numerics.continuum.refitting import NoiseScales
 from ..numerics.linalg.hermitian import Array
 from ..numerics.noise.weighting import Errors
 from ..numerics.problem.pole_sum import PoleSum
 from ..numerics.problem.problem import Problem
 from ..numerics.problem.terms import Terms
 from ..numerics.readings.competition import Competition
-from ..numerics.relaxation.sharpness import Sharpness
-from ..numerics.uncertainty.posterior import Alternatives
 from .notes import Notes
 
 
 @dataclass(frozen=True)
-class Whole:
-    """What the function as a whole tells each of its blocks."""
+class Context:
+    """What each block is told about the function as a whole."""
 
     deviations: Array | None  # of several runs from their mean
     hint: str | None  # a reason to take it for a self-energy
@@ -31,8 +31,12 @@ class Weighed:
     problem: Problem
     errors: Errors
     sign: float  # by which the data were multiplied to be causal
-    contest: Competition  # of its readings
+    competition: Competition  # of its readings
     notes: Notes
+    added_static: Array | None = (
+        None  # a mass that the data were given to be causal, and the result must lose
+    )
+    is_inherited: bool = False  # whether its errors are those of an earlier fit, which suit these data too
 
 
 @dataclass(frozen=True)
@@ -41,10 +45,15 @@ class Interpreted:
 
     weighed: Weighed
     problem: Problem
-    unprompted: Problem  # as the data would be read if the user had stated nothing
+    unconstrained: Problem  # as the data would be read if the user had stated nothing
     is_contradicted: bool  # whether they contradict a stated constant or sum rule
     kind: str
     notes: Notes
+
+    @property
+    def is_green(self) -> bool:
+        """Whether it is a Green's function or a response, whose weights are no squared energies."""
+        return self.kind in ("green", "susceptibility")
 
     @property
     def may_be_self_energy(self) -> bool:
@@ -54,7 +63,7 @@ class Interpreted:
     @property
     def seen_share(self) -> float:
         """Of a self-energy's weight. The error of the total weight is what faint bands may hold unseen."""
-        best = self.weighed.contest.ranking[0]
+        best = self.weighed.competition.ranking[0]
         is_open = self.may_be_self_energy and self.problem.norm is None
         return abs(best.weights.sum()) / (abs(best.weights.sum()) + is_open * best.weight_errors.sum() or 1)
 
@@ -70,11 +79,12 @@ class Projected:
 
 
 @dataclass(frozen=True)
-class Unresolved:
-    """The relaxed poles of each entry, which do not prove to be levels and so stand for a continuum."""
+class Modelled:
+    """A problem with the rival models of each of its entries."""
 
-    entries: list[tuple[Terms, Sharpness]]
-    notes: Notes
+    problem: Problem
+    mixtures: list[Mixture]
+    scales: NoiseScales | None  # None if the errors are final
 
 
 @dataclass(frozen=True)
@@ -84,4 +94,4 @@ class Solved:
     problem: Problem
     pole_sum: PoleSum
     notes: Notes
-    alternatives: tuple[Alternatives, ...] = ()  # of each entry of a continuum
+    mixtures: tuple[Mixture, ...] = ()  # of each entry of a continuum

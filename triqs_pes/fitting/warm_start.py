@@ -11,6 +11,7 @@ from ..numerics.linalg.hermitian import Array, dagger
 from ..numerics.problem.pole_sum import PoleSum
 from ..numerics.problem.samples import Samples
 from ..numerics.problem.symmetry import Block
+from ..numerics.uncertainty.posterior import Posterior
 from ..results.access import parts_of, record_of
 from ..results.fit import Fit
 
@@ -23,7 +24,8 @@ class Start:
 
     parts: list[PoleSum] = field(default_factory=list)  # in the block's basis
     errors: Array | None = None  # of each sample
-    losers: tuple[tuple[str, ...], ...] = ()  # for each entry of a continuum, the models that did not count
+    posterior: Posterior | None = None  # of an earlier block of the same orbitals, on the same points
+    chi2: float = 0.0  # of that fit, for each row
 
 
 def check_start(earlier: Any, samples: Samples) -> None:
@@ -41,16 +43,17 @@ def check_start(earlier: Any, samples: Samples) -> None:
 def start_for(earlier: Fit | None, block: Block) -> Start:
     if earlier is None:
         return Start()
-    parts, losers = [], []
-    for spectrum, posterior in zip_longest(parts_of(earlier), record_of(earlier).posteriors or ()):
+    record, parts, posteriors = record_of(earlier), [], []
+    for spectrum, posterior in zip_longest(parts_of(earlier), record.posteriors or ()):
         overlap = dagger(block.basis) @ spectrum.basis
         if len(spectrum.poles) and np.linalg.norm(overlap) > LEAST_SHARED_BASIS:
-            parts.append(
-                PoleSum.plain(spectrum.poles, spectrum.masses_in(overlap), spectrum.widths, spectrum.boson)
-            )
-            losers += [entry.losers for entry in posterior.alternatives] if posterior else []
-    samples, axis = record_of(earlier).diagonal, block.samples.axis
+            masses = spectrum.masses_in(overlap)
+            parts.append(PoleSum.plain(spectrum.poles, masses, spectrum.widths, spectrum.boson))
+            posteriors.append(posterior if overlap.shape[0] == overlap.shape[1] else None)
+    samples, axis = record.diagonal, block.samples.axis
     if samples.axis.domain != axis.domain or len(samples.data) < len(axis.points):
         return Start(parts)
     errors = np.sqrt(np.asarray(samples.error) ** 2 @ (np.abs(block.basis) ** 2).mean(axis=1))
-    return Start(parts, errors[: len(axis.points)] if errors.all() else None, tuple(losers))
+    is_same = len(parts) == 1 and np.array_equal(samples.axis.points[: len(axis.points)], axis.points)
+    guess = errors[: len(axis.points)] if errors.all() else None
+    return Start(parts, guess, posteriors[0] if is_same else None, record.chi2)

@@ -9,6 +9,7 @@ from ..numerics.linalg.hermitian import Array, dagger
 from ..numerics.problem.axes import Axis
 from ..numerics.problem.conventions import FEWEST_POINTS, SIGNIFICANT, SINGLE_PRECISION
 from ..numerics.problem.samples import Samples
+from .covariance import errors_and_correlation
 from .triangles import LOWEST_POINTS
 
 SAME_POINT = float(np.finfo(np.float32).eps)  # ω and its mirror image may have been rounded separately
@@ -54,12 +55,9 @@ def fold(
     if covariance is None:
         share = None if real_share is None else np.add.reduceat(real_share[order], starts) / counts
         return Samples(folded, mean, error, real_share=share)
-    rows = _fold_covariance(_row_covariance(covariance, axis), order, mirrored, counts)
-    error = np.sqrt(np.abs(np.diag(rows)).reshape(len(starts), -1).sum(axis=1))
-    if not np.all(error > 0) or np.linalg.eigvalsh(rows)[0] < -SINGLE_PRECISION * error.max() ** 2:
-        raise InputError("the covariance is not positive; pass one that is, or standard deviations")
-    sigma = folded.per_row(error) / np.sqrt(axis.rows_per_point)
-    return Samples(folded, mean, error.reshape(-1, *[1] * (data.ndim - 1)), rows / np.outer(sigma, sigma))
+    owners = np.repeat(np.arange(len(starts)), counts)[np.argsort(order)]
+    error, correlation = errors_and_correlation(covariance, folded, owners, axis.points < 0)
+    return Samples(folded, mean, error.reshape(-1, *[1] * (data.ndim - 1)), correlation)
 
 
 def check_enough(count: int) -> None:
@@ -67,31 +65,6 @@ def check_enough(count: int) -> None:
         raise InputError(
             f"there are only {count} distinct points, counting ±ω once; pass at least {FEWEST_POINTS}"
         )
-
-
-def _fold_covariance(rows: Array, order: Array, mirrored: Array, counts: Array) -> Array:
-    """Sort, mirror and merge the rows and the columns of a covariance as `fold` does the points."""
-    per_point, starts = len(rows) // len(order), np.cumsum(counts) - counts
-    factors = np.where(mirrored[:, None], [1, -1][:per_point], 1) / np.repeat(counts, counts)[:, None]
-    for _ in range(2):
-        by_point = rows.reshape(len(order), per_point, -1)[order] * factors[..., None]
-        rows = np.add.reduceat(by_point, starts).reshape(per_point * len(starts), -1).T
-    return rows
-
-
-def _row_covariance(covariance: Array, axis: Axis) -> Array:
-    """The covariance between real numbers: one for each time, or Re and Im in turn for each frequency."""
-    count = len(axis.points)
-    if axis.domain != "frequency":
-        if len(covariance) != count:
-            raise InputError(
-                f"the covariance has {len(covariance)} rows for {count} points; pass one row for each"
-            )
-        return covariance.real
-    if len(covariance) == count:  # only <δ δ*> is given, so the noise has no preferred phase
-        covariance = np.block([[covariance.real, -covariance.imag], [covariance.imag, covariance.real]]) / 2
-    interleave = np.arange(2 * count).reshape(2, count).T.ravel()
-    return covariance.real[np.ix_(interleave, interleave)]
 
 
 def _check_halves(mean: Array, deviation: Array, error: Array | None) -> None:

@@ -40,6 +40,10 @@ class Options:
     degenerate: Any = None  # the numerics get such blocks as runs
 
     @property
+    def wants_poles(self) -> bool:
+        return self.spectrum == "discrete" or self.pole_option is not None
+
+    @property
     def pole_option(self) -> str | None:
         """The name of a given option that makes sense only for a discrete spectrum, if there is one."""
         if self.max_poles is not None:

@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..numerics.linalg.hermitian import Array, dagger, hermitian_part
+from ..numerics.linalg.hermitian import Array, hermitian_part
 from ..numerics.problem.axes import Axis
 from ..numerics.problem.conventions import (
     FEWEST_POINTS,
     FLIPPED,
     OFF_AXIS,
-    SINGLE_PRECISION,
     WITHOUT_ZERO,
     PlainAxis,
     is_gapped_fermion,
@@ -25,6 +24,7 @@ from ..numerics.problem.conventions import (
 from ..numerics.problem.samples import Samples
 from ..numerics.problem.times import TIME_UNITS, check_beta, plain_times, settle_times
 from ..sampled import GRID_ROUNDING
+from .covariance import is_hermitian
 from .folding import check_enough, fold
 from .options import Options, check_choice
 from .triangles import check_triangles
@@ -188,6 +188,7 @@ def make_samples(axis: Axis, data: Array, options: Options) -> Samples:
         error = _standard_deviations(axis, data, arrange(error) if error.ndim > 1 else error)
     elif covariance is not None and axis.domain == "time" and len(covariance) == len(data):
         bars = _standard_deviations(axis, trace(data), np.sqrt(np.diag(covariance).real))
+        covariance = covariance.real.astype(float)
         np.fill_diagonal(covariance, bars**2)
     if axis.domain != "frequency" and not axis.boson and is_positive(axis, data):
         if not isinstance(axis, PlainAxis):
@@ -248,8 +249,8 @@ def _read_error(given: Any, shape: tuple[int, ...], kept: Array) -> tuple[Array 
                 f"a covariance is limited to {MAX_COVARIANCE_POINTS} points; pass standard deviations"
             )
         rows = np.tile(kept, len(error) // count)
-        covariance = finite("error", error[np.ix_(rows, rows)]) * 1.0
-        if not _is_hermitian(covariance) or np.diag(covariance).real.min() < 0:
+        covariance = finite("error", error if rows.all() else error[np.ix_(rows, rows)])
+        if not is_hermitian(covariance) or np.diag(covariance).real.min() < 0:
             raise InputError(
                 "error has the shape of a covariance, but is not symmetric and positive; pass one that is"
             )
@@ -291,10 +292,6 @@ def _real_share(error: Array) -> Array | None:
     return shares.mean(axis=1).clip(LEAST_VARIANCE_SHARE, 1 - LEAST_VARIANCE_SHARE)
 
 
-def _is_hermitian(matrix: Array) -> bool:
-    return bool(np.abs(matrix - dagger(matrix)).max() <= SINGLE_PRECISION * np.abs(matrix).max())
-
-
 def read_matrix(name: str, given: Any, size: int) -> Array:
     """A matrix, from a matrix, its diagonal, or a number that stands for that multiple of the identity."""
     value = finite(name, given)
@@ -307,7 +304,7 @@ def read_norm(given: Any, size: int, boson: bool) -> Array | None:
     if given is None:
         return None
     norm = read_matrix("norm", given, size)
-    if not _is_hermitian(norm):
+    if not is_hermitian(norm):
         if np.abs(norm).max() > ROUNDING:
             raise InputError("norm is not Hermitian; pass what the spectral weights add up to")
         norm = np.zeros((size, size))  # A commutator that vanishes leaves rounding without any symmetry.

@@ -1,6 +1,6 @@
 """The method, on arrays. Each folder imports only those before it:
 
-linalg, problem, projection, noise, readings, estimation, relaxation, continuum, uncertainty.
+linalg, problem, projection, noise, readings, estimation, relaxation, priors, continuum, uncertainty.
 
 The words used here and in `fitting`:
 
@@ -38,8 +38,12 @@ node
     One of a row of poles that imitate a band, as a quadrature does.
 sketch
     The fitted poles of an entry that is a continuum, as a first picture of where its mass lies.
-band
-    One smooth piece of a model's spectrum. A sharp level is a very narrow band.
+piece
+    One band, peak or static part of a model's spectrum. Its *shape* is its prior.
 rival
-    One of the smooth models, each a sum of bands, that compete for an entry and are averaged by evidence.
+    One of the models, each a sum of pieces, that compete for an entry. Its *plan* says what it is made of.
+mixture
+    The fitted rivals of an entry with their weights, which is that entry's posterior.
+price
+    Minus the logarithm of a prior probability.
 """

@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import InputError
 from ..numerics.linalg.threads import one_blas_thread
 from ..numerics.problem.pole_sum import PoleSum
-from ..numerics.uncertainty.draws import draw_parts
+from ..numerics.uncertainty.parts import draw_parts
 from ..numerics.uncertainty.posterior import Posterior, free_terms_of
 from ..numerics.uncertainty.resampling import redraw
 from ..progress import progress

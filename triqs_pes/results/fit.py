@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import FitWarning, InputError
-from ..numerics.linalg.hermitian import Array, hermitian_part
+from ..numerics.linalg.hermitian import Array
 from ..numerics.problem.axes import Axis
 from ..numerics.problem.pole_sum import PoleSum
 from ..objects.building import Target, broadened, gf_on
@@ -24,7 +24,7 @@ from .curves import curves
 from .drawing import Seed, draw, generator
 from .estimates import Estimate
 from .propagation import estimate
-from .quasiparticles import weight_and_doubt
+from .quasiparticles import scattering_rate, weight_and_doubt
 from .record import Record, pack, unpack
 from .window import window_of
 
@@ -397,8 +397,9 @@ class Fit:
         self._require_self_energy()
         if self.kind == "green":
             warnings.warn(NOT_A_SELF_ENERGY.format("scattering rate"), FitWarning, stacklevel=2)
-        rate = self._sum(lambda spectrum: hermitian_part(1j * spectrum.at(np.zeros(1, complex))[0]))
-        return self._hermitian(rate)
+        return self._hermitian(
+            from_pairs(scattering_rate(self._spectra, self._record), self._record.index_order)
+        )
 
     def __repr__(self) -> str:
         content = "continuous" if self.spectrum == "continuous" else f"discrete, {len(self.poles)} poles"

@@ -12,6 +12,10 @@ from .record import Record
 # The step of the derivative, in units of the lowest frequency. The data show the slope of a continuum
 # on the scale of the temperature, and no finer.
 STEP_IN_CONTINUUM, STEP_AMONG_POLES = 0.25, 1e-4
+# A peak within this share of the lowest frequency is a trace if it
+# makes less than this share of 1 / Z, as that frequency shows it.
+NEAR_ZERO, TRACE = 0.5, 0.03
+PEAK_HEIGHT = 3.0  # A peak stands so many times above the density beside it.
 RISING = 0.01  # a positive slope of Re Σ below this gives Z = 1 within any error
 CURVED = 1.5  # the ratio of Z to its estimate from the lowest frequency; Fermi liquids stay below 1.2
 # The scattering rate, in units of the typical energy of Im Σ, at which no quasiparticle is left. The lower
@@ -25,9 +29,13 @@ ONE_POLE, STEEP = 0.5, 4.0
 def weight_and_doubt(parts: tuple[PoleSum, ...], record: Record) -> tuple[Array, str | None]:
     """Z in the shape of one value, and the reason why Σ is not a Fermi liquid, if it is not."""
     shape, lowest = record.shape, record.diagonal.axis.lowest
+    parts = _without_traces(parts, lowest)
 
     def slope(part: PoleSum) -> Array:
-        step = lowest * (STEP_IN_CONTINUUM if part.is_continuous else STEP_AMONG_POLES)
+        step = lowest * STEP_AMONG_POLES
+        if part.is_continuous:  # Nothing narrower than the scattering rate matters to a quasiparticle.
+            rate = -np.trace(part.at(np.zeros(1, complex))[0]).imag / len(part.constant)
+            step = min(STEP_IN_CONTINUUM * max(lowest, rate), lowest)
         below, above = hermitian_part(part.at(np.array([-step, step], complex)))
         return (above - below) / (2 * step)
 
@@ -39,8 +47,39 @@ def weight_and_doubt(parts: tuple[PoleSum, ...], record: Record) -> tuple[Array,
     return from_eigen(_weight(values, record), vectors), _doubt(rotated, values, record)
 
 
+def scattering_rate(parts: tuple[PoleSum, ...], record: Record) -> Array:
+    """-Im Σ(0), in the shape of one value."""
+    parts = _without_traces(parts, record.diagonal.axis.lowest)
+    return assemble(parts, lambda part: hermitian_part(1j * part.at(np.zeros(1, complex))[0]), record.shape)
+
+
+def _without_traces(parts: tuple[PoleSum, ...], lowest: float) -> tuple[PoleSum, ...]:
+    """The parts without any peak at ω = 0 that is too faint to matter at the lowest frequency.
+
+    Exact diagonalisation leaves such traces. However faint, they would decide the slope and the value at 0.
+    """
+    return tuple(_without_trace(part, lowest) for part in parts)
+
+
+def _without_trace(part: PoleSum, lowest: float) -> PoleSum:
+    near, amplitudes = np.abs(part.poles) < NEAR_ZERO * lowest, part.amplitudes
+    if part.boson or not near.any() or near.all():
+        return part
+    kept = np.where(near, 0.0, 1.0)
+    if part.is_continuous:  # Only what stands above the density on either side is a peak.
+        density = amplitudes / part.widths.sum(axis=1) + np.finfo(float).tiny
+        beside = np.convolve(near, np.ones(3), "same").astype(bool) & ~near
+        kept = np.where(near, np.minimum(density[beside].max() / density, 1), 1)
+        if kept.min() > 1 / PEAK_HEIGHT:
+            return part
+    slopes = amplitudes / (part.poles**2 + lowest**2)
+    if slopes @ (1 - kept) > TRACE * (len(part.constant) + slopes.sum()):
+        return part
+    return replace(part, masses=(part.masses.T * kept).T)
+
+
 def _weight(slopes: Array, record: Record) -> Array:
-    # A draw with a ripple at ω = 0 may have a slope near 1, and its huge Z would swamp any error bar.
+    # A draw with fine structure at ω = 0 may have a slope near 1, and its huge Z would swamp any error bar.
     least = 1.0 if record.is_draw else np.finfo(float).tiny
     return np.where(slopes < 1, 1 / np.maximum(1 - slopes, least), 0)
 

@@ -11,12 +11,13 @@ from ..errors import InputError
 from ..numerics.linalg.hermitian import Array
 from ..numerics.problem.axes import Axis
 from ..numerics.problem.pole_sum import MatrixNoise, PoleSum
-from ..numerics.problem.samples import Samples
+from ..numerics.problem.samples import Samples, with_binned_correlation
 from ..numerics.uncertainty.posterior import Posterior
 from ..sampled import IndexOrder
 from .stored_posteriors import pack_posteriors, unpack_posteriors
 
-FORMAT_VERSION = 3  # each version only adds keys; doc/files.rst lists them
+FORMAT_VERSION = 4  # doc/stored_fits.rst lists what each version holds
+FIRST_WITH_BINNED_CORRELATION = 4
 PART_FIELDS = ("poles", "widths", "masses", "constant", "basis")
 NOISE_FIELDS = ("sigma", "mixing", "pattern")
 
@@ -106,6 +107,8 @@ def unpack(stored: dict[str, Any]) -> tuple[tuple[PoleSum, ...], Record]:
 def _unpack(stored: dict[str, Any]) -> tuple[tuple[PoleSum, ...], Record]:
     axis = Axis(stored["domain"], stored["points"], stored["statistic"] == "boson", float(stored["beta"]))
     diagonal = Samples(axis, stored["data"], stored["error"], stored.get("correlation"))
+    if stored["format_version"] < FIRST_WITH_BINNED_CORRELATION:
+        diagonal = with_binned_correlation(diagonal)
     size = diagonal.size
     used: Counter[str] = Counter()
 

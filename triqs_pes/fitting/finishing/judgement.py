@@ -6,23 +6,24 @@ import numpy as np
 
 from ...errors import InputError
 from ...inputs.options import Options
-from ...numerics.continuum.bands import LEAST_SHARE
-from ...numerics.linalg.hermitian import Array, outer, to_coordinates
+from ...numerics.linalg.hermitian import Array, outer, positive_part, to_coordinates
 from ...numerics.noise.weighting import noisy_rows
+from ...numerics.priors.grids import LEAST_SHARE
 from ...numerics.problem.axes import Axis
 from ...numerics.problem.conventions import SECOND_DIFFERENCE
+from ...numerics.problem.mirror import unfolded
 from ...numerics.problem.pole_sum import PoleSum
 from ...numerics.problem.problem import Problem
 from ...numerics.problem.symmetry import Block
 from ...numerics.projection.sum_rule import enforce_sum_rule
-from ...numerics.uncertainty.posterior import Alternatives, Posterior
+from ...numerics.uncertainty.posterior import Posterior
 from ..notes import Notes, doubt, reason
-from ..preparing.weighing import describe_final_errors
+from ..preparing.noise_model import describe_final_errors
 from ..stages import Interpreted, Solved
 from .block_result import BlockResult
-from .mirror import unfolded, unfolded_alternatives
 
 POOR_CHI2 = 4.0  # per point: a misfit of twice the errors
+HARMLESS_SLOPE = 0.03  # A linear term that is left out changes 1/Z by its own size.
 IMMATERIAL = 1e-4  # a misfit this small, relative to the data, matters to nobody
 LOW_POINTS = 10  # the lowest frequencies, which carry the spectrum
 LARGE_MISFIT = 0.1  # relative to the data: more than the smooth errors of a usable Monte Carlo run
@@ -32,7 +33,6 @@ SMOOTH_MISFIT = 0.25  # scatter from point to point over the misfit; noise has a
 def judge(block: Block, interpreted: Interpreted, solved: Solved, options: Options) -> BlockResult:
     stated, errors = interpreted.problem, interpreted.weighed.errors
     mirror = stated.axis.mirror if options.symmetric else solved.problem.axis.mirror
-    alternatives = unfolded_alternatives(solved.pole_sum, solved.alternatives, mirror)
     found = unfolded(solved.pole_sum, mirror)
     free = stated.free if _states_constant(options) else solved.problem.free
     norm = stated.norm if options.norm is not None or options.kind == "green" else solved.problem.norm
@@ -47,14 +47,17 @@ def judge(block: Block, interpreted: Interpreted, solved: Solved, options: Optio
 
     residual, terms = problem.residual(found.poles, found.masses)
     chi2 = float((problem.whiten_values(residual) ** 2)[noisy_rows(problem)].mean())
+    found = _without_static(found, interpreted.weighed.added_static)
     notes = describe_final_errors(problem, errors) + interpreted.notes + solved.notes
-    notes += _describe_static(problem.axis, found, alternatives)
+    notes += _describe_static(problem.axis, found)
     notes += judge_misfit(
         problem.axis, problem.values, residual, chi2, found.converged, errors.known, options
     )
     found = replace(found, basis=block.basis, sign=interpreted.weighed.sign)
     variance = _diagonal_variance(problem, block.basis, errors.counts)
-    posterior = Posterior.of(problem, chi2, alternatives)
+    posterior = Posterior.of(
+        replace(problem, axis=replace(problem.axis, mirror=mirror)), chi2, solved.mixtures
+    )
     result = BlockResult(found, variance, interpreted.kind, norm is not None, chi2, notes, posterior)
     return with_free_terms(result, problem.axis, terms)
 
@@ -70,6 +73,12 @@ def with_free_terms(result: BlockResult, axis: Axis, terms: dict[str, Array]) ->
             f"tail: a linear term of {max(slope, key=abs):.2g} iω was left out; Dyson's equation makes this "
             "artefact of an error in the weight of G"
         )
+        if np.abs(slope).max() > HARMLESS_SLOPE:
+            notes += doubt(
+                f"a linear term of {max(slope, key=abs):.2g} iω was left out, so the result misses the "
+                "data by that much, and 1/Z with it; no causal function has such a term, so check the "
+                "normalisation of G, and whether sums over frequencies were cut off"
+            )
     if found.damping is not None:
         notes += reason(
             f"tail: a constant damping of {np.linalg.eigvalsh(found.damping)[-1]:.3g} stays in the result"
@@ -118,11 +127,20 @@ def judge_misfit(
     return notes
 
 
+def _without_static(found: PoleSum, added: Array | None) -> PoleSum:
+    """Less a static mass that was added to the data, as far as that leaves the result causal."""
+    if added is None:
+        return found
+    masses = found.masses.copy()
+    masses[found.is_static] = positive_part(masses[found.is_static] - added)
+    return replace(found, masses=masses)
+
+
 def _states_constant(options: Options) -> bool:
     return options.constant is not None or options.kind in ("green", "susceptibility")
 
 
-def _describe_static(axis: Axis, found: PoleSum, alternatives: tuple[Alternatives, ...]) -> Notes:
+def _describe_static(axis: Axis, found: PoleSum) -> Notes:
     if not axis.has_static or not found.amplitudes.any():
         return Notes()
     share = found.amplitudes[found.is_static].sum() / found.amplitudes.sum()
@@ -131,13 +149,10 @@ def _describe_static(axis: Axis, found: PoleSum, alternatives: tuple[Alternative
             "static part: none, since the data are explained without one. They cannot tell it from a peak "
             "much narrower than πT, so pass static= if it is known"
         )
-    text = f"static part: {share:.1%} of χ(0). The data cannot tell it from a peak much narrower than πT"
-    if alternatives:
-        without = np.mean(
-            [entry.weights @ ~entry.masses[:, found.is_static].any(axis=1) for entry in alternatives]
-        )
-        text += f", and models without it hold {without:.0%} of the evidence"
-    return reason(f"{text}; if it is known, as for a conductivity, pass static=")
+    return reason(
+        f"static part: {share:.1%} of χ(0). The data cannot tell it from a peak much narrower than πT; "
+        "if it is known, as for a conductivity, pass static="
+    )
 
 
 def _diagonal_variance(problem: Problem, basis: Array, counts: Array) -> Array:

@@ -15,14 +15,16 @@ from ...numerics.noise.weighting import VISIBLE, noisy_rows
 from ...numerics.problem.axes import Axis
 from ...numerics.problem.problem import Problem
 from ...numerics.problem.terms import Terms
-from ...numerics.readings.competition import Competition, Judged, Reading
+from ...numerics.readings.competition import Competition, Reading, ScoredReading
 from ..notes import Notes, doubt, reason
-from ..stages import Interpreted, Weighed, Whole
+from ..stages import Context, Interpreted, Weighed
 
 NEARLY = 0.01  # a constant or a weight that is off by a smaller share shows a solver's bias, not another kind
+ROUNDED_WEIGHT = 1e-4  # what a code that integrates on the real axis may lose of a weight of 1
 VAGUE = 0.2  # the most by which the projection of a noisy Green's function misses its weight
 CONTRADICTED = 10.0  # lead in log evidence of another reading, at which a statement gets a warning
 PRICE_OF_SYMMETRY = 6.0  # the lead in log evidence that an even spectrum needs
+GLANCE, PLAIN_ASYMMETRY = 12, 30.0  # So many points, and standard deviations, show that without any fit.
 DYSON_GROWTH = 20.0  # the errors of a Green's function stay level or fall; a self-energy's grow as ω²
 LIQUID_DIP = 0.7  # -Im at the lowest frequency over its maximum; a metal's hybridisation falls from the start
 GAPLESS_SHARE = 0.05  # of the slope at ω = 0, which comes from well below that maximum if there is no gap
@@ -30,20 +32,20 @@ DYSON_NOISE = "the errors grow with the frequency, as Dyson's equation makes the
 CUTOFF_MARGIN = 3.0  # times the extent of the best reading, since a faint wing may reach further
 
 
-def interpret(weighed: Weighed, options: Options, norm: Array | None, whole: Whole) -> Interpreted:
-    """A known constant is gone from the data."""
+def interpret(weighed: Weighed, options: Options, norm: Array | None, context: Context) -> Interpreted:
+    """Choose the reading and name the kind. A constant that the user stated has already been subtracted."""
     problem, axis = weighed.problem, weighed.problem.axis
     if options.kind == "susceptibility" and not axis.boson:
         raise InputError(
             "a susceptibility is bosonic, but these data are fermionic; check statistic and kind"
         )
     norm = None if norm is None else weighed.sign * norm
-    hint = "a constant was given" if options.constant is not None else whole.hint or _growing_noise(weighed)
-    contest = weighed.contest
+    hint = "a constant was given" if options.constant is not None else context.hint or _growing_noise(weighed)
+    competition = weighed.competition
     if options.kind == "auto" and (hint is not None or _rule_is_a_guess(weighed)):
-        contest = contest.without_sum_rules()
-    unprompted = contest.ranking[0]
-    overlapping = unprompted.reading.norm is None and whole.overlaps()
+        competition = competition.without_sum_rules()
+    unconstrained = competition.ranking[0]
+    overlapping = unconstrained.reading.norm is None and context.overlaps()
 
     if options.kind != "auto":
         kind, notes = options.kind, Notes()
@@ -53,30 +55,34 @@ def interpret(weighed: Weighed, options: Options, norm: Array | None, whole: Who
             reason("kind: green, because the weight is the inverse of an overlap of orbitals"),
         )
     else:
-        kind, why = _name(contest, weighed, hint, norm is not None)
+        kind, why = _name(competition, weighed, hint, norm is not None)
         notes = reason(f"kind: {kind}, because {why}")
     if norm is None and options.kind == "green" and not overlapping:
         norm = np.eye(problem.size)
-    best = _best_allowed(contest, kind, options, norm)
+    best = _best_allowed(competition, kind, options, norm)
     # The evidence admits negative masses far out, so it overlooks that the data hold too much weight.
     doubts = Notes()
-    excess = 0 if norm is None else (unprompted.weights - contest.along(norm)) / unprompted.weight_errors
-    if best.cost > unprompted.cost + CONTRADICTED or np.max(excess) > 2 * VISIBLE:
-        doubts = _contradictions(contest, best.reading, weighed, options)
+    excess = (
+        0 if norm is None else (unconstrained.weights - competition.along(norm)) / unconstrained.weight_errors
+    )
+    if best.cost > unconstrained.cost + CONTRADICTED or np.max(excess) > 2 * VISIBLE:
+        doubts = _contradictions(competition, best.reading, weighed, options)
 
-    even, of_symmetry = _symmetry(contest, unprompted, options)
+    even, of_symmetry = _symmetry(competition, unconstrained, options)
     chosen = _read_as(problem, best, even or options.symmetric)
     notes = weighed.notes + notes + doubts + of_symmetry
-    return Interpreted(weighed, chosen, _read_as(problem, unprompted, even), bool(doubts.doubts), kind, notes)
+    return Interpreted(
+        weighed, chosen, _read_as(problem, unconstrained, even), bool(doubts.doubts), kind, notes
+    )
 
 
-def _best_allowed(contest: Competition, kind: str, options: Options, norm: Array | None) -> Judged:
+def _best_allowed(competition: Competition, kind: str, options: Options, norm: Array | None) -> ScoredReading:
     """Among the readings that agree with the kind, and with the constant and the norm that were stated."""
-    readings = [judged.reading for judged in contest.ranking]
+    readings = [scored.reading for scored in competition.ranking]
     if kind in ("green", "susceptibility"):
         rules = [r for r in readings if r.norm is not None and r.norm.any() == (kind == "green")]
-        readings, shown = [*rules, Reading(())], contest.ranking[0]
-        least = min(contest.judge(reading).cost for reading in readings)
+        readings, shown = [*rules, Reading(())], competition.ranking[0]
+        least = min(competition.judge(reading).cost for reading in readings)
         if options.kind == "auto" and shown.reading.free and least > shown.cost + CONTRADICTED:
             readings = [Reading(("constant",))]  # a slight one, from a solver's bias
     elif options.constant is not None:
@@ -85,15 +91,15 @@ def _best_allowed(contest: Competition, kind: str, options: Options, norm: Array
         readings = [r for r in readings if r.free] or [Reading(())]
     if norm is not None:
         readings = [Reading(free, norm) for free in dict.fromkeys(r.free for r in readings)]
-    return min(map(contest.judge, readings), key=lambda judged: judged.cost)
+    return min(map(competition.judge, readings), key=lambda scored: scored.cost)
 
 
-def _read_as(problem: Problem, judged: Judged, even: bool) -> Problem:
-    axis, norm = replace(problem.axis, mirror="even") if even else problem.axis, judged.reading.norm
+def _read_as(problem: Problem, scored: ScoredReading, even: bool) -> Problem:
+    axis, norm = replace(problem.axis, mirror="even") if even else problem.axis, scored.reading.norm
     if even and axis.boson:  # the residues of an even response cancel anyway
         norm = None
-    free, extent = judged.reading.free, judged.extent
-    if judged.has_far_poles:
+    free, extent = scored.reading.free, scored.extent
+    if scored.has_far_poles:
         free, extent = (
             tuple(term for term in free if term != "slope"),
             max(extent, CUTOFF_MARGIN * axis.highest),
@@ -104,15 +110,15 @@ def _read_as(problem: Problem, judged: Judged, even: bool) -> Problem:
 
 def _rule_is_a_guess(weighed: Weighed) -> bool:
     """Whether a weight of 1 wins only because noisy data hardly tell the weight, and they suggest another."""
-    contest, axis, best = weighed.contest, weighed.problem.axis, weighed.contest.ranking[0]
+    competition, axis, best = weighed.competition, weighed.problem.axis, weighed.competition.ranking[0]
     if best.reading.norm is None or not _is_vague(best) or axis.boson or best.extent >= axis.highest:
         return False
-    return abs(contest.mass - 1) > VAGUE or _is_liquid(weighed)
+    return abs(competition.mass - 1) > VAGUE or _is_liquid(weighed)
 
 
-def _is_vague(judged: Judged) -> bool:
+def _is_vague(scored: ScoredReading) -> bool:
     """Whether the data are so noisy that even the total weight is known only roughly."""
-    return bool((VISIBLE * judged.weight_errors > VAGUE * np.abs(judged.weights)).any())
+    return bool((VISIBLE * scored.weight_errors > VAGUE * np.abs(scored.weights)).any())
 
 
 def _growing_noise(weighed: Weighed) -> str | None:
@@ -142,44 +148,59 @@ def _is_liquid(weighed: Weighed) -> bool:
     return all(_has_liquid_dip(weighed.problem.axis, terms) for terms in weighed.errors.projections)
 
 
-def _has_constant(judged: Judged, least: float) -> bool:
-    constants, errors = judged.term("constant")
+def _far_weight(weighed: Weighed) -> float:
+    """That which the projections have near the highest frequency, where the data stop showing it."""
+    highest, projections = weighed.problem.axis.highest, weighed.errors.projections
+    ratios = [np.abs(terms.poles) / highest for terms in projections]
+    near = [
+        terms.amplitudes @ ((1 / np.e < r) & (r < np.e)) for terms, r in zip(projections, ratios, strict=True)
+    ]
+    return float(np.mean(near))
+
+
+def _has_constant(scored: ScoredReading, least: float) -> bool:
+    constants, errors = scored.term("constant")
     return bool((np.abs(constants) > np.maximum(VISIBLE * errors, least)).any())
 
 
-def _slight_constant(contest: Competition, boson: bool) -> float:
+def _slight_constant(competition: Competition, boson: bool) -> float:
     """A constant below this is nothing beside the function's values at the energies of its spectrum."""
-    return NEARLY * float(contest.masses.max()) / (1 if boson else contest.ranking[0].extent)
+    return NEARLY * float(competition.masses.max()) / (1 if boson else competition.ranking[0].extent)
 
 
-def _differs(judged: Judged, weights: Array, typical: float) -> bool:
-    tolerance = np.maximum(VISIBLE * judged.weight_errors, NEARLY * typical)
-    return bool((np.abs(judged.weights - weights) > tolerance).any())
+def _differs(scored: ScoredReading, weights: Array, typical: float) -> bool:
+    tolerance = np.maximum(VISIBLE * scored.weight_errors, NEARLY * typical)
+    return bool((np.abs(scored.weights - weights) > tolerance).any())
 
 
-def _name(contest: Competition, weighed: Weighed, hint: str | None, has_norm: bool) -> tuple[str, str]:
+def _name(competition: Competition, weighed: Weighed, hint: str | None, has_norm: bool) -> tuple[str, str]:
     """The kind, and why."""
-    best, boson, sign = contest.ranking[0], weighed.problem.axis.boson, weighed.sign
+    best, boson, sign = competition.ranking[0], weighed.problem.axis.boson, weighed.sign
     if hint is not None:
         return "self_energy", hint
     has_weight = best.reading.norm is not None and best.reading.norm.any()
     weight = f", and a total weight of {sign * best.weights.mean():.4g} ± {best.weight_errors.mean():.1g}"
     weight = weight if has_weight or not boson else ""  # a response's weights at ±ω cancel
-    if _has_constant(best, _slight_constant(contest, boson)):
+    if _has_constant(best, _slight_constant(competition, boson)):
         constant = sign * best.term("constant")[0].mean()
         return "self_energy", f"the data have a constant of {constant:.4g}{weight}"
     why = f"the data have no constant to speak of{weight}"
     if boson or best.reading.norm is not None:
         return "green" if has_weight else "susceptibility", why
-    if not has_norm and _is_liquid(weighed):
+    is_near_one = np.abs(best.weights - 1).max() < NEARLY
+    # Tails that reach beyond the data can hold what is missing of a weight of 1.
+    leeway = VISIBLE * (best.weight_errors + _far_weight(weighed)) + ROUNDED_WEIGHT
+    may_be_one = (np.abs(best.weights - 1) < leeway).all()
+    if has_norm or (is_near_one and may_be_one and not _is_vague(best)):
+        return "green", why
+    if _is_liquid(weighed):
         return "self_energy", f"the data have a Fermi liquid's dip at ω = 0{weight}"
-    is_bare = best.reading.free in ((), ("constant",)) and np.abs(best.weights - 1).max() < NEARLY
-    return "green" if has_norm or is_bare else "hybridization", why
+    return "green" if is_near_one and best.reading.free in ((), ("constant",)) else "hybridization", why
 
 
-def _contradictions(contest: Competition, stated: Reading, weighed: Weighed, options: Options) -> Notes:
-    shown, sign, boson = contest.ranking[0], weighed.sign, weighed.problem.axis.boson
-    if "constant" not in stated.free and _has_constant(shown, _slight_constant(contest, boson)):
+def _contradictions(competition: Competition, stated: Reading, weighed: Weighed, options: Options) -> Notes:
+    shown, sign, boson = competition.ranking[0], weighed.sign, weighed.problem.axis.boson
+    if "constant" not in stated.free and _has_constant(shown, _slight_constant(competition, boson)):
         constant = sign * max(shown.term("constant")[0], key=abs)
         if options.constant is not None:
             return doubt(
@@ -192,8 +213,8 @@ def _contradictions(contest: Competition, stated: Reading, weighed: Weighed, opt
         )
     if stated.norm is None:
         return Notes()
-    expected = contest.along(stated.norm)
-    if not _differs(shown, expected, np.abs(expected).max() or contest.masses.max() * shown.extent):
+    expected = competition.along(stated.norm)
+    if not _differs(shown, expected, np.abs(expected).max() or competition.masses.max() * shown.extent):
         return Notes()
     worst = np.abs(shown.weights - expected).argmax()
     return doubt(
@@ -203,25 +224,38 @@ def _contradictions(contest: Competition, stated: Reading, weighed: Weighed, opt
     )
 
 
-def _symmetry(contest: Competition, judged: Judged, options: Options) -> tuple[bool, Notes]:
+def _is_lopsided(entry: Problem) -> bool:
+    """Whether the first frequencies rule out an even spectrum at a glance, which saves its fit."""
+    if entry.axis.domain != "frequency":
+        return False
+    odd = slice(
+        int(entry.axis.boson), 2 * GLANCE, 2
+    )  # A fermion's real part is then constant, a boson's imaginary part 0.
+    return bool(np.ptp(entry.values[odd]) > PLAIN_ASYMMETRY * entry.sigma[odd].max())
+
+
+def _symmetry(competition: Competition, scored: ScoredReading, options: Options) -> tuple[bool, Notes]:
     """Whether the data show an even spectrum."""
-    axis = contest.priors[0].problem.axis
+    axis = competition.priors[0].problem.axis
     if axis.beta == np.inf and axis.domain == "time":
         return False, Notes()
-    step = np.diff(axis.points).max()
-    if axis.domain == "time" and axis.points[-1] < axis.beta / 2 + step and not options.symmetric:
+    if axis.domain == "time" and axis.points[-1] < axis.beta / 2 + (axis.points[-1] - axis.points[-2]):
+        if options.symmetric:  # such times cannot test it
+            return True, Notes()
         return False, reason(
             "symmetry: the times cover only the first half of 0 to β, which says little of ω < 0; "
             "if the other half mirrors it, pass symmetric=True"
         )
-    deviations, log_evidence = contest.asymmetry(judged)
+    if not options.symmetric and _is_lopsided(competition.priors[0].problem):
+        return False, Notes()
+    deviations, log_evidence = competition.asymmetry(scored)
     if options.symmetric:
         if deviations < 2 * VISIBLE or log_evidence > -CONTRADICTED:
             return True, Notes()
         return False, doubt("the data contradict symmetric=True, which was imposed all the same; check it")
     # Most responses are even, and so are all data that were symmetrised.
-    price = PRICE_OF_SYMMETRY * (not axis.boson and noisy_rows(contest.priors[0].problem).all())
-    if price and _is_vague(judged):
+    price = PRICE_OF_SYMMETRY * (not axis.boson and noisy_rows(competition.priors[0].problem).all())
+    if price and _is_vague(scored):
         return False, Notes()  # such data agree with a lopsided spectrum just as well
     has_odd_rule = axis.boson and (options.kind == "green" or np.any(options.norm))
     if deviations > VISIBLE or log_evidence < price or has_odd_rule or options.pole_option:

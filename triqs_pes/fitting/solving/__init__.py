@@ -1,1 +1,1 @@
-"""The method itself: project, estimate, relax, and average smooth models if the poles are no levels."""
+"""The method itself: project, estimate and relax the poles, and let bands compete with them."""

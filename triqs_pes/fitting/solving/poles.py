@@ -14,7 +14,9 @@ from ...numerics.problem.problem import Problem
 from ...numerics.problem.terms import Terms
 from ...numerics.projection import semidefinite
 from ...numerics.relaxation import reference, selection
-from ...numerics.relaxation.selection import Relaxed
+from ...numerics.relaxation.capping import relax_capped
+from ...numerics.relaxation.polishing import Relaxed
+from ...numerics.relaxation.sharpness import Sharpness, sharpness
 from ..notes import Notes
 from ..stages import Projected, Solved
 
@@ -65,9 +67,34 @@ def relax_poles(problem: Problem, poles: Array, options: Options) -> Solved:
     return Solved(problem, relax_tuned(system, poles, options).pole_sum(problem.axis.boson), Notes())
 
 
+def relax_entries(projected: Projected, poles: list[Array], options: Options) -> list[Sharpness]:
+    """Step 3 for each entry alone, with the widths that its poles could have."""
+    problem, interpreted, entries = projected.problem, projected.interpreted, []
+    for vector, estimates in zip(projected.vectors, poles, strict=True):
+        system = System(problem.along(vector))
+        relaxed = relax_tuned(system, estimates, options)
+        # Errors that were widened as a precaution can leave no pole worth its cost, though weight was seen.
+        if not len(relaxed.terms) and interpreted.seen_share > 1 / 2:
+            system = System(problem.with_errors_of(interpreted.weighed.errors.problem).along(vector))
+            relaxed = relax_tuned(system, estimates, options)
+        entries.append(sharpness(system, relaxed))
+    return entries
+
+
+def relax_block(
+    projected: Projected, poles: list[Array], entries: list[Sharpness], options: Options
+) -> Sharpness:
+    """Likewise for the whole block, which for a scalar is its only entry."""
+    if len(entries) == 1:
+        return entries[0]
+    system = System(projected.problem)
+    return sharpness(system, relax_tuned(system, np.concatenate(poles), options))
+
+
 def relax_tuned(system: System, poles: Array, options: Options) -> Relaxed:
-    relaxed = selection.relax(system, poles)
-    return relaxed if options.max_poles is None else selection.cap_poles(system, relaxed, options.max_poles)
+    if options.max_poles is None:
+        return selection.relax(system, poles)
+    return relax_capped(system, poles, options.max_poles)
 
 
 def _merge_nearest(poles: Array, most: int | None) -> Array:

@@ -27,7 +27,7 @@ def project(interpreted: Interpreted) -> Projected:
     margin, least = 1 + CHANCE * np.sqrt(2 / rows), None
     if weighed.errors.correlated:  # such errors are only known roughly as yet
         margin *= CHANCE
-    for problem in (interpreted.problem, interpreted.unprompted):
+    for problem in (interpreted.problem, interpreted.unconstrained):
         for factor in WIDER:
             wider = replace(problem, cutoff=min(factor * problem.cutoff, weighed.problem.cutoff))
             entries, misfit = _project_entries(wider, vectors, support)

@@ -1,1 +1,1 @@
-"""Models of a continuous spectrum, and their average by evidence."""
+"""The posterior of a continuum: fit each rival model, weigh it by its evidence, and average them."""

@@ -16,14 +16,15 @@ from .entries import EntryEquations, packed, weighted_sums
 MET = 0.2  # No data can tell this χ² of each entry from zero.
 LONGEST = 1.5  # The length of a row of H is kept below 2, where a mass would vanish.
 BOLDER = 4.0  # The variance of H grows by this factor while a step would leave too much misfit.
-PATIENCE = 1.2  # The misfit that is accepted grows by this factor in each step, since not all can be met.
+PATIENCE = 1.1  # The misfit that is accepted grows by this factor in each step, since not all can be met.
 MAX_STEPS = 80  # A bend mostly takes five steps, and fifty if the masses must become singular.
 
 
-def bend_to_fit(system: System, grid: Array, masses: Array) -> Array:
-    """The scalar masses nearest to these that meet the system's target, which has no noise."""
-    equations = EntryEquations(system, grid, np.ones((1, 1)), masses, np.sqrt(masses))
-    return bend(equations, masses[None, :, None, None], equations.targets(system.target[None]), MET).ravel()
+def bend_to_fit(system: System, grid: Array, masses: Array, targets: Array) -> Array:
+    """The masses (n, grid) nearest to these that give a scalar system's equations the values (n, rank)."""
+    typical = masses.mean(axis=0)
+    equations = EntryEquations(system, grid, np.ones((1, 1)), typical, np.sqrt(typical))
+    return bend(equations, masses[..., None, None], equations.targets(targets[:, None]), MET)[..., 0, 0]
 
 
 def bend(equations: EntryEquations, masses: Array, targets: Array, allowed: float) -> Array:
@@ -32,7 +33,7 @@ def bend(equations: EntryEquations, masses: Array, targets: Array, allowed: floa
     entries = equations.size**2
     for step in progress(range(MAX_STEPS), "step"):
         residual = targets - equations.values(masses)
-        active = equations.chi2(residual) > MET * entries
+        active = equations.chi2(residual) > allowed * entries
         if not active.any():
             break
         field, misfit = _least_change(equations, masses[active], residual[active], boldness[active])
@@ -59,12 +60,21 @@ def _least_change(
     (count, size, _, rank), kernel = residual.shape, equations.kernel
     variances = np.outer(boldness, equations.variances)[..., None, None]
     pairs = (kernel.T[:, None] * kernel.T).reshape(rank**2, -1)
-    moments = weighted_sums(pairs, variances * masses).reshape(count, rank, rank, size, size)
-    diagonal = np.einsum("nklii->nikl", moments).real
+    weighted = variances * masses
+    if size > 1:  # Conjugate gradients are only asked for two digits, and single precision halves their time.
+        weighted = weighted.astype(np.complex64 if np.iscomplexobj(weighted) else np.float32)
+    moments = weighted_sums(pairs, weighted).reshape(count, rank, rank, size, size)
+    # The preconditioner is inverted, and needs all digits.
+    diagonal = (pairs @ (variances[..., 0] * np.einsum("nxii->nxi", masses).real)).reshape(
+        count, rank, rank, size
+    )
+    diagonal = diagonal.transpose(0, 3, 1, 2)
     moments = moments.transpose(0, 3, 1, 4, 2).reshape(count, size * rank, -1)
 
     def response(dual: Array) -> Array:
-        half = (equations.unpacked(dual).reshape(count, size, -1) @ moments).reshape(dual.shape)
+        half = (equations.unpacked(dual).reshape(count, size, -1).astype(moments.dtype) @ moments).reshape(
+            dual.shape
+        )
         return packed(half + half.conj().swapaxes(1, 2)) / 2
 
     dual = equations.solve(response, (diagonal[:, :, None] + diagonal[:, None]) / 2, residual)

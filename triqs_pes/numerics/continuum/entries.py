@@ -15,7 +15,7 @@ from ..problem.compression import System
 
 VARIANCE = 0.1  # The whole mass is expected to change by about the root of this share.
 UNSEEN = 0.03  # An equation is left out if the expected changes move it by fewer standard deviations.
-RESIDUAL_TOLERANCE, MAX_PRODUCTS = 1e-2, 300  # Conjugate gradients mostly need 10 to 40 products for this.
+RESIDUAL_TOLERANCE, MAX_PRODUCTS = 3e-2, 300  # Conjugate gradients mostly need 5 to 30 products for this.
 ROUNDING = 1e-13  # This share of the diagonal keeps the equations regular where an entry has no mass.
 
 
@@ -89,7 +89,11 @@ class EntryEquations:
         normal = (own + self.entry_covariance) * (1 + ROUNDING * np.eye(own.shape[-1]))
         if self.size == 1:
             return np.linalg.solve(normal, residual[..., None])[..., 0]
-        inverse = np.linalg.inv(normal)
+        upper = np.triu_indices(self.size)  # The entries (i, j) and (j, i) are alike.
+        inverse = np.empty(normal.shape)
+        inverse[:, upper[0], upper[1]] = inverse[:, upper[1], upper[0]] = np.linalg.inv(
+            normal[:, upper[0], upper[1]]
+        )
 
         def operator(function: Callable[[Array], Array]) -> LinearOperator:
             shape = (residual.size, residual.size)
@@ -122,4 +126,9 @@ def weighted_sums(weights: Array, matrices: Array) -> Array:
     if matrices.shape[-1] == 1:
         return (matrices[..., 0, 0] @ weights.T)[..., None, None]
     flat = np.ascontiguousarray(matrices).reshape(*matrices.shape[:2], -1)
-    return (weights @ flat.view(float)).view(flat.dtype).reshape(len(flat), -1, *matrices.shape[2:])
+    real = flat.view(flat.real.dtype)
+    return (
+        (weights.astype(real.dtype, copy=False) @ real)
+        .view(flat.dtype)
+        .reshape(len(flat), -1, *matrices.shape[2:])
+    )

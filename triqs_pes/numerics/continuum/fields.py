@@ -7,20 +7,23 @@ entry is a linear regression of its own.
 import numpy as np
 
 from ..linalg.hermitian import Array
+from ..priors.grids import POINTS_PER_BAND
+from ..priors.winged import MODES, matern_spectrum
 from ..problem.pole_sum import PoleSum
-from .bands import POINTS_PER_BAND
 from .entries import EntryEquations
-from .models import matern_basis
+
+LENGTH, ORDER = 3.0, 2.5  # These describe the Matérn process. Its length is in widths of a band.
 
 
-def smooth_modes(part: PoleSum, steps: Array, length: float, order: float) -> Array:
-    """Columns that span a Matérn process along the grid, which advances by these `steps` at each pole.
+def smooth_modes(part: PoleSum) -> Array:
+    """Columns that span a Matérn process along the grid.
 
-    With steps of 1 the `length` is in widths of a band. One more column is constant, and a pole without a
-    width has a column to itself.
+    One more column is constant, and a pole without a width has a column to itself.
     """
     broad = part.widths[:, 0] > 0
-    smooth = matern_basis(np.cumsum(steps[broad]) / POINTS_PER_BAND, length, order)
+    position = LENGTH + np.arange(broad.sum()) / POINTS_PER_BAND
+    wavenumbers = np.arange(1, MODES + 1) * np.pi / (position[-1] + LENGTH)
+    smooth = np.cos(np.outer(position, wavenumbers)) * matern_spectrum(wavenumbers, LENGTH, ORDER)
     modes = np.zeros((len(broad), smooth.shape[1]))
     modes[broad] = smooth
     return np.column_stack([modes, broad, np.eye(len(broad))[:, ~broad]])

@@ -1,139 +1,162 @@
-"""Fit one smooth model: its most probable coefficients and amplitude, and its evidence.
+"""Fit one model: its most probable coefficients and amplitude, and its evidence by Laplace's approximation.
 
-Precise data confine the coefficients to a narrow, curved valley. Levenberg-Marquardt steps follow
-it while the errors shrink to their true size, and the evidence is Laplace's approximation at the end.
+Precise data confine the coefficients to a narrow, curved valley, and any step along it spoils χ² at first.
+So a point is judged by the cost that the next Gauss-Newton step promises, and not by its own. The errors
+begin large, and shrink to their true size while the steps follow the valley.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
 
 from ..linalg.hermitian import Array
-from ..linalg.qr import stacked_triangle, triangle
-from .models import Model
-from .readout import Readout
+from ..priors.model import Model, Plan
+from ..problem.likelihood import Likelihood
 
-MAX_ITERATIONS, MAX_TRIALS = 120, 8  # only very precise data need so many
-STIFFER = 3.0  # the factor on the damping after a poor step; a failed step applies it twice
-FIRST_CHI2 = 1e3  # the errors start so large that the first misfit is this
-MOST_LOG_CHANGE = 4.0  # in the logarithm of the density, where it is not `UNWATCHED`
-UNWATCHED = 1e-6  # of the greatest density
-GOOD_GAIN = 0.6  # share of the predicted gain that needs no correction for the valley's curvature
-CLOSE, APPROACHING, CONVERGED = 10.0, 100.0, 0.3  # χ² still to gain
-STEPS_TO_COME = 10.0  # all later steps together gain at most so many times as much as the last one
-SHRINK_WHEN_CLOSE, SHRINK_WHEN_APPROACHING = 100.0, 10.0  # of the variance of the data
-AMPLITUDE_COUNTS = 2.0  # the expected amplitude counts as much as this many measured coefficients
-MOST_AMPLITUDE, AMPLITUDE_TOLERANCE = 15.0, 0.2  # beyond, a process is no longer smooth; in its logarithm
+MAX_ITERATIONS = 60  # Most fits take ten, and those of exact data thirty.
+FIRST_CHI2 = 1e2  # The errors start so large that the first misfit is this.
+# The damping is in units of the prior. A failed step multiplies it by the square of the factor.
+FIRST_DAMPING, LEAST_DAMPING, DAMPING_FACTOR = 1.0, 0.2, 2.0
+SLACK = 0.05  # A step may raise the cost by so much, since the cost itself is only a prediction.
+# Lengths of a step, in prior standard deviations: the most, and those below which the errors shrink.
+LONGEST, NEAR, VERY_NEAR, CONVERGED = 2.0, 1.2, 0.5, 0.25
+SHRINK_WHEN_NEAR, SHRINK_WHEN_VERY_NEAR = 10.0, 100.0  # of the variance of the data
+AMPLITUDE_COUNTS = 2.0  # The expected amplitude counts as much as this many measured coefficients.
+MOST_AMPLITUDE, AMPLITUDE_TOLERANCE = 15.0, 0.15  # Beyond, a process is no longer smooth; in its logarithm.
+# The form of a model is not exact either. Its error is one more component of the noise, which the evidence
+# sizes, up to this share of the data.
+COARSEST_FORM = 1e-6
+LINEAR_WITHIN = 0.05  # A misfit of this share of the data is within reach of a linearised model.
+ROUNDING = (
+    1e-14  # This share of its variance is added to each equation, which keeps Cholesky's method stable.
+)
 
 
-@dataclass(frozen=True)
-class Fitted:
-    model: Model
-    coefficients: Array
-    amplitude: float
-    log_evidence: float
+@dataclass(frozen=True, eq=False, slots=True)
+class Rival:
+    """A fitted model."""
+
+    plan: Plan
+    coefficients: Array = field(default_factory=lambda: np.empty(0))  # empty before the fit
+    amplitude: float = 1.0
+    log_evidence: float = -np.inf  # which includes the price
     converged: bool = True
-
-    @staticmethod
-    def unfitted(model: Model) -> "Fitted":
-        return Fitted(model, np.zeros(len(model.in_process)), 1.0, -np.inf)
-
-    @property
-    def spreads(self) -> Array:
-        """The prior standard deviation of each coefficient."""
-        return np.where(self.model.in_process, self.amplitude, 1.0)
+    values: Array = field(default_factory=lambda: np.empty(0))  # of the system's equations; not stored
+    misfit: float = 0.0  # relative to the data; not stored
 
 
-def fit_model(start: Fitted, readout: Readout, target: Array, hopeless: float = -np.inf) -> Fitted:
-    """Fit whitened equations, unless the evidence cannot rise above `hopeless`."""
-    model, coefficients, amplitude, damping = start.model, start.coefficients, start.amplitude, 1.0
-    residual = target - readout.values(model, coefficients)
-    inflation = max(1.0, residual @ residual / FIRST_CHI2)
-    for iteration in range(MAX_ITERATIONS):
-        last = Fitted(model, coefficients, amplitude, -np.inf)
-        step = _Linearised(last, readout, target, residual, inflation)
-        coefficients, residual, gain, damping = step.step(damping)
-        if gain >= APPROACHING and iteration < MAX_ITERATIONS - 1:
+class Step(NamedTuple):
+    change: Array  # in prior standard deviations
+    cost: float  # χ² plus the prior's squares, as predicted after the step
+    root: Array  # Cholesky's factor of the covariance of the equations
+
+
+class _Point(NamedTuple):
+    coefficients: Array
+    residual: Array
+    jacobian: Array
+
+
+def fit_rival(start: Rival, likelihood: Likelihood, hopeless: float = -np.inf) -> Rival:
+    """The fit ends early if its log evidence cannot rise above `hopeless`."""
+    model, amplitude, best = Model(start.plan), start.amplitude, Rival(start.plan)
+    linearise, signal = model.linearisation(likelihood.functionals), likelihood.target @ likelihood.target
+
+    def point_at(coefficients: Array) -> _Point:
+        values, jacobian = linearise(coefficients[None])
+        return _Point(coefficients, likelihood.target - values[0], jacobian[0])
+
+    point = point_at(start.coefficients if len(start.coefficients) else np.zeros(len(model.spreads.fixed)))
+    spreads, damping, radius = model.spreads(amplitude), FIRST_DAMPING, LONGEST
+    inflation = max(1.0, point.residual @ point.residual / FIRST_CHI2)
+    for _ in range(MAX_ITERATIONS):
+        step = _step(point, spreads, inflation, damping)
+        length = np.sqrt(step.change @ step.change)
+        trial = point_at(point.coefficients + spreads * step.change * (radius / max(length, radius)))
+        following = _step(trial, spreads, inflation, damping)
+        # Masses that have exploded promise a low cost too, since they are so easily changed.
+        has_exploded = trial.residual @ trial.residual > max(point.residual @ point.residual, signal)
+        if has_exploded or not following.cost < step.cost + SLACK:
+            damping, radius = DAMPING_FACTOR**2 * damping, min(radius, length) / 2 or radius
             continue
-        occam = ((coefficients / last.spreads) ** 2).sum() + step.log_determinant + 2 * model.price
-        occam += AMPLITUDE_COUNTS * (2 * np.log(amplitude) + amplitude**-2 - 1)
-        fitted = Fitted(model, coefficients, amplitude, -float(residual @ residual + occam) / 2)
+        point, length = trial, np.sqrt(following.change @ following.change)
+        is_settled = inflation == 1 and length * np.sqrt(1 + damping) < CONVERGED
+        damping, radius = max(damping / DAMPING_FACTOR, LEAST_DAMPING), min(2 * radius, LONGEST)
+        if length > NEAR:
+            continue
+        better = _likelier_amplitude(model, amplitude, point, following)
+        if is_settled and abs(np.log(better / amplitude)) < AMPLITUDE_TOLERANCE:
+            break
+        if 1 < inflation < COARSEST_FORM**2 * signal:
+            best = _likelier(best, _judged(start.plan, model, amplitude, point, likelihood, inflation))
+        # A cost under inflated errors can only grow as they shrink.
+        if hopeless > -np.inf:
+            least = _step(point, spreads, inflation, LEAST_DAMPING).cost
+            if -least / 2 - _log_width(point, spreads, 1.0) - start.plan.price < max(
+                hopeless, best.log_evidence
+            ):
+                return best
+        amplitude, spreads = better, model.spreads(better)
+        inflation = max(1.0, inflation / (SHRINK_WHEN_VERY_NEAR if length < VERY_NEAR else SHRINK_WHEN_NEAR))
+    last = _judged(start.plan, model, amplitude, point, likelihood, 1.0)
+    return best if best.log_evidence > -np.inf and not last.converged else _likelier(best, last)
 
-        # MacKay's rule: the measured coefficients of the process should be of typical size.
-        squares = (coefficients[model.in_process] ** 2).sum() + AMPLITUDE_COUNTS
-        better = min(float(np.sqrt(squares / (step.measured + AMPLITUDE_COUNTS))), MOST_AMPLITUDE)
-        settled = gain < CONVERGED and abs(np.log(better / amplitude)) < AMPLITUDE_TOLERANCE
-        # A misfit that is left under inflated errors can only grow as they shrink.
-        least_misfit = max(residual @ residual / inflation - STEPS_TO_COME * gain, 0)
-        if (inflation == 1 and settled) or -(occam + least_misfit) / 2 < hopeless:
-            return fitted
-        amplitude = better
-        inflation = max(1.0, inflation / (SHRINK_WHEN_CLOSE if gain < CLOSE else SHRINK_WHEN_APPROACHING))
-    return replace(fitted, converged=inflation == 1 and gain < CLOSE)
+
+def _judged(
+    plan: Plan, model: Model, amplitude: float, point: _Point, likelihood: Likelihood, inflation: float
+) -> Rival:
+    """The evidence is that of the linearised model, so a fit that has stalled is not taken for refuted."""
+    spreads, target = model.spreads(amplitude), likelihood.target
+    step = _step(point, spreads, inflation, FIRST_DAMPING)
+    cost = step.cost + AMPLITUDE_COUNTS * (2 * np.log(amplitude) + amplitude**-2 - 1)
+    misfit = float(np.linalg.norm(point.residual) / np.linalg.norm(target))
+    converged = bool(step.change @ step.change < LONGEST**2)
+    if misfit > LINEAR_WITHIN and not converged:  # So far from the data, only the true χ² says anything.
+        cost += point.residual @ point.residual
+    return Rival(
+        plan,
+        point.coefficients,
+        amplitude,
+        log_evidence=float(-cost / 2 - _log_width(point, spreads, inflation) - plan.price),
+        converged=converged,
+        values=likelihood.rotation @ (target - point.residual + (spreads * step.change) @ point.jacobian),
+        misfit=misfit,
+    )
 
 
-class _Linearised:
-    """The model near some coefficients, for data whose variance is `inflation` times the true one."""
+def _likelier(best: Rival, other: Rival) -> Rival:
+    return other if other.log_evidence > best.log_evidence else best  # which an evidence of NaN is not
 
-    def __init__(
-        self, fitted: Fitted, readout: Readout, target: Array, residual: Array, inflation: float
-    ) -> None:
-        self._model, self._start, self._spreads = fitted.model, fitted.coefficients, fitted.spreads
-        self._readout, self._target, self._residual, self._inflation = readout, target, residual, inflation
-        self._jacobian = readout.jacobian(self._model, self._start)
-        self._scaled = self._jacobian * self._spreads
-        self._upper = triangle(self._scaled.T)
 
-    @property
-    def log_determinant(self) -> float:
-        """Of the covariance of the data under the prior, with their true errors."""
-        return 2 * float(np.log(np.abs(self._root(1.0).diagonal())).sum())
+def _step(point: _Point, spreads: Array, inflation: float, damping: float) -> Step:
+    """The step d, in prior standard deviations, that minimises χ² / inflation + prior + damping |d|²."""
+    jacobian, offset = spreads[:, None] * point.jacobian, point.coefficients / spreads
+    pull = offset / (1 + damping)
+    misfit = point.residual + pull @ jacobian
+    root = _root(jacobian, inflation * (1 + damping))
+    dual = lapack.dpotrs(root, misfit)[0]
+    return Step(jacobian @ dual - pull, (1 + damping) * (misfit @ dual) + damping * (offset @ pull), root)
 
-    @property
-    def measured(self) -> float:
-        """How many coefficients of the process the data determine."""
-        of_process = self._scaled[:, self._model.in_process]
-        return float((lapack.dtrtrs(self._root(self._inflation), of_process, trans=1)[0] ** 2).sum())
 
-    def _root(self, variance: float) -> Array:
-        """The Cholesky factor of J Jᵀ + variance. Forming the product would lose half the digits."""
-        return stacked_triangle(self._upper, np.sqrt(variance) * np.eye(len(self._upper)))
+def _root(jacobian: Array, noise: float) -> Array:
+    covariance = jacobian.T @ jacobian
+    diagonal = covariance.reshape(-1)[:: len(covariance) + 1]
+    diagonal += noise + ROUNDING * diagonal
+    root, failure = lapack.dpotrf(covariance.T, overwrite_a=True)
+    return root * np.nan if failure else root
 
-    def _solve(self, root: Array, residual: Array) -> Array:
-        return self._spreads * (lapack.dpotrs(root, residual)[0] @ self._scaled)
 
-    def step(self, damping: float) -> tuple[Array, Array, float, float]:
-        """The new coefficients, their residual, the gain that was predicted, and the next step's damping.
+def _log_width(point: _Point, spreads: Array, inflation: float) -> float:
+    """The logarithm of the volume of the data that the model predicts, which is its Occam penalty."""
+    return float(np.log(_root(spreads[:, None] * point.jacobian, inflation).diagonal()).sum())
 
-        Damping holds back only what the data hardly determine, which is the motion along the valley.
-        """
-        masses, before = self._model.masses(self._start), self._cost(self._start, self._residual)
-        visible = masses >= UNWATCHED * masses.max()
-        for _ in range(MAX_TRIALS):
-            root, pull = self._root(self._inflation * damping), self._start / damping
-            step = self._solve(root, self._residual + self._jacobian @ pull) - pull
-            step *= MOST_LOG_CHANGE / max(np.abs(self._model.change(step))[visible].max(), MOST_LOG_CHANGE)
-            expected = self._residual - self._jacobian @ step
-            gain = before - self._cost(self._start + step, expected)
-            cost, coefficients, residual = self._trial(self._start + step)
-            for _ in range(MAX_TRIALS):
-                if before - cost > GOOD_GAIN * gain:
-                    break
-                corrected = self._trial(coefficients + self._solve(root, residual - expected))
-                if not corrected[0] < cost:
-                    break
-                cost, coefficients, residual = corrected
-            if cost <= before:
-                damping *= 1 / STIFFER if before - cost > GOOD_GAIN * gain else STIFFER
-                return coefficients, residual, gain, max(damping, 1.0)
-            damping *= STIFFER**2
-        return self._start, self._residual, 0.0, 1.0
 
-    def _cost(self, coefficients: Array, residual: Array) -> float:
-        scaled = coefficients / self._spreads
-        return float(residual @ residual / self._inflation + scaled @ scaled)
-
-    def _trial(self, coefficients: Array) -> tuple[float, Array, Array]:
-        residual = self._target - self._readout.values(self._model, coefficients)
-        return self._cost(coefficients, residual), coefficients, residual
+def _likelier_amplitude(model: Model, amplitude: float, point: _Point, step: Step) -> float:
+    """MacKay's rule: the coefficients that the data measure should be of typical size."""
+    spreads = model.spreads(amplitude)
+    shares = (amplitude * model.spreads.smooth / spreads) ** 2
+    measured = shares @ (lapack.dtrtrs(step.root, point.jacobian.T * spreads, trans=1)[0] ** 2).sum(axis=0)
+    squares = amplitude**2 * shares @ (point.coefficients / spreads + step.change) ** 2
+    return min(float(np.sqrt((squares + AMPLITUDE_COUNTS) / (measured + AMPLITUDE_COUNTS))), MOST_AMPLITUDE)

@@ -67,6 +67,9 @@ def with_correlation(
     """
     problem, points = errors.problem, trusted_points(errors, scale)
     components = covariance_components(problem, errors.counts, scale, dyson)
+    of_solver = len(components)
+    if errors.smoothed_from is not None and errors.smoothed_from < points:
+        components = np.concatenate([components, [_splice(problem, errors.smoothed_from, points)]])
     window, nothing = np.ascontiguousarray(components[:, :points, :points]), np.zeros((points, points))
     least = np.full(len(components), LEAST_SIZE)
     least[0] = LEAST_SIZE if is_smooth and not errors.known else 1.0
@@ -80,7 +83,9 @@ def with_correlation(
             least[2] = 1 / window[2].diagonal().min()
     at_scale = min(int(np.searchsorted(problem.axis.points, scale)), len(errors.counts) - 1)
     variances = (
-        components[:, at_scale, at_scale] if is_smooth and problem.axis.domain == "frequency" else None
+        components[:of_solver, at_scale, at_scale]
+        if is_smooth and problem.axis.domain == "frequency"
+        else None
     )
     sizes, evidence = fit_sizes(window, np.maximum(FIRST_SIZE, least), least, series, nothing, 0, variances)
     if not are_bars_slow and (errors.known or not errors.correlated):
@@ -96,8 +101,9 @@ def with_correlation(
 def with_generous_errors(errors: Errors, size: float, scale: float, dyson: Array | None) -> Problem:
     """With smooth errors so large that no model of a function of this `size` begins by fitting noise."""
     problem, axis = errors.problem, errors.problem.axis
-    if axis.domain != "frequency":
-        return problem
+    if axis.domain != "frequency":  # a drift like the scatter, since times have no typical value
+        drift = covariance_components(problem, errors.counts, scale, None)[1]
+        return with_covariance(problem, _correlation_of(problem) + DRIFT * drift)
     generous = (
         GENEROUS * size / problem.row_sigma[::2] * (1 if dyson is None else 1 + (axis.points / scale) ** 2)
     )
@@ -151,6 +157,14 @@ def trusted_points(errors: Errors, scale: float) -> int:
     return max(errors.smoothed_from, int(np.searchsorted(points, TRUSTED_SCALES * scale)))
 
 
+def _splice(problem: Problem, first: int, points: int) -> Array:
+    """The covariance of a smoothed tail that does not match the data before its `first` point."""
+    axis, sigma = problem.axis, problem.row_sigma[:: problem.axis.rows_per_point]
+    shape = np.maximum(1 - axis.points[first - 1] / np.maximum(axis.points, axis.lowest), 0) / sigma
+    shape /= np.median(shape[first:points])
+    return np.outer(shape, shape) * _smooth(np.log(axis.points + axis.lowest / 2), SMOOTH_LENGTH)
+
+
 def _with_untrusted_tail(problem: Problem, relative: Array, points: int) -> Array:
     """Add to a covariance the errors of a fitted, spliced or filtered tail beyond the first `points`.
 
@@ -180,8 +194,8 @@ def fit_sizes(
     `scatter` is the sum of the outer products of `samples` further series that are pure noise.
 
     Errors that look like a spectrum cannot be measured, and the likeliest size of such a component is 0.
-    But a solver that errs in one way errs in the others too. So if the components' `variances` at a typical
-    point are given, each has a prior that expects it to be a fair share of the others there.
+    But a solver that errs in one way errs in the others too. So if the first components' `variances` at a
+    typical point are given, each has a prior that expects it to be a fair share of the others there.
     """
     points, flat = components.shape[1], components.reshape(len(components), -1)
     for _ in range(ITERATIONS if len(components) > 1 else 1):
@@ -204,10 +218,10 @@ def fit_sizes(
             expected += kinds * precision - absorbed @ absorbed.T
         found, counts = sizes * (flat @ observed.ravel()), sizes * (flat @ expected.ravel())
         if variances is not None:  # the prior counts as one measurement
-            found, counts = (
-                found + FAIR_SHARE * np.mean((sizes * variances)[1:]) / (sizes * variances),
-                counts + 1,
-            )
+            shared = slice(len(variances))
+            own = sizes[shared] * variances
+            found[shared] += FAIR_SHARE * own[1:].mean() / own
+            counts[shared] += 1
         ratio = found / np.maximum(counts, np.finfo(float).tiny)
         sizes = np.maximum(sizes * np.clip(ratio, 1 / LARGEST_UPDATE, LARGEST_UPDATE), least)
     return sizes, float(evidence)
@@ -219,6 +233,17 @@ def with_covariance(problem: Problem, relative: Array) -> Problem:
     decorrelate = np.kron(_inverse_root(relative) * factors, np.eye(problem.axis.rows_per_point))
     return replace(
         problem, sigma=problem.sigma * problem.axis.per_row(factors)[:, None], decorrelate=decorrelate
+    )
+
+
+def with_independent_sum(problems: list[Problem]) -> Problem:
+    """The first of these scalar problems, with the errors of a sum of them all."""
+    sigma = np.sqrt(np.sum([problem.sigma**2 for problem in problems], axis=0))
+    if len(problems) == 1 or all(problem.decorrelate is None for problem in problems):
+        return replace(problems[0], sigma=sigma)
+    roots = [np.linalg.inv(problem.whiten(np.diag(sigma[:, 0]))) for problem in problems]
+    return replace(
+        problems[0], sigma=sigma, decorrelate=_inverse_root(np.sum([root.T @ root for root in roots], axis=0))
     )
 
 

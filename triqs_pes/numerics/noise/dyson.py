@@ -17,7 +17,7 @@ WINDOW = 12  # points, whose median scatter is known to about a quarter
 def usable_points(samples: Samples) -> int:
     """The number of points below the frequency at which the noise of G rivals G."""
     axis, count = samples.axis, len(samples.data)
-    if axis.domain != "frequency" or axis.boson or count < 2 * WINDOW + 2:
+    if axis.domain != "frequency" or axis.boson or count < 2 * WINDOW + 2 or not samples.can_be_cut:
         return count
     squares = np.abs(np.diff(samples.data, 2, axis=0).reshape(count - 2, -1)) ** 2
     roughness = np.sqrt(squares.sum(axis=1) / samples.size) / SECOND_DIFFERENCE

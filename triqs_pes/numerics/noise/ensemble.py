@@ -14,7 +14,7 @@ from scipy.ndimage import gaussian_filter1d
 from ..linalg.hermitian import Array, dagger, matrix_function, standard_components, to_coordinates
 from ..linalg.qr import triangle
 from ..problem.axes import Axis, log_grid
-from ..problem.binning import make_bins, no_bins
+from ..problem.binning import make_bins
 from ..problem.pole_sum import MatrixNoise, combine_factors
 from ..problem.problem import Problem
 from ..problem.samples import Samples, correlation_whitening
@@ -26,6 +26,7 @@ GRID_DENSITY = 8  # So many points per e-fold interpolate the kernel of any pole
 REACH = 30.0  # The grid ends at this multiple of the highest sampled energy.
 VARIANCE_ROUNDS = 14  # Each round changes a variance by a factor of up to about a hundred.
 PRIOR_BLUR = 0.6  # The prior is blurred over so many grid steps, or it would collapse onto a few points.
+UNSEEN = 1e-24  # A mass whose signal has less than this share of the greatest power is ruled out.
 FIRST_NOISE = 1e-2  # The iteration starts from this noise, relative to the data.
 ROUNDING = 1e-13  # Complex arithmetic gives a real matrix an imaginary part of up to this relative size.
 UNEVEN_NOISE = 30.0  # A smaller ratio between the variances of the orbitals costs no accuracy.
@@ -117,7 +118,7 @@ def learn(samples: Samples, free: tuple[str, ...]) -> Learned:
     if error is not None:
         error = np.sqrt((error**2).mean(axis=(1, 2)) / axis.rows_per_point)
     weights = np.ones(len(axis.points)) if error is None else (error.min() / error) ** 2
-    bins = make_bins(axis, weights) if samples.correlation is None else no_bins(axis)
+    bins = make_bins(axis, weights)
     rows, counts = bins.axis.to_rows(bins.mean(samples.data)), bins.counts
     if np.abs(rows.imag).max() <= ROUNDING * np.abs(rows.real).max():
         rows = rows.real
@@ -163,7 +164,10 @@ def ensemble_of(problem: Problem) -> Ensemble:
 
 def _first_prior(axis: Axis, rows: Array, grid: Array) -> Array:
     """A prior so wide that one mass at any grid point could account for the data."""
-    return 1 / (len(grid) * ((axis.kernel(grid) / axis.per_row(_sizes(axis, rows))) ** 2).mean(axis=1))
+    signals = len(grid) * ((axis.kernel(grid) / axis.per_row(_sizes(axis, rows))) ** 2).mean(axis=1)
+    # Times see nothing of ω < 0 at T = 0, and nothing of a far pole unless they hold the ends of the axis.
+    is_seen = signals > UNSEEN * signals.max()
+    return np.divide(1, signals, out=np.zeros(len(grid)), where=is_seen)
 
 
 def _sizes(axis: Axis, rows: Array) -> Array:

@@ -14,6 +14,8 @@ BENDING_PENALTY, SLOPE_PENALTY = 3.0, 0.3
 STEEPEST = 2.5
 FLAT_BELOW = 3  # So many lowest points are fitted too closely to show their own errors.
 CLOSELY_FITTED, MOST_DIP = 6, 0.2  # So below this point, log σ may fall towards ω = 0 only by this much.
+# It may fall by more if, up to so many times as many points, it rises with a higher power of ω than this.
+RISE_RANGE, CHANCE_RISE = 3, 1.2
 END_MARGIN = 1 / 200  # The profile in time levels off within this share of β from either end.
 OUTLIER = 2.5  # The log of a squared residual over its variance is capped here, at 3.5σ.
 MAX_SCORING_STEPS = 20
@@ -58,7 +60,13 @@ class Profile:
         log_sigma[stop - 1 :] = np.maximum.accumulate(log_sigma[stop - 1 :])
         if self._falls_slowly:
             low = min(CLOSELY_FITTED, stop - 1)
-            log_sigma[:low] = np.maximum(log_sigma[:low], log_sigma[low] - MOST_DIP)
+            # At a high temperature, the noise of a self-energy rises from the very first frequency on.
+            high = min(RISE_RANGE * low, stop - 1)
+            rise = (log_sigma[high] - log_sigma[low]) / max(
+                self.position[high] - self.position[low], SHORTEST_STEP
+            )
+            dip = MOST_DIP + max(rise - CHANCE_RISE, 0) * (self.position[low] - self.position[:low])
+            log_sigma[:low] = np.maximum(log_sigma[:low], log_sigma[low] - dip)
             fall = STEEPEST * self.position
             log_sigma = np.maximum.accumulate(log_sigma + fall) - fall
         return np.exp(log_sigma)

@@ -1,5 +1,7 @@
 """What independent runs tell of the errors of their mean."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import fdtrc
 
@@ -7,6 +9,7 @@ from ..linalg.hermitian import Array
 from ..problem.problem import Problem
 from .correlation import LEAST_SIZE, covariance_components, fit_sizes, trusted_points, with_covariance
 from .profile import Profile
+from .scatter import FEWEST_ROUGH_POINTS, smooth_from
 from .weighting import Errors, noisy_rows
 
 DRIFT_POINTS = 40  # A change of the spectrum from run to run shows in so many lowest points.
@@ -22,13 +25,24 @@ def as_series(problem: Problem, deviations: Array) -> Array:
     return series[:, np.abs(series).max(axis=(0, 2)) > 0]
 
 
-def with_errors_of_runs(errors: Errors, series: Array, scale: float) -> Problem:
+def _smoothed_from(problem: Problem, series: Array) -> int | None:
+    """The point from which each run differs smoothly from the others, if their lower points do not."""
+    flat = series.reshape(-1, series.shape[2])
+    first = smooth_from(problem.axis, flat, np.sqrt((flat**2).mean(axis=0)) + np.finfo(float).tiny ** 0.5)
+    return None if first == FEWEST_ROUGH_POINTS else first
+
+
+def with_errors_of_runs(errors: Errors, series: Array, scale: float) -> Errors:
     """The runs' own covariance outweighs a model of it once they are many.
 
     The `series` are scaled like the errors of the mean, and `scale` is the spectrum's typical energy.
     """
     problem, runs, flat = errors.problem, len(series), series.reshape(-1, series.shape[2])
     samples, points = (runs - 1) * series.shape[1], trusted_points(errors, scale)
+    if (
+        spliced := _smoothed_from(problem, series)
+    ) is not None:  # Such a tail says nothing of the noise below.
+        errors, points = replace(errors, smoothed_from=spliced, correlated=True), spliced
     scatter = flat.T @ flat * (runs - 1) / runs
     sigma = problem.row_sigma[:: problem.axis.rows_per_point]
     variance = np.diag(scatter) / samples * sigma**2
@@ -40,9 +54,8 @@ def with_errors_of_runs(errors: Errors, series: Array, scale: float) -> Problem:
     window = np.ascontiguousarray(components[:, :points, :points])
     sizes = fit_sizes(window, start, start * LEAST_SIZE, [], scatter[:points, :points], samples)[0]
     weight = len(sigma)  # as many samples as an empirical covariance needs to be regular
-    return with_covariance(
-        problem, (weight * np.tensordot(sizes, components, 1) + scatter) / (weight + samples)
-    )
+    covariance = (weight * np.tensordot(sizes, components, 1) + scatter) / (weight + samples)
+    return replace(errors, problem=with_covariance(problem, covariance), known=True, final=False)
 
 
 def chance_of_trend(series: Array) -> tuple[float, float]:

@@ -8,14 +8,14 @@ from ..linalg.hermitian import Array, to_matrices
 from ..problem.axes import Axis, log_grid
 from ..problem.compression import NEGLIGIBLE_SIGNAL, POINTS_PER_E_FOLD
 from ..problem.problem import Problem
-from ..problem.symmetry import entry_vectors
+from ..problem.symmetry import FEWEST_PENCIL_ORBITALS, entry_vectors
 from ..problem.terms import Terms
 from ..projection.scalar import project
 from .profile import Profile
 from .scatter import FEWEST_ROUGH_POINTS, LEAST_FREEDOM, estimate_noise, serial_correlation, smooth_from
 
 # No fit aims at more digits than this. Beyond a few orbitals, the last two cost most of the time.
-PRECISION, PRECISION_OF_LARGE_BLOCKS, LARGE_BLOCK = 1e-10, 1e-8, 5
+PRECISION, PRECISION_OF_PENCIL = 1e-10, 1e-8
 ROUNDING = 1e-12  # what binning leaves of a constant
 LEAST_MAGNITUDE = 1e-4  # of the largest; a value that happens to be near zero is no more precise for it
 EXACT_BELOW = 10.0  # times the precision: such a misfit may be the grid's own
@@ -44,6 +44,8 @@ class Errors:
     correlated: bool = False  # the residual of the projection shows that they are not white
     smoothed_from: int | None = None  # the first point of a tail that was fitted or filtered
     factors: Array | None = None  # by which given errors had to be raised at each point
+    outliers: tuple[int, ...] = ()  # the points that count for less, since they stray far from the others
+    are_unseen: bool = False  # the points are too few to show their errors, which are only a bound
 
     @property
     def support(self) -> Array:
@@ -64,7 +66,7 @@ def magnitudes(problem: Problem) -> Array:
 
 def precision_floor(problem: Problem) -> Array:
     """The least error of each point."""
-    return (PRECISION if problem.size < LARGE_BLOCK else PRECISION_OF_LARGE_BLOCKS) * magnitudes(problem)
+    return (PRECISION if problem.size < FEWEST_PENCIL_ORBITALS else PRECISION_OF_PENCIL) * magnitudes(problem)
 
 
 def spread_over(vectors: Array) -> Array:
@@ -107,17 +109,25 @@ def _estimated(problem: Problem, vectors: Array, counts: Array, guess: Array | N
     sigma = axis.per_row(noise.sigma)[:, None].repeat(len(problem.components), axis=1)
     problem = replace(problem, sigma=sigma, decorrelate=None)
     # Smooth noise may be causal at the lowest frequencies, so the misfit of the rest must be small too.
-    lowest, rest = (
-        np.median((noise.sigma / floor)[: noise.smoothed_from]),
-        np.median(noise.sigma / floor.max()),
-    )
-    if max(lowest, rest) < EXACT_BELOW:
+    if noise.unseen is not None:
+        hidden = axis.per_row(np.maximum(noise.unseen, floor))[:, None]
+        return Errors(
+            replace(problem, sigma=np.broadcast_to(hidden, sigma.shape)), counts, noise.terms, are_unseen=True
+        )
+    if max(np.median(noise.sigma[: noise.smoothed_from]), np.median(noise.sigma)) < EXACT_BELOW * floor.max():
         return Errors(problem, counts, noise.terms, final=True)
     if problem.size > 1:
         rough = axis.rows_per_point * (noise.smoothed_from or len(axis.points))
         problem = _with_component_errors(problem, vectors, rough, noise.correlation)
     correlated = noise.correlation > 0 or noise.smoothed_from is not None
-    return Errors(problem, counts, noise.terms, correlated=correlated, smoothed_from=noise.smoothed_from)
+    return Errors(
+        problem,
+        counts,
+        noise.terms,
+        correlated=correlated,
+        smoothed_from=noise.smoothed_from,
+        outliers=noise.outliers,
+    )
 
 
 def _checked(problem: Problem, vectors: Array, counts: Array) -> Errors:
@@ -189,9 +199,9 @@ def _with_component_errors(problem: Problem, entries: Array, rows: int, correlat
     axis, count = problem.axis, len(problem.components)
     kernel = problem.whiten(axis.kernel(log_grid(axis.lowest, problem.cutoff, POINTS_PER_E_FOLD)))[:, :rows]
     data = problem.whiten(problem.values.T)[:, :rows]
-    _, singular, directions = np.linalg.svd(
-        kernel / np.linalg.norm(kernel, axis=1)[:, None], full_matrices=False
-    )
+    lengths = np.linalg.norm(kernel, axis=1, keepdims=True)
+    seen = lengths[:, 0] > 0  # Times without the ends of the axis see nothing of a far pole.
+    _, singular, directions = np.linalg.svd(kernel[seen] / lengths[seen], full_matrices=False)
     signal = directions[singular > NEGLIGIBLE_SIGNAL * singular[0] / np.linalg.norm(data)]
     freedom = (rows - len(signal)) * (1 - correlation) / (1 + correlation)
     if freedom < LEAST_DEGREES:

@@ -7,6 +7,7 @@ information. Its kernel is the bin's own three-point Gauss rule, exact to about 
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ..linalg.hermitian import Array
 from .axes import AveragedAxis, Axis
@@ -26,6 +27,12 @@ class Bins:
     @property
     def counts(self) -> Array:
         return np.diff(self.starts, append=len(self.shares))
+
+    @property
+    def averaging(self) -> csr_array:
+        """`mean` as a matrix."""
+        ends = np.append(self.starts, len(self.shares))
+        return csr_array((self.shares, np.arange(len(self.shares)), ends))
 
     def mean(self, samples: Array) -> Array:
         return np.add.reduceat((samples.T * self.shares).T, self.starts)

@@ -4,7 +4,6 @@ The weighted kernel has a small numerical rank, and is the same for every compon
 free terms are projected out, and the sum rule joins as one more, very heavy, equation.
 """
 
-from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -56,13 +55,6 @@ class System:
         self.target = np.linalg.solve(r, q.swapaxes(1, 2) @ (relative * data)[..., None])[:, free:, 0]
         self.metric = r[:, free:, free:]
 
-    def aiming_at(self, target: Array) -> "System":
-        """The same equations with another right-hand side."""
-        other = copy(self)
-        other.target = target
-        vars(other).pop("whitened_target", None)
-        return other
-
     def kernel(self, poles: Array) -> Array:
         """Shaped (poles, rank)."""
         reduced = self.axis.kernel(poles) @ self._reduce
@@ -101,6 +93,13 @@ class System:
             return np.eye(self.target.shape[1])[None]
         root = np.linalg.inv(self.metric)
         return root @ root.swapaxes(1, 2)
+
+    def noise(self, count: int, rng: np.random.Generator) -> Array:
+        """Random errors of the target, with the shape (count, m, rank)."""
+        noise: Array = rng.normal(size=(count, *self.target.shape))
+        if self.metric is None:
+            return noise
+        return np.linalg.solve(self.metric, noise.transpose(1, 2, 0)).transpose(2, 0, 1)
 
     def excess(self, kernel: Array, masses: Array) -> Array:
         """Model minus target, before whitening."""

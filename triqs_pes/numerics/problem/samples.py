@@ -3,10 +3,11 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.sparse import kron
 
 from ..linalg.hermitian import Array, dagger, standard_components, to_coordinates
 from .axes import Axis
-from .binning import make_bins, no_bins
+from .binning import make_bins
 from .problem import Problem
 
 FARTHEST_POLE = 1e4  # A pole beyond this multiple of the largest sampled energy looks like a constant.
@@ -20,7 +21,8 @@ class Samples:
     axis: Axis
     data: Array  # (n, d, d), or (n, d) for the diagonal alone
     error: Array | None = None  # standard deviations; broadcasts against data
-    correlation: Array | None = None  # (rows, rows), of the errors of each entry
+    # The covariance (rows, rows) of an entry's bins, in units of the errors that independent points give them
+    correlation: Array | None = None
     notes: tuple[str, ...] = ()  # what was changed on the way in
     real_share: Array | None = None  # (n,): of the variance, in the real part; by default one half
 
@@ -31,6 +33,11 @@ class Samples:
     @property
     def has_entry_errors(self) -> bool:
         return self.error is not None and self.error[0].size > 1
+
+    @property
+    def can_be_cut(self) -> bool:
+        """Whether `first` may take fewer than all points, which a correlation between bins rules out."""
+        return self.correlation is None or len(self.correlation) == self.axis.rows_per_point * len(self.data)
 
     def first(self, count: int) -> "Samples":
         """The first points alone."""
@@ -58,7 +65,7 @@ def reduce_samples(samples: Samples) -> tuple[Problem, Array]:
     """The problem, with unit errors unless the user gave some, and how many samples each point has."""
     axis, error = samples.axis, samples.error
     weights = np.ones(len(axis.points)) if error is None else (error.min() / error.max(axis=(1, 2))) ** 2
-    bins = make_bins(axis, weights) if samples.correlation is None else no_bins(axis)
+    bins = make_bins(axis, weights)
     rows = bins.axis.to_rows(bins.mean(samples.data))
     components = standard_components(samples.size, real=not np.any(rows.imag))
     values = to_coordinates(rows, components)
@@ -72,6 +79,18 @@ def reduce_samples(samples: Samples) -> tuple[Problem, Array]:
     decorrelate = None if samples.correlation is None else correlation_whitening(samples.correlation)
     problem = Problem(bins.axis, components, values, sigma, decorrelate, cutoff=FARTHEST_POLE * axis.highest)
     return problem, bins.counts
+
+
+def with_binned_correlation(samples: Samples) -> Samples:
+    """From a correlation between all points, as format versions up to 3 stored it."""
+    if samples.correlation is None or samples.error is None:
+        return samples
+    axis, error = samples.axis, samples.error.reshape(len(samples.data), -1).max(axis=1)
+    bins = make_bins(axis, (error.min() / error) ** 2)
+    mean = kron(
+        bins.averaging * error / bins.error_of_mean(error)[:, None], np.eye(axis.rows_per_point)
+    ).tocsr()
+    return replace(samples, correlation=mean @ samples.correlation @ mean.T)
 
 
 def correlation_whitening(correlation: Array) -> Array:

@@ -15,6 +15,9 @@ from .samples import Samples
 ROUNDING = 1e-11  # The data's own arithmetic and a change of basis leave this much of an exact zero.
 INVERSION = 1e-9  # Dyson's equation leaves this much. Dropping so weak a coupling keeps the data causal.
 FIRST_ROWS = 60  # These define the basis, since the later ones of a self-energy are mostly noise.
+FEWEST_PENCIL_ORBITALS = (
+    5  # From so many orbitals on, the pencil is quicker than a convex solve, and is tried first.
+)
 MOST_SMALL_ORBITALS = 20  # With more orbitals, only the pencil finds levels in a reasonable time.
 MOST_CONTINUOUS_ORBITALS = 32  # With more orbitals, a basis of all matrix components takes too much memory.
 

@@ -32,7 +32,7 @@ class Estimates(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Outlook:
+class MassRange:
     """Where the prior has masses."""
 
     lowest: float
@@ -57,14 +57,14 @@ class Outlook:
 class BroadPrior:
     """The prior for one scalar problem whose masses add up to about `mass`, and its fit to the data."""
 
-    def __init__(self, problem: Problem, mass: float, outlook: Outlook, terms: tuple[str, ...]) -> None:
+    def __init__(self, problem: Problem, mass: float, mass_range: MassRange, terms: tuple[str, ...]) -> None:
         self.problem, self.mass, self._terms = problem, mass, terms
-        grid = problem.axis.real_grid(outlook.most_extent, MASSES_PER_E_FOLD)
+        grid = problem.axis.real_grid(mass_range.most_extent, MASSES_PER_E_FOLD)
         self._grid = grid[np.argsort(np.abs(grid), kind="stable")]
         ladder = np.unique(np.abs(grid))[:1:-2][::-1]
-        self.extents = ladder[ladder >= min(outlook.least_extent, ladder[-1])]
+        self.extents = ladder[ladder >= min(mass_range.least_extent, ladder[-1])]
         self._ends = np.searchsorted(np.abs(self._grid), self.extents, "right")
-        spread = outlook.spreads(self._grid, mass)
+        spread = mass_range.spreads(self._grid, mass)
 
         count, others = len(grid), np.vstack([problem.axis.term_rows(terms), problem.values.T])
         whitened = problem.whiten(np.vstack([spread[:, None] * problem.axis.kernel(self._grid), others])).T

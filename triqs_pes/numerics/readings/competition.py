@@ -12,7 +12,7 @@ import numpy as np
 
 from ..linalg.hermitian import Array
 from ..problem.problem import Problem
-from .broad_prior import BroadPrior, Outlook
+from .broad_prior import BroadPrior, MassRange
 
 # Prices are minus logarithms of prior probabilities.
 PRICE_OF_TERM = {"constant": 3.0, "slope": 7.0, "damping": 7.0}
@@ -30,7 +30,7 @@ class Reading:
 
 
 @dataclass(frozen=True, eq=False)
-class Judged:
+class ScoredReading:
     """A reading at its likeliest extent. The arrays have one entry for each probe."""
 
     reading: Reading
@@ -67,9 +67,9 @@ def all_readings(problem: Problem) -> list[Reading]:
 class Competition:
     """Between readings of the scalar problems v^† G v, for a few `vectors` v that probe a block."""
 
-    def __init__(self, problem: Problem, vectors: Array, mass: float, outlook: Outlook) -> None:
+    def __init__(self, problem: Problem, vectors: Array, mass: float, mass_range: MassRange) -> None:
         """`mass` is that of a projection. The priors get heavier if the best reading needs that."""
-        self._problem, self._vectors, self._outlook, self.mass = problem, vectors, outlook, mass
+        self._problem, self._vectors, self._mass_range, self.mass = problem, vectors, mass_range, mass
         masses, rivals = np.full(len(vectors), mass / 2), all_readings(problem)
         for _ in range(MAX_PASSES):
             self._fit(masses, rivals)
@@ -85,19 +85,21 @@ class Competition:
     def _fit(self, masses: Array, rivals: list[Reading]) -> None:
         problem, self.masses = self._problem, masses
         pairs = zip(self._vectors, masses, strict=True)
-        self.priors = [BroadPrior(problem.along(v), mass, self._outlook, problem.free) for v, mass in pairs]
+        self.priors = [
+            BroadPrior(problem.along(v), mass, self._mass_range, problem.free) for v, mass in pairs
+        ]
         self.judge = cache(self._judge)
-        self.ranking = sorted(map(self.judge, rivals), key=lambda judged: judged.cost)
+        self.ranking = sorted(map(self.judge, rivals), key=lambda scored: scored.cost)
 
     def without_sum_rules(self) -> "Competition":
         other = copy(self)
-        other.ranking = [judged for judged in self.ranking if judged.reading.norm is None]
+        other.ranking = [scored for scored in self.ranking if scored.reading.norm is None]
         return other
 
     def along(self, matrix: Array) -> Array:
         return np.einsum("vi,ij,vj->v", self._vectors.conj(), matrix, self._vectors).real
 
-    def _judge(self, reading: Reading) -> Judged:
+    def _judge(self, reading: Reading) -> ScoredReading:
         found = [prior.estimates(reading.free) for prior in self.priors]
         chi2, sizes, size_errors, weights, errors = map(np.array, zip(*found, strict=True))
         is_physical = np.zeros(chi2.shape[1], bool)
@@ -123,15 +125,15 @@ class Competition:
             cost[sizes[..., reading.free.index("damping")].sum(axis=0) < 0] = np.inf
         step = int(cost.argmin())
         at_step = (array[:, step] for array in (chi2, sizes, size_errors, weights, errors))
-        return Judged(reading, cost[step], step, extents[step], is_physical[step], *at_step)
+        return ScoredReading(reading, cost[step], step, extents[step], is_physical[step], *at_step)
 
-    def asymmetry(self, judged: Judged) -> tuple[float, float]:
+    def asymmetry(self, scored: ScoredReading) -> tuple[float, float]:
         """By how many standard deviations an even spectrum fits worse, and its lead in log evidence."""
         even = replace(self._problem, axis=replace(self._problem.axis, mirror="even"))
-        rise, dropped, occam, step = -judged.chi2.sum(), 0.0, 0.0, judged.step
+        rise, dropped, occam, step = -scored.chi2.sum(), 0.0, 0.0, scored.step
         for vector, prior in zip(self._vectors, self.priors, strict=True):
-            mirrored = BroadPrior(even.along(vector), np.sqrt(2) * prior.mass, self._outlook, even.free)
-            rise += mirrored.estimates(judged.reading.free).chi2[step]
+            mirrored = BroadPrior(even.along(vector), np.sqrt(2) * prior.mass, self._mass_range, even.free)
+            rise += mirrored.estimates(scored.reading.free).chi2[step]
             dropped += prior.measured[step] - mirrored.measured[step]
             occam += prior.occam[step] - mirrored.occam[step]
         return (rise - dropped) / np.sqrt(2 * max(dropped, 1)), occam - rise / 2

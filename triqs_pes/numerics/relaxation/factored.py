@@ -67,8 +67,8 @@ class Solver:
     def __init__(self, equations: Equations, norm: Array | None) -> None:
         self._equations, self._axis, self._norm = equations, equations.axis, norm
         grid, self._matrices = equations.ensemble.grid, equations.matrices
-        self._sum_rule_weight = SUM_RULE_WEIGHT / equations.total_weight()[1]
         if norm is not None:
+            self._sum_rule_weight = SUM_RULE_WEIGHT / equations.total_weight()[1]
             self._matrices = np.concatenate([self._matrices, self._sum_rule_weight * norm[None]])
         estimate = MassEstimate.of(grid, equations.ensemble.prior, self._kernel(grid))
         every, most = Functions.for_data(self._axis, estimate), MOST_ROWS // equations.size

@@ -15,7 +15,7 @@ from .sharpness import LEAST_SPACING, MOST_SPACING, SHARP_BELOW, Sharpness
 NARROW = 0.2  # Most nodes of a band could be wider than this without spoiling the fit.
 NARROWEST_BAND = 0.12  # This is the width of a Hubbard band when U is four bandwidths.
 USUAL_BAND = 0.35  # This is the width of a typical band.
-CONVINCING = 1.15  # Levels need this much evidence: the sum over poles of log(USUAL_BAND / width).
+CONVINCING = 1.5  # Levels need this much evidence: the sum over poles of log(USUAL_BAND / width).
 # A peak with this share of the weight is no node, since even a skew band puts at most 3/4 into one.
 DOMINANT = 0.78
 MULTIPLET = 0.4  # A pole within this share of the distance from a peak to its satellite belongs to the peak.
@@ -23,22 +23,23 @@ APART = 15.0  # A satellite lies this many widths from its peak. The bands of a 
 ACCOUNTED = 0.93  # The levels must hold this share of the weight, so that no band can hide in the rest.
 
 
-def level_share(axis: Axis, fits: list[tuple[Terms, Sharpness]], self_energy: bool) -> float:
+def level_share(axis: Axis, fits: list[Sharpness], self_energy: bool) -> float:
     """The share of the mass in levels, in the mean over the fits of a block's entries."""
-    if sum(_surprise(axis, *fit) for fit in fits) <= CONVINCING:
+    if sum(surprises(axis, fit).sum() for fit in fits) <= CONVINCING:
         return 0.0
-    return sum(_share(axis, *fit, self_energy) for fit in fits) / len(fits)
+    return sum(_share(axis, fit.terms, fit, self_energy) for fit in fits) / len(fits)
 
 
 def _dynamic_masses(axis: Axis, terms: Terms) -> Array:
     return np.where(axis.is_static(terms.poles), 0, terms.amplitudes)
 
 
-def _surprise(axis: Axis, terms: Terms, evidence: Sharpness) -> float:
-    """A few poles can stand for as many bands. Each one narrower than most bands makes that less likely."""
+def surprises(axis: Axis, evidence: Sharpness) -> Array:
+    """The log evidence that each pole is a level, which it gains by being narrower than most bands."""
+    terms = evidence.terms
     masses = _dynamic_masses(axis, terms)
     if not masses.any():
-        return np.inf
+        return np.full(max(len(masses), 1), np.inf)
     distance = np.hypot(terms.poles, axis.lowest)
     # Twins tolerate any width, since one can make up for the other. But together they show their own.
     twins = _neighbours(terms, distance, LEAST_SPACING) * terms.amplitudes
@@ -46,8 +47,8 @@ def _surprise(axis: Axis, terms: Terms, evidence: Sharpness) -> float:
     spread = np.sqrt((twins * (terms.poles - (twins @ terms.poles)[:, None]) ** 2).sum(axis=1))
     has_twin = (twins.diagonal() < DOMINANT) & (spread > 0)
     widths = np.where(has_twin, np.minimum(spread, evidence.widths), evidence.widths)
-    surprise = twins.diagonal() * np.log(np.maximum(USUAL_BAND * distance / widths, 1))
-    return float(surprise[masses > (1 - ACCOUNTED) * masses.mean()].sum())
+    each = twins.diagonal() * np.log(np.maximum(USUAL_BAND * distance / widths, 1))
+    return each * (masses > (1 - ACCOUNTED) * masses.mean())
 
 
 def _neighbours(terms: Terms, distance: Array, spacing: float) -> Array:

@@ -5,6 +5,7 @@ vectors. Terms that share a pole move together, and a bosonic pole at 0 (the sta
 """
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
@@ -13,6 +14,7 @@ from ..linalg.hermitian import Array, eigh, outer, to_coordinates
 from ..linalg.nonnegative import solve_nonnegative
 from ..linalg.qr import orthonormal, stacked_triangle, triangle
 from ..problem.compression import NEGLIGIBLE_SIGNAL, System
+from ..problem.pole_sum import PoleSum
 from ..problem.terms import Terms
 
 # Large problems get fewer steps. The work is in floating-point operations, and takes about a minute.
@@ -26,6 +28,14 @@ DAMPING_FACTOR = 5.0  # The damping falls by this factor after a good step, and 
 # A step is good if it achieves this share of its predicted gain. A worse one is corrected a few times, which
 # costs less than a new Jacobian.
 GOOD_QUALITY, MAX_BENDS = 0.7, 3
+
+
+class Relaxed(NamedTuple):
+    terms: Terms
+    converged: bool
+
+    def pole_sum(self, boson: bool) -> PoleSum:
+        return PoleSum.sharp(*self.terms.masses(), boson, self.converged)
 
 
 def _columns(system: System, poles: Array, vectors: Array) -> Array:
@@ -55,31 +65,31 @@ def rank_one_terms(system: System, poles: Array, masses: Array) -> tuple[Array, 
     return poles[pole], vectors[pole, :, column] * np.sqrt(values[visible])[:, None]
 
 
-def polish(system: System, terms: Terms, most_steps: int = MAX_STEPS) -> tuple[Terms, bool]:
-    """Minimise χ² locally. Returns the terms, and whether the search converged."""
+def polish(system: System, terms: Terms, most_steps: int = MAX_STEPS) -> Relaxed:
+    """Minimise χ² locally."""
     terms, damping, slow = terms.occupied(), 1.0, 0
     tolerance = NEGLIGIBLE_GAIN * len(system.components)
     work = system.target.size * (2 * terms.vectors.size) ** 2
     for _ in range(min(max(int(MAX_WORK / (work + 1)), FEWEST_STEPS), most_steps)):
         if len(terms) == 0 or terms.chi2 < tolerance:
-            return terms, True
+            return Relaxed(terms, True)
         negligible = tolerance + NEGLIGIBLE_SHARE * terms.chi2
         model = Linearisation(system, terms)
         if model.most_gain(min(damping, LEAST_DAMPING)) < negligible:
-            return terms, True
+            return Relaxed(terms, True)
         trial, is_good = model.step(damping)
         while not trial.chi2 < terms.chi2:
             damping *= DAMPING_FACTOR
             if not model.most_gain(damping) > tolerance:
-                return terms, True
+                return Relaxed(terms, True)
             trial, is_good = model.step(damping)
         if is_good:
             damping /= DAMPING_FACTOR
         gain, terms = terms.chi2 - trial.chi2, trial.occupied()
         slow = slow + 1 if gain < negligible else 0
         if slow == SLOW_STEPS:
-            return terms, True
-    return terms, False
+            return Relaxed(terms, True)
+    return Relaxed(terms, False)
 
 
 class Linearisation:
@@ -92,17 +102,17 @@ class Linearisation:
         if system.axis.boson:
             reach[system.axis.is_static(poles)] = 0
         slope = terms.amplitudes[:, None] * system.slope(poles)
-        self._tangents = np.empty((len(terms), 0, size))
+        self.tangents = np.empty((len(terms), 0, size))
         if size == 1:
             self._motion = np.diag(reach)
             jacobian = self._motion @ slope
         else:
             self._motion = (np.unique(poles)[:, None] == poles) * reach
             shapes = to_coordinates(outer(vectors, vectors), system.components)
-            self._tangents = np.linalg.qr(vectors[:, :, None], mode="complete")[0].swapaxes(1, 2)[:, 1:]
+            self.tangents = np.linalg.qr(vectors[:, :, None], mode="complete")[0].swapaxes(1, 2)[:, 1:]
             if np.iscomplexobj(system.components):
-                self._tangents = np.concatenate([self._tangents, 1j * self._tangents], axis=1)
-            turns = 2 * to_coordinates(outer(self._tangents, vectors[:, None]), system.components)
+                self.tangents = np.concatenate([self.tangents, 1j * self.tangents], axis=1)
+            turns = 2 * to_coordinates(outer(self.tangents, vectors[:, None]), system.components)
             kernel = np.repeat(terms.amplitudes[:, None] * system.kernel(poles), turns.shape[1], axis=0)
             jacobian = np.vstack(
                 [
@@ -158,6 +168,6 @@ class Linearisation:
     def _moved(self, step: Array) -> Terms:
         cutoff, vectors, count = self._system.problem.cutoff, self._terms.vectors, len(self._motion)
         poles = np.minimum(np.maximum(self._terms.poles + step[:count] @ self._motion, -cutoff), cutoff)
-        if self._tangents.size:
-            vectors = vectors + (step[count:].reshape(len(vectors), 1, -1) @ self._tangents)[:, 0]
+        if self.tangents.size:
+            vectors = vectors + (step[count:].reshape(len(vectors), 1, -1) @ self.tangents)[:, 0]
         return best_amplitudes(self._system, poles, vectors)

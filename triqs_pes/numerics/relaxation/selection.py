@@ -6,18 +6,16 @@ are added there. That is the way out of a local minimum.
 """
 
 from bisect import bisect_left
-from dataclasses import dataclass
 
 import numpy as np
 
-from ..linalg.hermitian import Array, eigh, to_matrices, traces
-from ..noise.weighting import LARGE_BLOCK
+from ..linalg.hermitian import Array, eigh, to_matrices
 from ..problem.axes import FINE_POINTS_PER_E_FOLD
 from ..problem.compression import System
 from ..problem.pole_sum import PoleSum
-from ..problem.terms import Terms
+from ..problem.symmetry import FEWEST_PENCIL_ORBITALS
 from ..projection.semidefinite import best_masses
-from .polishing import NEGLIGIBLE_GAIN, Linearisation, best_amplitudes, polish, rank_one_terms
+from .polishing import NEGLIGIBLE_GAIN, Linearisation, Relaxed, best_amplitudes, polish, rank_one_terms
 from .reduction import Reduction, linear_terms, with_one_term_less
 
 COST_PER_PARAMETER = 5.0  # A parameter must gain this much χ², as in the Bayesian information criterion.
@@ -27,17 +25,6 @@ CLEARLY_NEEDED = 10.0
 UNRESOLVED = 0.5  # The data can hardly tell a pole from 0 within this share of the lowest frequency.
 # Starts with so many extra terms are tried, since each leads to another local minimum.
 SPARE_TERMS = (0, 1, 3)
-# In this many last steps of capping the poles, as many candidates are polished and compared.
-RIVAL_MERGERS = 4
-
-
-@dataclass(frozen=True)
-class Relaxed:
-    terms: Terms
-    converged: bool
-
-    def pole_sum(self, boson: bool) -> PoleSum:
-        return PoleSum.sharp(*self.terms.masses(), boson, self.converged)
 
 
 def relax(system: System, poles: Array) -> Relaxed:
@@ -48,8 +35,8 @@ def relax(system: System, poles: Array) -> Relaxed:
     if axis.mirror != "none":
         poles = np.abs(poles)
     poles = np.unique(np.clip(poles, -system.problem.cutoff, system.problem.cutoff))
-    if system.problem.size >= LARGE_BLOCK:  # where one convex solve costs more than all the rest
-        best = _thin(system, Relaxed(*polish(system, best_amplitudes(system, *linear_terms(system)))))
+    if system.problem.size >= FEWEST_PENCIL_ORBITALS:  # where one convex solve costs more than all the rest
+        best = _thin(system, polish(system, best_amplitudes(system, *linear_terms(system))))
     else:
         best = _fewest_terms(system, poles)
     best = _grow(system, best)
@@ -60,9 +47,7 @@ def relax(system: System, poles: Array) -> Relaxed:
 def resume(system: System, earlier: PoleSum) -> Relaxed | None:
     """An earlier fit's terms, polished, if they fit these data to within the noise."""
     poles = np.clip(earlier.poles, -system.problem.cutoff, system.problem.cutoff)
-    relaxed = Relaxed(
-        *polish(system, best_amplitudes(system, *rank_one_terms(system, poles, earlier.masses)))
-    )
+    relaxed = polish(system, best_amplitudes(system, *rank_one_terms(system, poles, earlier.masses)))
     return _thin(system, relaxed) if relaxed.terms.chi2 < system.target.size else None
 
 
@@ -85,7 +70,7 @@ def _grow(system: System, best: Relaxed) -> Relaxed:
         peaks = np.flatnonzero((score > padded[:-2]) & (score >= padded[2:]) & (score > 0))
         poles = np.append(terms.poles, grid[peaks])
         wider = best_amplitudes(system, poles, np.vstack([terms.vectors, vectors[peaks, :, -1]]))
-        trial = _thin(system, Relaxed(*polish(system, wider)))
+        trial = _thin(system, polish(system, wider))
         if not _is_better(system, trial, best):
             break
         best = trial
@@ -103,7 +88,7 @@ def _fewest_terms(system: System, poles: Array) -> Relaxed:
     reduction = Reduction(system, *rank_one_terms(system, poles, masses))
     enough = system.chi2(system.kernel(poles), masses) + _cost_per_term(system)
     count = bisect_left(range(reduction.most), True, key=lambda n: reduction.terms(n).chi2 <= enough)
-    return _thin(system, Relaxed(*polish(system, reduction.terms(count))))
+    return _thin(system, polish(system, reduction.terms(count)))
 
 
 def _thin(system: System, best: Relaxed) -> Relaxed:
@@ -111,7 +96,7 @@ def _thin(system: System, best: Relaxed) -> Relaxed:
     while len(best.terms):
         if Linearisation(system, best.terms).significance().min() > CLEARLY_NEEDED * _cost_per_term(system):
             break
-        trial = Relaxed(*polish(system, with_one_term_less(system, best.terms)))
+        trial = polish(system, with_one_term_less(system, best.terms))
         if not _is_better(system, trial, best):
             break
         best = trial
@@ -124,35 +109,8 @@ def _with_poles_at_zero(system: System, best: Relaxed) -> Relaxed:
     near = (np.abs(terms.poles) < UNRESOLVED * system.axis.lowest) & (terms.poles != 0)
     if not near.any():
         return best
-    trial = Relaxed(*polish(system, best_amplitudes(system, np.where(near, 0.0, terms.poles), terms.vectors)))
+    trial = polish(system, best_amplitudes(system, np.where(near, 0.0, terms.poles), terms.vectors))
     return trial if trial.terms.chi2 < terms.chi2 + COST_PER_PARAMETER * near.sum() else best
-
-
-def cap_poles(system: System, best: Relaxed, most: int) -> Relaxed:
-    """Merge or drop poles, whichever costs less, until `most` remain beside the static part."""
-    while True:
-        poles, masses = best.terms.masses()
-        static = system.axis.is_static(poles)
-        free, sizes = poles[~static], traces(masses[~static])
-        if len(free) <= most:
-            return best
-        centres = (free[1:] * sizes[1:] + free[:-1] * sizes[:-1]) / (sizes[1:] + sizes[:-1])
-        options = [np.delete(free, i) for i in range(len(free))]
-        options += [np.append(np.delete(free, [i, i + 1]), centre) for i, centre in enumerate(centres)]
-        # Ranked with masses of either sign, which takes one linear solve each.
-        options = sorted(
-            (np.append(o, poles[static]) for o in options), key=lambda o: _linear_misfit(system, o)
-        )
-        trials = []
-        for option in options[: RIVAL_MERGERS if len(free) < most + RIVAL_MERGERS else 1]:
-            start = best_amplitudes(system, *rank_one_terms(system, option, best_masses(system, option)))
-            trials.append(Relaxed(*polish(system, start)))
-        best = min(trials, key=lambda trial: trial.terms.chi2)
-
-
-def _linear_misfit(system: System, poles: Array) -> float:
-    basis = np.linalg.qr(system.kernel(poles).T)[0]
-    return float(np.linalg.norm(system.target - system.target @ basis @ basis.T))
 
 
 def fixed_number_of_terms(system: System, poles: Array, masses: Array, count: int) -> Relaxed:
@@ -160,8 +118,8 @@ def fixed_number_of_terms(system: System, poles: Array, masses: Array, count: in
     reduction = Reduction(system, *rank_one_terms(system, poles, masses))
     trials = []
     for spare in SPARE_TERMS:
-        trial = Relaxed(*polish(system, reduction.terms(count + spare)))
+        trial = polish(system, reduction.terms(count + spare))
         while len(trial.terms) > count:
-            trial = Relaxed(*polish(system, with_one_term_less(system, trial.terms)))
+            trial = polish(system, with_one_term_less(system, trial.terms))
         trials.append(trial)
     return _thin(system, min(trials, key=lambda trial: trial.terms.chi2))

@@ -1,98 +1,133 @@
-"""Draws of a continuum: a rival model times a smooth random field, brought back to the data.
+"""Draws of a continuum from the posterior of its rival models, by randomising and then optimising.
 
-The data are the fit's own values with fresh noise. The likeliest smooth correction removes what they would
-notice of the field, as in a linear model, and bending removes what is left in second order.
-
-Every model rounds off the edges of bands and fills in dips, and no Gaussian process would sharpen them again.
-So most draws also lower the faint parts of the spectrum by random amounts. Noise can just as well hide weight
-far out, so they raise the outer wings too.
+A draw picks a model by its weight. It then moves the centre of the prior at random, adds fresh noise to the
+fit's values, and finds the most probable coefficients again. For a linear model that is an exact sample.
 """
 
 import numpy as np
 
 from ...progress import progress
-from ..continuum.bending import bend, step_along
-from ..continuum.entries import EntryEquations
-from ..continuum.fields import effects_of, likeliest_field, smooth_modes
-from ..linalg.hermitian import Array, dagger, hermitian_part, matrix_function
+from ..continuum.bending import bend_to_fit
+from ..continuum.laplace import ROUNDING, Rival
+from ..continuum.matrices import MatrixSampler
+from ..continuum.mixture import Mixture, likelihood_for, masses_at, points_on
+from ..linalg.hermitian import Array
+from ..priors.model import Model
+from ..priors.rivals import LEVELS
 from ..problem.compression import System
+from ..problem.likelihood import Likelihood
 from ..problem.pole_sum import PoleSum
-from .posterior import Alternatives
+from ..relaxation.polishing import best_amplitudes, polish
+from .splitting import draw_levels
 
-# With this Matérn process, the central 90% of the draws hold known spectra about that often.
-RIPPLE_AMPLITUDE, RIPPLE_LENGTH, RIPPLE_ORDER = 0.55, 0.35, 1.5
-PACE = 0.25  # Along the grid, it advances as this power of the mass.
-FAINT, TRIM = 0.1, 4.0  # A density below this share of the usual one changes by up to so many e-folds.
-ALLOWED_CHI2 = 3.0  # Bending may miss each entry by this much, while the noise moves it by ten or more.
-CHUNK_ELEMENTS = 50_000  # The masses of the draws that are made together stay within the cache.
+MAX_STEPS, SETTLING_STEPS = 12, 3  # Most draws take four. The last few only lead back to the data.
+# Lengths in prior standard deviations: a step that is shorter is the last one, and a step that leaves a
+# longer way back to the data is halved.
+NEAR, MOST_CORRECTION = 0.5, 2.0
+AMPLITUDE_SPREAD = 0.3  # of its logarithm; the few coefficients that the data measure fix it no better
+# The nearer levels come to explaining the data, the likelier the bands hide structure. The mean roughness is
+# the first number, plus the second times the root of the levels' weight.
+LEAST_ROUGHNESS, ROUGHER_NEAR_LEVELS = 0.3, 5.0
+CHUNK = 100  # So many draws are optimised together, which keeps their Jacobians within the cache.
 
 
 def draw_masses(
-    system: System,
-    part: PoleSum,
-    alternatives: tuple[Alternatives, ...],
-    count: int,
-    rng: np.random.Generator,
+    system: System, part: PoleSum, mixtures: tuple[Mixture, ...], count: int, rng: np.random.Generator
 ) -> Array:
-    """Masses (count, poles, k, k) at the poles of `part`."""
-    size, real, typical = part.masses.shape[1], np.isrealobj(system.components), part.amplitudes
-    vectors = np.array([entry.vector for entry in alternatives]) if alternatives else np.eye(size)
-    equations = EntryEquations(system, part.poles, vectors, typical / size, typical)
-    masses = equations.inward(part.masses.real if real else part.masses)
-    roots = matrix_function(lambda values: np.sqrt(np.abs(values)), masses)
-    # The grid is fine near ω = 0 even where that is an empty dip. Ripples there would make the slope wild.
-    steps = np.minimum(typical / typical.mean(), 1) ** PACE
-    modes = RIPPLE_AMPLITUDE / np.sqrt(size) * smooth_modes(part, steps, RIPPLE_LENGTH, RIPPLE_ORDER)
-    drawn = np.empty((count, *masses.shape), masses.dtype)
-    faint = _faint_parts(part, system.axis.lowest)
-    chunk = max(1, CHUNK_ELEMENTS // masses.size)
-    for first in progress(range(0, count, chunk), "draw"):
-        number = min(chunk, count - first)
-        coefficients = rng.normal(size=(number, size, size, modes.shape[1]))
-        factors = roots @ _root_of_exp(equations.field(modes, coefficients))
-        depths = np.maximum(rng.uniform(-TRIM / 2, TRIM, (number, len(faint))), 0)
-        factors *= np.exp(-depths @ faint / 2)[..., None, None]
-        for index, entry in enumerate(alternatives):
-            factors[:, :, index] *= np.sqrt(_rival_ratios(entry, number, rng))[..., None]
-        start, targets = factors @ dagger(factors), equations.targets(_noisy_targets(system, number, rng))
-        effects = effects_of(equations, start, modes)
-        field, misfit = likeliest_field(equations, effects, modes, targets - equations.values(start))
-        # The misfit is noise only as far as noise is likely. The rest is for bending to remove.
-        misfit /= np.sqrt(np.maximum(equations.chi2(misfit) / system.target.size, 1))[:, None, None, None]
-        bent = bend(equations, step_along(field, start)[0], targets - misfit, ALLOWED_CHI2)
-        drawn[first : first + number] = hermitian_part(equations.outward(bent))
-    return drawn
+    """Masses (count, poles, k, k) at the poles of `part`, whose values are the system's target."""
+    if len(mixtures) == 1:
+        return _draw_entry(system, part, mixtures[0], count, rng)[..., None, None]
+    entries = [
+        _draw_entry(System(system.problem.along(mixture.vector)), part, mixture, count, rng)
+        for mixture in progress(mixtures, "orbital")
+    ]
+    sampler = MatrixSampler(system, part, np.array([mixture.vector for mixture in mixtures]))
+    return sampler.draw(np.stack(entries, axis=2), rng)
 
 
-def _root_of_exp(field: Array) -> Array:
-    """exp(field / 2) to second order, which is always positive and has no wild tail."""
-    unit, half = np.eye(field.shape[-1]), field / 2
-    return unit + half + half @ half / 2
+def _draw_entry(
+    system: System, like: PoleSum, mixture: Mixture, count: int, rng: np.random.Generator
+) -> Array:
+    """Masses (count, poles) for a scalar system."""
+    likelihood = likelihood_for(system, mixture.rivals[0].plan.frame)
+    roughness = LEAST_ROUGHNESS + ROUGHER_NEAR_LEVELS * np.sqrt(mixture.share(LEVELS))
+    # The models get their shares of the draws as exactly as can be, in a random order.
+    quantiles = (rng.permutation(count) + rng.random()) / count
+    chosen = np.searchsorted(np.cumsum(mixture.weights)[:-1], quantiles)
+    masses, values = np.empty((count, len(like.poles))), np.empty((count, len(likelihood.target)))
+    for index, rival in enumerate(mixture.rivals):
+        model, members = Model(rival.plan), np.flatnonzero(chosen == index)
+        for start in range(0, len(members), CHUNK):
+            some = members[start : start + CHUNK]
+            if rival.plan.name == LEVELS:
+                masses[some], values[some] = _draw_levels(system, like, rival, len(some), rng)
+                continue
+            coefficients, reached = _draw_coefficients(model, rival, likelihood, roughness, len(some), rng)
+            masses[some] = masses_at(like, model, coefficients, system.axis.mirror)
+            values[some] = reached @ likelihood.rotation.T
+    return bend_to_fit(system, like.poles, masses, values)
 
 
-def _faint_parts(part: PoleSum, lowest: float) -> Array:
-    """Three rows that are near 0 within a band and at a sharp pole.
-
-    The first is near 1 in all wings and dips. The second is so only at the bottom of a dip at ω = 0, which is
-    too narrow for the data to resolve, and yet moves the slope there. The third is near -1 in the outer
-    wings, which it raises.
-    """
-    broad, faintness = part.widths[:, 0] > 0, np.zeros(len(part.poles))
-    masses = part.amplitudes[broad] + np.finfo(float).tiny
-    density = masses / part.widths[broad].sum(axis=1)
-    faintness[broad] = FAINT / (FAINT + density / np.average(density, weights=masses))
-    is_outer = part.poles**2 > np.average(part.poles**2, weights=part.amplitudes)
-    return np.array([faintness, faintness / (1 + (2 * part.poles / lowest) ** 2), -faintness * is_outer])
+def _draw_levels(
+    system: System, like: PoleSum, rival: Rival, count: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Masses at the poles of `like` and their values. The levels move and split as in a discrete fit."""
+    centres = np.array([outline.centre for _, outline in rival.plan.pieces])
+    levels = polish(system, best_amplitudes(system, centres, np.ones((len(centres), 1))))
+    poles, masses = draw_levels(system, levels.pole_sum(like.boson), count, rng)
+    poles, masses = poles if system.axis.mirror == "none" else np.abs(poles), masses[..., 0, 0]
+    values = (masses[:, None] @ system.kernel(poles.ravel()).reshape(*poles.shape, -1))[:, 0]
+    return points_on(like, poles, masses), values
 
 
-def _rival_ratios(entry: Alternatives, count: int, rng: np.random.Generator) -> Array:
-    """Factors (count, poles) that turn the average of an entry's models into one of them."""
-    chosen = rng.choice(len(entry.weights), count, p=entry.weights / entry.weights.sum())
-    return entry.masses[chosen] / np.maximum(entry.weights @ entry.masses, np.finfo(float).tiny)
+def _draw_coefficients(
+    model: Model, rival: Rival, likelihood: Likelihood, roughness: float, count: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """The coefficients of each draw, and the values of its equations after one more step."""
+    linearise = model.linearisation(likelihood.functionals)
+    amplitudes = rival.amplitude * np.exp(AMPLITUDE_SPREAD * rng.normal(size=(count, 1)))
+    spreads = model.spreads(
+        amplitudes, roughness * np.sqrt(max(rival.amplitude, 1)) * rng.exponential(size=(count, 1))
+    )
+    centres = rival.coefficients + spreads * rng.normal(size=spreads.shape)
+    targets = likelihood.target + rng.normal(size=(count, len(likelihood.target)))
+    coefficients = np.tile(rival.coefficients, (count, 1))
+    values, jacobians = (a.repeat(count, axis=0) for a in linearise(coefficients[:1]))
+    jacobians *= spreads[..., None]
+    precisions, reached = _precisions(jacobians), np.empty(values.shape)
+    active, shares = np.arange(count), np.ones((count, 1))
+    for remaining in range(MAX_STEPS, -1, -1):
+        # A step closes this share of the way to the prior's centre, and goes all the way back to the data.
+        jacobian = jacobians[active]
+        pulls = (shares * min(remaining / SETTLING_STEPS, 1) * (centres - coefficients) / spreads)[active]
+        duals = _times(targets[active] - values[active] - _times(pulls, jacobian), precisions[active])
+        changes = pulls + _times(duals, jacobian.swapaxes(1, 2))
+        reached[active] = targets[active] - duals
+        lengths = (changes**2).sum(axis=1)
+        going = lengths > NEAR**2
+        active, changes, lengths = active[going], changes[going], lengths[going]
+        if not (len(active) and remaining):
+            break
+        trials = coefficients[active] + spreads[active] * changes
+        new_values, new_jacobians = linearise(trials)
+        surprises = new_values - reached[active]
+        is_linear = (surprises * _times(surprises, precisions[active])).sum(axis=1) < MOST_CORRECTION**2
+        taken = active[is_linear]
+        coefficients[taken], values[taken] = trials[is_linear], new_values[is_linear]
+        jacobians[taken] = spreads[taken, :, None] * new_jacobians[is_linear]
+        precisions[taken] = _precisions(jacobians[taken])
+        shares[active[~is_linear]] /= 2
+    return coefficients, reached
 
 
-def _noisy_targets(system: System, count: int, rng: np.random.Generator) -> Array:
-    noise: Array = rng.normal(size=(count, *system.target.shape))
-    if system.metric is not None:
-        noise = np.linalg.solve(system.metric, noise.transpose(1, 2, 0)).transpose(2, 0, 1)
-    return system.target + noise
+def _times(vectors: Array, matrices: Array) -> Array:
+    return (vectors[:, None] @ matrices)[:, 0]
+
+
+def _precisions(jacobians: Array) -> Array:
+    """The inverse covariance of the equations. They are scaled alike first, or pivoting would lose digits."""
+    covariances = jacobians.swapaxes(1, 2) @ jacobians
+    diagonal = np.einsum("nii->ni", covariances)
+    diagonal += 1 + ROUNDING * diagonal
+    scales = (diagonal[:, None] * diagonal[..., None]) ** -0.5
+    return scales * np.linalg.inv(scales * covariances)

@@ -1,26 +1,17 @@
-"""What a block's fit keeps, so that others as plausible can be drawn."""
+"""A block's posterior: the noise, the reading and the models that its fit, draws and bounds all share."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..linalg.hermitian import Array, to_coordinates
+from ..continuum.mixture import Mixture
+from ..linalg.hermitian import Array, outer, standard_components, to_coordinates
 from ..linalg.qr import triangle
 from ..problem.axes import Axis
 from ..problem.pole_sum import PoleSum
 from ..problem.problem import Problem
 
 ROOM = 2.0  # times the distance of the farthest pole: where the poles of a draw may lie
-
-
-@dataclass(frozen=True, eq=False)
-class Alternatives:
-    """The models of one entry's continuum."""
-
-    vector: Array
-    weights: Array  # (models,)
-    masses: Array  # (models, poles)
-    losers: tuple[str, ...] = ()  # the models that did not count, which a warm start skips; not stored
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -30,33 +21,41 @@ class Posterior:
     It needs no data, because draws scatter around the fit.
     """
 
-    axis: Axis
+    axis: Axis  # with the symmetry that the fit has
     components: Array
     sigma: Array  # (rows, components), or (rows, 1) if they share it
     whitening: Array  # the upper triangle of `decorrelate`, by point if Re and Im share it; or empty
     has_constant: bool
     has_sum_rule: bool
     has_slope: bool  # whether a linear term was fitted to the data, and left out
-    alternatives: tuple[Alternatives, ...]  # none for sharp poles
+    mixtures: tuple[Mixture, ...]  # of each entry of a continuum; none for sharp poles, or before format 4
 
     @staticmethod
-    def of(problem: Problem, chi2: float, alternatives: tuple[Alternatives, ...]) -> "Posterior":
+    def of(problem: Problem, chi2: float, mixtures: tuple[Mixture, ...]) -> "Posterior":
         """A χ² above 1 for each row widens the errors."""
         sigma = problem.sigma if np.ptp(problem.sigma, axis=1).any() else problem.sigma[:, :1]
         return Posterior(
-            replace(problem.axis, mirror="none", seeks_static=True),
+            problem.axis,
             problem.components,
             sigma * np.sqrt(max(chi2, 1.0)),
             _packed(problem),
             problem.has_constant,
             problem.norm is not None,
             "slope" in problem.free,
-            alternatives,
+            mixtures,
+        )
+
+    def noise_along(self, vector: Array) -> Problem:
+        """A problem without data that has the errors of v^† G v, for a vector of any length."""
+        rows, shares = len(self.sigma), to_coordinates(outer(vector, vector), self.components)
+        sigma = np.sqrt(np.broadcast_to(self.sigma, (rows, len(shares))) ** 2 @ shares[:, None] ** 2)
+        return Problem(
+            self.axis, standard_components(1, True), 0 * sigma, sigma, _unpacked(self.whitening, rows)
         )
 
     def problem_of(self, part: PoleSum) -> Problem:
         """The problem whose data are the values of the poles of `part`."""
-        axis = self.axis
+        axis, frames = self.axis, [mixture.rivals[0].plan.frame.cutoff for mixture in self.mixtures]
         values = axis.kernel(part.poles).T @ to_coordinates(part.masses, self.components)
         return Problem(
             axis,
@@ -66,7 +65,7 @@ class Posterior:
             _unpacked(self.whitening, len(values)),
             free_terms_of(part, self.has_constant, self.has_slope),
             np.tensordot(axis.residue_factor(part.poles), part.masses, 1) if self.has_sum_rule else None,
-            ROOM * float(np.abs(part.poles).max(initial=axis.lowest)),
+            max(frames, default=ROOM * float(np.abs(part.poles).max(initial=axis.lowest))),
         )
 
 

@@ -6,6 +6,8 @@ import numpy as np
 
 from ..linalg.hermitian import Array, dagger, hermitian_part
 from ..noise.ensemble import learn
+from ..problem.binning import make_bins
+from ..problem.mirror import mirror_of, unfolded
 from ..problem.pole_sum import MatrixNoise, PoleSum
 from ..problem.samples import Samples
 from ..relaxation.factored import Equations, Solver, pole_sum_of
@@ -28,7 +30,12 @@ def redraw(
     norm = learned.unmixed(part.combine(axis.residue_factor(part.poles)[None])[0]) if has_sum_rule else None
     found = Solver(Equations(learned.ensemble), norm).corrected()
     drawn, terms = pole_sum_of(found, learned.ensemble, learned.noise)
-    return replace(drawn.with_terms(terms), basis=part.basis, sign=part.sign, noise=part.noise)
+    return replace(
+        unfolded(drawn.with_terms(terms), mirror_of(part, axis)),
+        basis=part.basis,
+        sign=part.sign,
+        noise=part.noise,
+    )
 
 
 def _noise_rows(noise: MatrixNoise, sampled: Samples, is_real: bool, rng: np.random.Generator) -> Array:
@@ -37,6 +44,10 @@ def _noise_rows(noise: MatrixNoise, sampled: Samples, is_real: bool, rng: np.ran
     white = np.sqrt(2) * rng.normal(size=shape) if is_real else rng.normal(size=(*shape, 2)) @ [1, 1j]
     if sampled.correlation is not None:
         values, vectors = np.linalg.eigh(sampled.correlation)
-        white = np.tensordot(vectors * np.sqrt(values.clip(0)), white, 1)
+        binned = np.tensordot(vectors * np.sqrt(values.clip(0)), white[: len(values)], 1)
+        # Only the mean over each bin is fitted, so all its points get the error of that mean.
+        counts = make_bins(sampled.axis, np.ones(len(noise.sigma))).counts
+        by_bin = binned.reshape(len(counts), -1) / np.sqrt(counts)[:, None]
+        white = by_bin.repeat(counts, axis=0).reshape(shape)
     rows = sigma[:, None, None] * np.sqrt(noise.pattern.real) * hermitian_part(white)
     return noise.mixing @ rows @ dagger(noise.mixing)

@@ -15,7 +15,7 @@ from ..noise.weighting import Errors, spread_over, visible
 from ..problem.axes import Axis
 from ..problem.problem import Problem
 from ..problem.symmetry import entry_vectors
-from .broad_prior import Outlook
+from .broad_prior import MassRange
 from .competition import PRICE_OF_TERM, Competition
 
 WINGS = 4.0  # times its typical energy: how far an ordinary spectrum reaches
@@ -24,7 +24,7 @@ ENERGY_ROUNDS = 6  # of the iteration that finds this energy
 ROUGHLY = 0.3  # how near iω G must come to 1 for a function to look like a Green's function
 
 
-class Survey:
+class ReadingSearch:
     """`scale` is the typical energy of the spectrum, and for a self-energy that of its Green's function."""
 
     def __init__(self, errors: Errors) -> None:
@@ -43,11 +43,13 @@ class Survey:
         distances, masses = (np.concatenate(parts) for parts in zip(*seen, strict=True))
         shares = np.cumsum(masses[np.argsort(distances)]) / len(seen) / self._mass
         extents = self.scale, min(farthest, problem.cutoff)
-        self._outlook = Outlook(axis.lowest, *extents, np.sort(distances), np.sqrt(np.minimum(shares, 1)))
+        self._mass_range = MassRange(
+            axis.lowest, *extents, np.sort(distances), np.sqrt(np.minimum(shares, 1))
+        )
 
     def settle(self, errors: Errors) -> tuple[Problem, Competition]:
         """The problem with its likeliest errors, and the competition of its readings under them."""
-        first = self._competition(errors.problem)
+        first = self.competition(errors.problem)
         best, wings = first.ranking[0], WINGS * self.scale
         has_extras = self._like_sigma and (best.extent > wings or len(best.reading.free) > 1)
         if errors.final or not (errors.correlated or has_extras):
@@ -59,10 +61,10 @@ class Survey:
             masses = np.full(len(self._probes), self._mass / 2)
             plain = self._fit_errors(errors, masses, wings, [columns[:, :0] for columns in extras])
             problem = plain[0] if plain[1] > evidence - PRICE_OF_TERM["slope"] else problem
-        return problem, first if problem is errors.problem else self._competition(problem)
+        return problem, first if problem is errors.problem else self.competition(problem)
 
-    def _competition(self, problem: Problem) -> Competition:
-        return Competition(problem, self._probes, self._mass, self._outlook)
+    def competition(self, problem: Problem) -> Competition:
+        return Competition(problem, self._probes, self._mass, self._mass_range)
 
     def _fit_errors(
         self, errors: Errors, masses: Array, extent: float, extras: list[Array]
@@ -70,7 +72,7 @@ class Survey:
         series, points = [], trusted_points(errors, self.scale)
         for vector, mass, columns in zip(self._probes, masses, extras, strict=True):
             entry = replace(errors.problem.along(vector), free=errors.problem.free[:1])
-            signal = np.column_stack([self._outlook.signal(entry.axis, mass, extent), columns])
+            signal = np.column_stack([self._mass_range.signal(entry.axis, mass, extent), columns])
             series.append(Series.of_rows(entry, entry.values[:, 0], signal, points))
         dyson = 1 + (errors.problem.axis.points / self.scale) ** 2 if self._like_sigma else None
         return with_correlation(errors, series, self.scale, dyson, is_smooth=False)

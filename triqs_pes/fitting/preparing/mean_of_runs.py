@@ -1,7 +1,5 @@
 """Several runs of one function: their mean is fitted, and their scatter gives its errors."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ...errors import InputError
@@ -64,6 +62,4 @@ def with_runs(errors: Errors, block: Block, deviations: Array, scale: float) -> 
                 f"the runs drift: their steady change is {size:.2g} times their scatter, as in iterations "
                 "that have not converged; pass later ones"
             )
-    return replace(
-        errors, problem=runs.with_errors_of_runs(errors, series, scale), known=True, final=False
-    ), notes
+    return runs.with_errors_of_runs(errors, series, scale), notes

@@ -8,17 +8,19 @@ import numpy as np
 
 from ..linalg.hermitian import Array
 from ..problem.axes import Axis
-from ..problem.terms import Terms
+from ..problem.samples import FARTHEST_POLE
+from ..relaxation.levels import surprises
 from ..relaxation.sharpness import Sharpness
-from .bands import Outline
+from .grids import OVERSHOOT, Outline
+from .lorentzians import find_lorentzians
 
 BAND_REACH = 7.0  # in widths: where the main band ends
-OVERSHOOT = 1.5  # a dressed band may reach this much further than its self-energy
 WIDTH_SHARES = (0.1, 0.5)  # the least and the most of its tolerated width that a pole is expected to have
 NARROWEST, WIDEST_LEVEL = 1e-6, 0.05  # widths over the distance from 0; a grid can still resolve the first
 USUAL_WIDTH = 0.25  # of a band over its distance from 0, where one pole stands for it
 # The bands beside a Mott pole: the least share of its mass in them, and their distance in units of U/2.
 HUBBARD_SHARE, HUBBARD_DISTANCE = 0.06, 1.3
+LONG_TAILS = 4.0  # in widths of the spectrum; few bands have a pole so far out
 GAP = 4.0  # the ratio of two neighbouring poles, beyond which the outer one is no part of the main band
 
 
@@ -32,10 +34,12 @@ class Sketch:
     widths: Array
     is_level: Array
     like_sigma: bool  # whether it may be a self-energy's, whose masses are squared energies
+    surprise: float  # the log evidence for levels that the widths of the poles give
 
     @staticmethod
-    def of(axis: Axis, terms: Terms, evidence: Sharpness, extent: float, like_sigma: bool) -> "Sketch":
+    def of(axis: Axis, evidence: Sharpness, extent: float, like_sigma: bool) -> "Sketch":
         """A pole beyond the `extent` that the data need is drawn in to it, unless they locate it well."""
+        terms = evidence.terms
         poles = terms.poles if axis.mirror == "none" else np.abs(terms.poles)
         distance = np.hypot(poles, axis.lowest)
         # The data only bound a width. The tighter the bound, the likelier a pole has none at all.
@@ -46,37 +50,37 @@ class Sketch:
             extent = max(extent, HUBBARD_DISTANCE * np.sqrt(terms.amplitudes.max(initial=0)))
         shrink = np.minimum(np.maximum(extent, distance - evidence.widths) / distance, 1)
         masses = terms.amplitudes * (shrink**2 if like_sigma else 1)  # keeps the slope at low frequencies
-        return Sketch(axis, poles * shrink, masses, widths * shrink, is_level, like_sigma).only(
-            np.argsort(poles)
-        )
+        each = surprises(axis, evidence)
+        if like_sigma and len(poles) > 1:
+            # Sharp poles beside bands are common in a self-energy, so only the others can speak for levels.
+            each = each[~is_level & (masses < masses.max())]
+        whole = Sketch(axis, poles * shrink, masses, widths * shrink, is_level, like_sigma, float(each.sum()))
+        return whole.only(np.argsort(poles))
 
     @cached_property
-    def as_mott_insulator(self) -> "Sketch | None":
-        """If a narrow pole near 0 dominates, its mass is U²/4, and it has faint bands beyond ±U/2.
+    def as_mott_insulator(self) -> list[Outline]:
+        """Its pole and its Hubbard bands, if a narrow peak near 0 dominates a self-energy.
 
-        Noise hides or misplaces so faint bands, so they are put where that pole alone says.
+        The mass of that peak is U²/4. The bands lie beyond ±U/2 and are faint, so that noise hides or
+        misplaces them. So they are put where the peak alone says.
         """
         heaviest = self.masses.argmax()
-        half_u, pole, width = np.sqrt(self.masses[heaviest]), self.poles[heaviest], self.widths[heaviest]
-        if not self.like_sigma or max(abs(pole), 2 * width) > USUAL_WIDTH * half_u:
-            return None
-        sides = np.array([-1, 1] if self.axis.mirror == "none" else [1])
-        mass = max(self.masses.sum() - half_u**2, HUBBARD_SHARE * half_u**2) / len(sides)
-        return replace(
-            self,
-            poles=np.append(pole, sides * HUBBARD_DISTANCE * half_u),
-            masses=np.append(half_u**2, np.full(len(sides), mass)),
-            widths=np.append(
-                min(width, 1e-3 * half_u), np.full(len(sides), USUAL_WIDTH * HUBBARD_DISTANCE * half_u)
-            ),
-            is_level=np.arange(len(sides) + 1) == 0,
-        )
+        reach = USUAL_WIDTH * np.sqrt(self.masses[heaviest])
+        if not self.like_sigma or max(abs(self.poles[heaviest]), 2 * self.widths[heaviest]) > reach:
+            return []
+        peak = self.only(np.abs(self.poles - self.poles[heaviest]) < reach).outline
+        half_u, sides = np.sqrt(peak.mass), [-1, 1] if self.axis.mirror == "none" else [1]
+        mass = max(self.masses.sum() - peak.mass, HUBBARD_SHARE * peak.mass) / len(sides)
+        distance = HUBBARD_DISTANCE * half_u
+        # A Lorentzian that is cut off at U/2 has a variance of about γ U/2.
+        pole = Outline(peak.mass, peak.centre, peak.width**2 / half_u)
+        return [pole, *(Outline(mass, side * distance, USUAL_WIDTH * distance) for side in sides)]
 
     def only(self, chosen: Array) -> "Sketch":
         poles, masses, widths, is_level = (
             a[chosen] for a in (self.poles, self.masses, self.widths, self.is_level)
         )
-        return Sketch(self.axis, poles, masses, widths, is_level, self.like_sigma)
+        return Sketch(self.axis, poles, masses, widths, is_level, self.like_sigma, self.surprise)
 
     @property
     def outline(self) -> Outline:
@@ -110,10 +114,24 @@ class Sketch:
             2 * np.abs(self.poles[~self.is_remote]).max(),
         )
 
+    @cached_property
+    def lorentzians(self) -> list[Outline]:
+        """Those that the poles stand for, if the outermost ones show their long tails."""
+        outline = self.outline
+        if self.axis.beta == np.inf or np.abs(self.poles - outline.centre).max() < LONG_TAILS * outline.width:
+            return []
+        if self.axis.mirror == "none":
+            return find_lorentzians(self.poles, self.masses, self.axis.lowest)
+        return find_lorentzians(
+            np.append(self.poles, -self.poles), np.tile(self.masses / 2, 2), self.axis.lowest
+        )
+
     @property
     def cutoff(self) -> float:
-        mott = self.as_mott_insulator or self
-        return max(OVERSHOOT * self.reach, 2 * np.abs(self.poles).max(), 2 * np.abs(mott.poles).max())
+        if self.lorentzians:
+            return FARTHEST_POLE * self.axis.highest
+        farthest = max([np.abs(self.poles).max(), *(band.scale for band in self.as_mott_insulator)])
+        return max(OVERSHOOT * self.reach, 2 * farthest)
 
     def sides(self) -> list["Sketch"]:
         return [self.only(side) for side in (self.poles < 0, self.poles >= 0) if side.any()]
@@ -129,3 +147,10 @@ class Sketch:
 
         cuts = min(combinations(range(1, len(self.poles)), min(count, len(self.poles)) - 1), key=spread)
         return [self.only(run) for run in np.split(np.arange(len(self.poles)), cuts)]
+
+
+def sketches_of(axis: Axis, entries: list[Sharpness], extent: float, like_sigma: bool) -> list[Sketch]:
+    """An entry without a spectrum of its own borrows another's shape, and the data then empty it."""
+    sketches = [Sketch.of(axis, entry, extent, like_sigma) for entry in entries]
+    donor = next(sketch for sketch in sketches if len(sketch.poles))
+    return [sketch if len(sketch.poles) else donor for sketch in sketches]

@@ -4,52 +4,40 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..continuum.mixture import mixtures_for
 from ..linalg.hermitian import Array, to_coordinates, to_matrices, traces
 from ..problem.compression import System
+from ..problem.mirror import folded, unfolded
 from ..problem.pole_sum import PoleSum
 from ..problem.problem import Problem
 from ..projection.sum_rule import enforce_sum_rule
 from .continua import draw_masses
-from .levels import draw_levels
-from .mirror import half_of
-from .posterior import Alternatives, Posterior
+from .posterior import Posterior
+from .splitting import draw_levels
 
 
 def draw_parts(part: PoleSum, posterior: Posterior, count: int, rng: np.random.Generator) -> list[PoleSum]:
     """Each is causal, keeps the sum rule, and differs from `part` on the data by about their noise."""
-    problem = posterior.problem_of(part)
-    system = System(problem)
-    half = half_of(system, part, posterior.alternatives)
-    if half is None:
-        poles, masses = _draw_spectra(system, part, posterior.alternatives, count, rng)
-        widths = part.widths if part.is_continuous else np.zeros((poles.shape[1], 2))
+    mirror = posterior.axis.mirror
+    half = folded(part, mirror)
+    problem = posterior.problem_of(half)
+    if not half.masses.any():
+        poles, masses = half.poles[None], np.broadcast_to(half.masses, (count, *half.masses.shape))
+    elif half.is_continuous:
+        mixtures = posterior.mixtures or mixtures_for(problem)
+        poles, masses = half.poles[None], draw_masses(System(problem), half, mixtures, count, rng)
     else:
-        poles, masses, widths = half.whole(
-            *_draw_spectra(half.system, half.part, half.alternatives, count, rng)
-        )
+        poles, masses = draw_levels(System(problem), half, count, rng)
+    widths = half.widths if half.is_continuous else np.zeros((poles.shape[1], 2))
     masses = _with_sum_rule(problem, poles, masses)
-    terms = _draw_free_terms(problem, part, poles, masses, rng)
+    terms = _draw_free_terms(problem, half, poles, masses, rng)
     present = (traces(masses) > 0) | (widths[:, 0] > 0)
     poles = np.broadcast_to(poles, present.shape)
-    return [
-        replace(part, poles=poles[i, kept], masses=masses[i, kept], widths=widths[kept]).with_terms(terms[i])
+    drawn = [
+        replace(half, poles=poles[i, kept], masses=masses[i, kept], widths=widths[kept]).with_terms(terms[i])
         for i, kept in enumerate(present)
     ]
-
-
-def _draw_spectra(
-    system: System,
-    part: PoleSum,
-    alternatives: tuple[Alternatives, ...],
-    count: int,
-    rng: np.random.Generator,
-) -> tuple[Array, Array]:
-    """Poles (count, L), or (1, L) if the draws share them, and masses (count, L, k, k)."""
-    if not part.masses.any():
-        return part.poles[None], np.broadcast_to(part.masses, (count, *part.masses.shape))
-    if part.is_continuous:
-        return part.poles[None], draw_masses(system, part, alternatives, count, rng)
-    return draw_levels(system, part, count, rng)
+    return [unfolded(one, mirror) for one in drawn]
 
 
 def _with_sum_rule(problem: Problem, poles: Array, masses: Array) -> Array:

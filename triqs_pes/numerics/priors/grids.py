@@ -6,14 +6,14 @@ import numpy as np
 
 from ..linalg.hermitian import Array
 
-VALLEY_DEPTH = 0.5  # a minimum below this share of both neighbouring peaks divides two bands
+OVERSHOOT = 1.5  # A band may reach this much further than its outline suggests.
 LEAST_SHARE = 1e-3  # of the mass; less makes no band, and changes no figure that is quoted
 FADED, FADES_AT = 0.2, 6.0  # the share of a band's resolution that is left beyond so many widths
 SCAFFOLD_POINTS = 201  # for each band, on which the grid's density is integrated
 POINTS_PER_BAND = 14.0  # grid points in one width
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Outline:
     """The first three moments of some masses."""
 
@@ -33,25 +33,13 @@ class Outline:
         """The typical distance from ω = 0."""
         return float(np.hypot(self.centre, self.width))
 
-
-def find_bands(grid: Array, masses: Array) -> list[Outline]:
-    """Divide masses on a grid at their deep valleys."""
-    steps = np.gradient(grid)
-    density = masses / steps
-    valleys = np.flatnonzero((density[1:-1] <= density[:-2]) & (density[1:-1] < density[2:])) + 1
-    while len(valleys):
-        starts = np.append(0, valleys)
-        peaks, totals = np.maximum.reduceat(density, starts), np.add.reduceat(masses, starts)
-        depth = density[valleys] / (np.minimum(peaks[1:], peaks[:-1]) + np.finfo(float).tiny)
-        depth += np.minimum(totals[1:], totals[:-1]) < LEAST_SHARE * masses.sum()
-        if depth.max() < VALLEY_DEPTH:
-            break
-        valleys = np.delete(valleys, depth.argmax())
-    pieces = zip(*(np.split(a, valleys) for a in (grid, masses, steps / 2)), strict=True)
-    return [Outline.of(*piece) for piece in pieces]
+    def widened(self, factor: float) -> "Outline":
+        return Outline(self.mass, self.centre, factor * self.width)
 
 
-def adapted_grid(bands: list[Outline], lowest: float, cutoff: float) -> Array:
+def adapted_grid(
+    bands: list[Outline], lowest: float, cutoff: float, points: float = POINTS_PER_BAND
+) -> Array:
     """A grid that resolves each band, and ω = 0 on the scale of the temperature. It omits 0."""
     centres, widths = np.array([(0, 2 * lowest), *((band.centre, band.width) for band in bands)]).T[..., None]
     reach = np.arcsinh((cutoff + np.abs(centres)) / widths) * np.linspace(-1, 1, SCAFFOLD_POINTS)
@@ -62,7 +50,30 @@ def adapted_grid(bands: list[Outline], lowest: float, cutoff: float) -> Array:
         # A band's own resolution fades with distance, or each sharp level would cost hundreds of points.
         fading = FADED + (1 - FADED) / (1 + squares / FADES_AT**2)
         demand += ((fading * (widths[0] / width)) ** 2 / (1 + squares)) ** 2
-    density = POINTS_PER_BAND / widths[0] * demand**0.25
+    density = points / widths[0] * demand**0.25
     index = np.append(0, np.cumsum(np.diff(fine) * (density[1:] + density[:-1]) / 2))
     index -= np.interp(0, fine, index)
     return np.interp(np.arange(np.ceil(index[0]), index[-1] - 1) + 0.5, index, fine)
+
+
+def cell_widths(grid: Array) -> Array:
+    """The mass at each point of a grid over the density there."""
+    steps = np.diff(grid)
+    return np.concatenate([steps[:1], (steps[1:] + steps[:-1]) / 2, steps[-1:]])
+
+
+def real_part(grid: Array, density: Array) -> Array:
+    """The principal value of ∫ density(x) dx / (ω - x) on the grid, for densities that are linear between."""
+    kinks = np.diff(np.diff(density) / np.diff(grid), prepend=0, append=0)
+    offsets = grid - grid[:, None]
+    return kinks @ (offsets * np.log(np.abs(offsets) + np.eye(len(grid))))
+
+
+def masses_from_cumulative(grid: Array, borders: Array, totals: Array) -> Array:
+    """The masses (sets, grid) of triangles, for measures of unit mass that reach `totals` at `borders`.
+
+    A triangle's mass is the rise of the cumulative mass, in the mean over the two cells beside its apex.
+    """
+    within = grid[:-1, None] + np.diff(grid)[:, None] * (1 + np.array([-1, 1]) / np.sqrt(3)) / 2
+    below = np.array([np.interp(within, *pair) for pair in zip(borders, totals, strict=True)]).mean(axis=2)
+    return np.maximum(np.diff(below, prepend=0, append=1), 0)

@@ -7,37 +7,67 @@ import numpy as np
 from ...errors import InputError
 from ...inputs.options import Options
 from ...numerics.linalg.hermitian import Array, traces
+from ...numerics.noise.offset import with_static_added
 from ...numerics.noise.weighting import Errors, first_errors, noisy_rows
 from ...numerics.problem.axes import Mirror
 from ...numerics.problem.problem import Problem
 from ...numerics.problem.samples import reduce_samples
 from ...numerics.problem.symmetry import Block
-from ...numerics.readings.survey import Survey
+from ...numerics.projection.scalar import project
+from ...numerics.readings.search import ReadingSearch
 from ..notes import Notes, doubt, reason
 from ..stages import Weighed
-from .runs import with_runs
+from ..warm_start import Start
+from .mean_of_runs import with_runs
 
 TOO_SMALL = 2.5  # misfit over given errors; no convention for an error bar explains so much
+SAME_NOISE = 0.5  # in the logarithm of χ²; errors that differ by less than a quarter change no result
 FLIP_MARGIN, FLIP_CHANCE = 0.02, 3.0  # in log error; the second is over the number of rows
 
 
-def weigh(block: Block, deviations: Array | None, options: Options, guess: Array | None = None) -> Weighed:
-    """`deviations` are those of several runs from their mean, and `guess` holds an earlier fit's errors."""
-    problem, counts = reduce_samples(block.samples)
+def weigh(block: Block, deviations: Array | None, options: Options, start: Start) -> Weighed:
+    """`deviations` are those of several runs from their mean."""
+    (problem, counts), guess = reduce_samples(block.samples), start.errors
     if guess is not None:
         guess = guess[np.cumsum(counts) - (counts + 1) // 2] / np.sqrt(counts * problem.axis.rows_per_point)
     is_cold = problem.axis.beta == np.inf and problem.axis.domain == "time"
     mirror: Mirror = "positive" if is_cold and not options.symmetric else "none"
     axis = replace(problem.axis, mirror=mirror, seeks_static=options.static is None and not is_cold)
-    errors, sign = _oriented(replace(problem, axis=axis), counts, block.samples.error is not None, guess)
-    survey, notes = Survey(errors), _describe(errors)
+    problem, given, notes, added = replace(problem, axis=axis), block.samples.error is not None, Notes(), None
+    errors, sign = _oriented(problem, counts, given, guess)
+    if (
+        mended := with_static_added(replace(problem, values=sign * problem.values), errors, given)
+    ) is not None:
+        errors, added, offset = mended
+        notes = doubt(
+            f"the data have a static part of the wrong sign, of about {offset:.2g} at ν = 0, which no causal "
+            "function has; it was left out. Was too much subtracted as the disconnected part?"
+        )
+    search, notes = ReadingSearch(errors), _describe(errors) + notes
     if sign < 0:
         notes += reason("sign: χ(0) > 0, which the result keeps")
     if deviations is not None:
-        errors, of_runs = with_runs(errors, block, deviations, survey.scale)
+        errors, of_runs = with_runs(errors, block, deviations, search.scale)
         notes += of_runs
-    problem, contest = survey.settle(errors)
-    return Weighed(problem, errors, sign, contest, notes)
+    if (inherited := _inherited(errors, start)) is not None:
+        return Weighed(
+            inherited, errors, sign, search.competition(inherited), notes, added, is_inherited=True
+        )
+    problem, competition = search.settle(errors)
+    return Weighed(problem, errors, sign, competition, notes, added)
+
+
+def _inherited(errors: Errors, start: Start) -> Problem | None:
+    """The problem with the errors of the earlier fit, if these scalar data have the same noise."""
+    problem, earlier = errors.problem, start.posterior
+    if earlier is None or errors.known or errors.final or errors.outliers or problem.size > 1:
+        return None
+    if not np.array_equal(earlier.axis.points, problem.axis.points):
+        return None
+    problem = problem.with_errors_of(earlier.noise_along(np.ones(1)))
+    rows = noisy_rows(problem).sum()
+    chi2 = project(replace(problem, free=problem.free[:2]), errors.support, goal=np.inf).chi2 / rows
+    return problem if abs(np.log(chi2 / min(start.chi2, 1))) < SAME_NOISE else None
 
 
 def _oriented(problem: Problem, counts: Array, given: bool, guess: Array | None) -> tuple[Errors, float]:
@@ -84,6 +114,11 @@ def describe_final_errors(problem: Problem, errors: Errors) -> Notes:
     if errors.are_invisible:
         return reason("errors: none can be seen, so the data count as exact")
     axis, notes = problem.axis, Notes()
+    if errors.are_unseen:
+        return reason(
+            f"errors: so few points cannot show them, and could hide {problem.row_sigma.min():.1e}; "
+            "pass error= if it is known"
+        )
     if errors.factors is None:
         rows = noisy_rows(problem)[: axis.rows_per_point].sum()
         sigma = problem.row_sigma[:: axis.rows_per_point] * np.sqrt(errors.counts * rows)
@@ -95,6 +130,11 @@ def describe_final_errors(problem: Problem, errors: Errors) -> Notes:
         )
     elif problem.decorrelate is not errors.problem.decorrelate:
         notes = reason("errors: widened by a part that correlates between points")
+    if errors.outliers:
+        places = ", ".join(f"{axis.points[index]:.3g}" for index in errors.outliers)
+        notes += reason(
+            f"errors: the data stray far from their neighbours at {places}, and count for less there"
+        )
     if errors.smoothed_from is not None:
         notes += reason(
             f"errors: beyond {axis.points[errors.smoothed_from]:.3g} the data are smooth, as after a fit "

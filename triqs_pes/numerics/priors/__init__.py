@@ -1,0 +1,1 @@
+"""The priors of a scalar spectrum: the pieces that a model is made of, and the rival models that compete."""
