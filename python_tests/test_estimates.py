@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from models import coupled_bands, fermi_liquid, matsubara, noisy, pole_sum, spectral
+from models import coupled_bands, fermi_liquid, finite_system, matsubara, noisy, pole_sum, spectral
 from test_mpi import needs_mpi, run_script
 
 import triqs_pes as pes
@@ -155,3 +155,25 @@ assert vars(shared) == vars(fit.estimate(lambda fit: fit(iw).imag.sum(), 6, seed
 assert mpi.size == 2
 """
     run_script(2, script)
+
+
+def test_a_method_of_fit_serves_a_batch_too():
+    batch = pes.fit_many(IW, [noisy(1 + weight / (IW - 2), 1e-5) for weight in (4, 12)], spectrum="discrete")
+    found = batch.estimate(pes.Fit.quasiparticle_weight, 3, seed=0)
+    assert found.value == pytest.approx([1 / 2, 1 / 4], abs=1e-3)
+    with pytest.raises(pes.InputError, match="FitBatch has no method residuals"):
+        batch.estimate(pes.Fit.residuals, 2)
+
+
+def test_rounding_leaves_no_imaginary_part_where_a_hermitian_matrix_has_none():
+    for real in (True, False):
+        exact = pole_sum(*finite_system(3, 4, real=real))
+        fit = pes.fit_array(IW, exact(IW), kind="self_energy", spectrum="discrete")
+        for values in (fit.spectral_function(OMEGA), fit.quasiparticle_weight(), fit.weights):
+            assert np.isrealobj(values) == real
+            assert not np.einsum("...ii->...i", values).imag.any()
+
+
+def test_the_spectral_function_takes_a_mesh(lib, levels):
+    mesh = lib.real_mesh(OMEGA[0], OMEGA[-1], len(OMEGA))
+    assert levels.spectral_function(mesh) == pytest.approx(levels.spectral_function(OMEGA))

@@ -100,7 +100,7 @@ def test_what_the_mesh_resolves_is_left_alone(levels):
 
 @given(st.floats(-2, 0.5), st.floats(0, 1))
 def test_a_peak_of_any_width_keeps_its_weight_wherever_the_points_fall(levels, log_width, offset):
-    width, omega = STEP * 10**log_width, OMEGA + offset * STEP
+    width, omega = STEP * 10**log_width, OMEGA + round(offset, 6) * STEP
     peak = np.exp(-((GRID / width) ** 2) / 2) / (np.sqrt(2 * np.pi) * width)
     spectrum = -on_real_axis(continuum(peak, levels), omega, None).imag / np.pi
     assert spectrum.sum() * STEP == pytest.approx(1, abs=0.05)

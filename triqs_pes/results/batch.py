@@ -24,9 +24,9 @@ from .record import FORMAT_VERSION, check_version
 class FitBatch(Sequence[Any]):
     """A sequence with one :class:`Fit` for each member of a batch, or None where that failed.
 
-    It comes from :func:`fit_many`, or from :func:`fit` on a product mesh such as (k, iω). Its methods are
-    those of a :class:`Fit`, and their results have a first axis of members. A member that failed is zero
-    there, with a warning.
+    It comes from :func:`fit_many`, or from :func:`fit` on a product mesh such as (k, iω). Its methods work
+    as those of a :class:`Fit`, and their results have a first axis of members. A member that failed is zero
+    there, with a warning. For anything else, such as poles or bounds, ask the members.
 
     Examples
     --------

@@ -16,6 +16,7 @@ from ..numerics.linalg.hermitian import Array
 from ..numerics.problem.axes import Axis
 from ..numerics.problem.pole_sum import PoleSum
 from ..objects.building import Target, broadened, gf_on
+from ..objects.reading import is_real_mesh, mesh_values
 from ..sampled import from_pairs
 from . import responses
 from .assembly import assemble, in_chunks, residues
@@ -29,6 +30,7 @@ from .record import Record, pack, unpack
 from .window import window_of
 
 FoundKind: TypeAlias = Literal["green", "self_energy", "hybridization", "susceptibility"]
+ROUNDING = 1e-13  # relative; complex arithmetic gives a real matrix an imaginary part of up to this size
 NOT_A_SELF_ENERGY = (
     "this is no {}: that is read from a self-energy, but the fit is a Green's function; fit Σ instead, "
     "or pass kind='self_energy' if this is one"
@@ -189,7 +191,7 @@ class Fit:
         Parameters
         ----------
         omega
-            Real frequencies, of any shape.
+            Real frequencies, as an array of any shape or as a mesh.
         eta
             The broadening. By default it is 0 for a continuum, and one step of ``omega`` for sharp poles.
 
@@ -262,7 +264,7 @@ class Fit:
         Parameters
         ----------
         omega
-            Real frequencies, of any shape.
+            Real frequencies, as an array of any shape or as a mesh.
         eta
             The broadening, which must be positive. Choose it as wide as the features that you ask about.
         confidence
@@ -339,7 +341,8 @@ class Fit:
         ----------
         function
             It takes a fit, and returns a number, an array, or a dict or list of them. It is called on this
-            fit and on each draw.
+            fit and on each draw. A method such as ``pes.Fit.quasiparticle_weight`` serves blocks and batches
+            too.
         n, seed
             As for :meth:`draw`.
         workers
@@ -474,8 +477,12 @@ class Fit:
             raise InputError("this is defined for a fermionic self-energy, but the fit is bosonic")
 
     def _hermitian(self, values: Array) -> Array:
-        """Hermitian values as a real array if they are real, which numbers and diagonals always are."""
-        return values if len(self._record.shape) == 2 and np.any(values.imag) else values.real
+        """Hermitian values without the imaginary parts that rounding leaves: a real array, if possible."""
+        if len(self._record.shape) < 2 or _largest(values.imag) <= ROUNDING * _largest(values.real):
+            return values.real
+        if self._record.index_order is None:
+            np.einsum("...ii->...i", values).imag = 0
+        return values
 
     def _at(self, z: Array, static: bool) -> Array:
         return in_chunks(lambda some: self._sum(lambda part: part.at(some, static)), z, self._record.shape)
@@ -484,8 +491,13 @@ class Fit:
         return from_pairs(assemble(self._spectra, matrices, self._record.shape), self._record.index_order)
 
 
-def _real_frequencies(omega: ArrayLike) -> Array:
-    points = np.asarray(omega)
+def _largest(values: Array) -> float:
+    """The largest absolute value, without a copy of what may be a huge array of weights."""
+    return float(max(values.max(initial=0), -values.min(initial=0)))
+
+
+def _real_frequencies(omega: Any) -> Array:
+    points = mesh_values(omega).real if is_real_mesh(omega) else np.asarray(omega)
     if points.dtype.kind not in "iuf" or points.size == 0 or not np.isfinite(points).all():
         raise InputError("omega must hold finite real frequencies; the broadening goes in eta")
     return points.astype(float)

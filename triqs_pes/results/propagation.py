@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from inspect import isfunction
 from numbers import Integral
+from operator import methodcaller
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
@@ -82,7 +84,7 @@ def estimate(
         rng = generator(n, seed)
         shared = ranks.gather(rng)[0]  # so that all ranks make the same draws
         draws = fit.draw(n, seed=rng if ranks.is_master else shared)
-        evaluate = partial(_evaluate, function)
+        evaluate = partial(_evaluate, _own_method(fit, function))
         value = ranks.gather(evaluate(fit) if ranks.is_master else None)[0]
         tallies = map_leaves(lambda leaf: _Tally(leaf, n), value)
         size = sum(leaf.size for leaf in _by_path(value).values())
@@ -109,6 +111,15 @@ def _check(function: Any, n: Any, workers: Any) -> None:
     for name, count, least in (("n", n, 2), ("workers", workers, 1)):
         if isinstance(count, bool) or not isinstance(count, Integral) or count < least:
             raise InputError(f"{name} is {count!r}; pass a whole number of at least {least}")
+
+
+def _own_method(fit: Any, function: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """For a method such as `Fit.quasiparticle_weight`, the one of that name which this kind of fit has."""
+    if not (isfunction(function) and function.__module__.startswith(f"{__package__}.")):
+        return function
+    if not hasattr(fit, function.__name__):
+        raise InputError(f"a {type(fit).__name__} has no method {function.__name__}; call it on its members")
+    return methodcaller(function.__name__)
 
 
 def _evaluate(function: Callable[[Any], Any], fit: Any) -> Any:
