@@ -199,3 +199,19 @@ def test_what_has_no_blocks_has_no_degenerate_ones():
         pes.fit_array(IW, SIGMA, degenerate=[["up", "down"]])
     with pytest.raises(pes.InputError, match="has none"):
         fit_arrays({None: SIGMA}, degenerate=[["up", "down"]])
+
+
+def test_lists_of_degenerate_blocks_with_identical_data_share_one_fit(fitted):
+    up, down = noisy(SIGMA, NOISE), noisy(SIGMA, NOISE, 1)
+    data = {"up_0": up, "up_1": up, "down_0": down, "down_1": down}
+    fit = fit_arrays(data, degenerate=[["up_1", "down_1"], ["up_0", "down_0"]])
+    assert len(fitted) == 1
+    assert str(fit).startswith("up_0, up_1, down_0, down_1: ")
+    assert "degenerate: 2 blocks are taken as runs" in fit["up_1"].reasons
+
+
+def test_a_prior_counts_for_whichever_degenerate_block_has_it(fitted):
+    prior = np.array([-3.0, 3.0]), np.ones(2)
+    data = {"up": noisy(SIGMA, NOISE), "down": noisy(SIGMA, NOISE, 1)}
+    fit_arrays(data, degenerate=[["up", "down"]], prior={"up": None, "down": prior}, spectrum="auto")
+    assert fitted[0][1].prior is prior

@@ -33,9 +33,11 @@ def group_blocks(blocks: Sequence[Group], degenerate: Any) -> list[Group]:
     by_name = {block.names[0]: block for block in blocks}
     stated = _read_degenerate(degenerate, by_name)
     alone = [block for name, block in by_name.items() if not any(name in names for names in stated)]
-    groups = [_as_runs([by_name[name] for name in names]) for names in stated]
-    groups += [_as_copies(copies) for copies in _sets_of_copies(alone, compare_options=True)]
-    return sorted(groups, key=lambda group: list(by_name).index(group.names[0]))
+    place = list(by_name).index
+    groups = [_as_runs([by_name[name] for name in names]) for names in stated] + alone
+    groups.sort(key=lambda group: place(group.names[0]))
+    joined = map(_as_copies, _sets_of_copies(groups, compare_options=True))
+    return [replace(group, names=tuple(sorted(group.names, key=place))) for group in joined]
 
 
 def _read_degenerate(given: Any, known: Collection[BlockName]) -> list[list[BlockName]]:
@@ -123,9 +125,9 @@ def _same(one: Any, other: Any) -> bool:
 def _as_copies(copies: Sequence[Group]) -> Group:
     if len(copies) == 1:
         return copies[0]
-    names = tuple(block.names[0] for block in copies)
+    names = tuple(name for block in copies for name in block.names)
     sampled = replace(copies[0].sampled, measured=mean_measured([block.sampled.measured for block in copies]))
-    return Group(names, sampled, _mean_options(copies))
+    return Group(names, sampled, _mean_options(copies), copies[0].notes)
 
 
 def _as_runs(blocks: Sequence[Group]) -> Group:
@@ -157,8 +159,11 @@ def _as_runs(blocks: Sequence[Group]) -> Group:
 
 
 def _mean_options(blocks: Sequence[Group]) -> Options:
-    """The first block's options, with the mean of the moments that the blocks have."""
-    means: dict[str, Any] = {}
+    """The mean of the moments that the blocks have, and the first prior and start that any of them has."""
+    joint: dict[str, Any] = {}
+    for key in ("prior", "start"):
+        stated = (getattr(block.options, key) for block in blocks)
+        joint[key] = next((value for value in stated if value is not None), None)
     for key in ("moments", *MATRIX_OPTIONS):
         given = [
             numeric(key, value) for block in blocks if (value := getattr(block.options, key)) is not None
@@ -166,8 +171,8 @@ def _mean_options(blocks: Sequence[Group]) -> Options:
         if len({value.shape for value in given}) > 1:
             raise InputError(f"{key} has different shapes for degenerate blocks; give all of them one form")
         if given:
-            means[key] = given[0] + np.mean([value - given[0] for value in given], axis=0)
-    return replace(blocks[0].options, **means)
+            joint[key] = given[0] + np.mean([value - given[0] for value in given], axis=0)
+    return replace(blocks[0].options, **joint)
 
 
 def _error_of_mean(blocks: Sequence[Group]) -> Array | None:
