@@ -313,3 +313,22 @@ def test_a_bad_self_energy_is_refused():
         pes.Lattice([0.0]).local_green(pes.fit_array(IW, 1 / (IW - 1), kind="green"), Z)
     with pytest.raises(pes.InputError, match="exactly on a band"):
         pes.Lattice([0.0]).local_green(pes.fit_array(IW, 0 * IW, kind="self_energy"), 0.0)
+
+
+def test_bands_that_slip_between_the_frequencies_give_a_warning():
+    omega, far = np.linspace(-30, 30, 601), np.linspace(20, 25, 37) + 0.003
+    lattice = pes.Lattice(far, mu=1)  # Σ has no weight out there, and so leaves the band sharp
+    for spectrum in (lattice.spectral_function, lattice.total_spectral_function):
+        with pytest.warns(pes.FitWarning, match="(99|100)% of the weight lies in peaks"):
+            spectrum(metal(), omega)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert lattice.spectral_function(metal(), omega, 0.1).sum(1) * 0.1 == pytest.approx(1, abs=0.02)
+        lattice.spectral_function(metal().draw(1, seed=0)[0], omega)
+        pes.Lattice(np.linspace(-3, 3, 37), mu=1).spectral_function(metal(), np.linspace(-8, 8, 801))
+
+
+def test_the_green_function_vanishes_at_a_pole_of_the_self_energy():
+    atom = pes.fit_array(IW, 2 + 4 / IW, kind="self_energy")
+    lattice = pes.Lattice([-0.5, 0, 0.2], mu=atom.constant[None, None])
+    assert lattice.local_green(atom, atom.poles) == pytest.approx(0, abs=1e-6)

@@ -32,6 +32,8 @@ def finite_array(name: str, value: Any) -> Array:
 
 
 def real_number(name: str, value: Any) -> float:
+    if isinstance(value, np.ndarray) and value.size == 1:  # such as the constant of a 1x1 fit
+        value = value.item()
     if not (isinstance(value, Real) and np.isfinite(float(value))):
         raise InputError(f"{name} is {value!r}; pass one finite real number")
     return float(value)
@@ -85,6 +87,8 @@ def fits_by_impurity(name: str, fits: Any) -> list[dict[BlockName, Fit]]:
         dict(impurity) if isinstance(impurity, Mapping) else {None: impurity}
         for impurity in (fits if isinstance(fits, list | tuple) else [fits])
     ]
+    if not impurities or not all(impurities):
+        raise InputError(f"{name} holds no fit; pass the result of `fit`, or a draw")
     for block, fit in (item for impurity in impurities for item in impurity.items()):
         with naming(block):
             if isinstance(fit, FitBatch):

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..numerics.linalg.hermitian import Array, dagger
 from .inversion import inverses
+from .resolution import unresolved_weight
 
 CHUNK_ELEMENTS = 40_000  # The arrays of one chunk then stay in the processor's cache.
 LEAST_CHUNK_FREQUENCIES = 256  # so that the products of the projectors are used many times
@@ -27,6 +28,14 @@ class _Chunk:
     to_blocks: Array | None  # (k, entries of all blocks, pairs); None is the identity
     to_bath: Array  # (k, pairs, bath levels)
     bath: Array  # (k, bath levels, z): 1 / (z - level)
+
+
+@dataclass(frozen=True, eq=False)
+class Spectra:
+    """A(k, ω) of some k-points, and the weight of its peaks that fall between the frequencies."""
+
+    values: Array
+    unresolved: float
 
 
 class Bands:
@@ -70,25 +79,27 @@ class Bands:
         blocks = np.split(sums, np.cumsum(np.square(self._sizes))[:-1])
         return [block.T.reshape(-1, size, size) for block, size in zip(blocks, self._sizes, strict=True)]
 
-    def block_spectra(self, sigmas: Sequence[Array], z: Array) -> Array:
+    def block_spectra(self, sigmas: Sequence[Array], z: Array) -> Spectra:
         """-Im Tr(W G W†) / π as (blocks, k, z)."""
-        spectra = np.empty((len(self._sizes), len(self._hamiltonian), len(z)))
+        spectra, unresolved = np.empty((len(self._sizes), len(self._hamiltonian), len(z))), 0.0
         for chunk in self._chunks(sigmas, z):
             tracing = self._tracing if chunk.to_blocks is None else self._tracing @ chunk.to_blocks
             traces = (tracing @ chunk.green).swapaxes(0, 1)
             spectra[:, chunk.points, chunk.frequencies] = -traces.imag / np.pi
-        return spectra
+            unresolved += unresolved_weight(traces, z[chunk.frequencies].real)
+        return Spectra(spectra, unresolved)
 
-    def total_spectrum(self, sigmas: Sequence[Array], z: Array) -> Array:
+    def total_spectrum(self, sigmas: Sequence[Array], z: Array) -> Spectra:
         """-Im Tr G / π over all bands, as (k, z)."""
         size = self._hamiltonian.shape[1]
-        spectrum = np.empty((len(self._hamiltonian), len(z)))
+        spectrum, unresolved = np.empty((len(self._hamiltonian), len(z))), 0.0
         for chunk in self._chunks(sigmas, z):
             # A bath level with the coupling v has the Green's function u + u² v† G v.
             in_bath = chunk.bath + chunk.bath**2 * (dagger(chunk.to_bath) @ chunk.green)
             traces = chunk.green[:, :: size + 1].sum(axis=1) + in_bath.sum(axis=1)
             spectrum[chunk.points, chunk.frequencies] = -traces.imag / np.pi
-        return spectrum
+            unresolved += unresolved_weight(traces, z[chunk.frequencies].real)
+        return Spectra(spectrum, unresolved)
 
     def _chunks(self, sigmas: Sequence[Array], z: Array) -> Iterator[_Chunk]:
         count, size = self._hamiltonian.shape[:2]

@@ -52,6 +52,8 @@ class BareHamiltonian:
         return [Sector(name, [Slot((0, name), self._size)], self._groups_of(name)) for name in blocks[0]]
 
     def _groups_of(self, name: BlockName) -> list[tuple[Array, Bands]]:
+        if None not in self._groups and name is None:
+            raise InputError("dc is given by block, but sigma is a single fit; pass the dc of its block")
         if None not in self._groups and name not in self._groups:
             raise InputError(f"dc has no block {name!r}; {suggestion(name, map(str, self._groups))}")
         return self._groups[None if None in self._groups else name]

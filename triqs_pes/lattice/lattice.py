@@ -1,5 +1,6 @@
 """A lattice, as users see it."""
 
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
@@ -8,22 +9,26 @@ from typing import Any, TypeAlias, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
+from ..errors import FitWarning, InputError
 from ..files.solvers.dft_tools import read_lattice
 from ..files.watching import watching
 from ..inputs.options import check_count
 from ..numerics.linalg.hermitian import Array
 from ..numerics.linalg.threads import one_blas_thread
+from ..numerics.problem.conventions import SINGLE_PRECISION
 from ..objects.building import broadened
+from ..results.access import record_of
 from ..results.fit import Fit
 from ..sampled import BlockName
 from . import arguments
-from .bands import Bands
+from .bands import Bands, Spectra
 from .embedding import BareHamiltonian, Place, ProjectedBands, Sector
 
 FitsByBlock: TypeAlias = Mapping[Any, Any]
 LocalFits: TypeAlias = Fit | FitsByBlock | Sequence[Fit | FitsByBlock]
 _Impurities: TypeAlias = list[dict[BlockName, Fit]]
+
+MOST_UNRESOLVED = 0.1  # of the weight of all k-points; a cold metal has less in its sharpest quasiparticles
 
 
 class Lattice:
@@ -186,7 +191,8 @@ class Lattice:
         omega : array (ω,) of real frequencies, or a mesh
         eta : float, optional
             The broadening. By default it is 0 if Σ is a continuum, so that the widths of the peaks are
-            those that Σ gives them, and one step of ``omega`` if Σ has sharp poles.
+            those that Σ gives them, and one step of ``omega`` if Σ has sharp poles. A :class:`FitWarning`
+            says if that leaves more than a tenth of the weight in peaks that ``omega`` is too coarse for.
 
         Returns
         -------
@@ -196,15 +202,18 @@ class Lattice:
         impurities = arguments.fits_by_impurity("sigma", sigma)
         z = _line(omega, eta, is_sharp=_has_sharp_poles(impurities))
 
-        def spectra(bands: Bands, sigmas: list[Array], _: Array) -> Array:
+        def spectra(bands: Bands, sigmas: list[Array], _: Array) -> Spectra:
             return bands.block_spectra(sigmas, z.ravel())
 
         results: dict[Place, Array] = {}
-        for sector, parts in self._evaluate(impurities, z.ravel(), spectra):
+        sectors = list(self._evaluate(impurities, z.ravel(), spectra))
+        if eta is None:
+            self._warn_if_unresolved(impurities, sectors)
+        for sector, parts in sectors:
             for position, slot in enumerate(sector.slots):
                 total = results.setdefault(slot.place, np.zeros((self._count, *z.shape)))
                 for indices, part in parts:
-                    total[indices] += part[position].reshape(-1, *z.shape)
+                    total[indices] += part.values[position].reshape(-1, *z.shape)
         return arguments.nested_like(sigma, results)
 
     def total_spectral_function(self, sigma: LocalFits, omega: Any, eta: float | None = None) -> Array:
@@ -217,17 +226,38 @@ class Lattice:
         has_bath = any(bands.has_bath for sector in self._sectors(impurities) for _, bands in sector.groups)
         z = _line(omega, eta, is_sharp=has_bath or _has_sharp_poles(impurities))
 
-        def spectrum(bands: Bands, sigmas: list[Array], _: Array) -> Array:
+        def spectrum(bands: Bands, sigmas: list[Array], _: Array) -> Spectra:
             return bands.total_spectrum(sigmas, z.ravel())
 
         total = np.zeros((self._count, *z.shape))
-        for _, parts in self._evaluate(impurities, z.ravel(), spectrum):
+        sectors = list(self._evaluate(impurities, z.ravel(), spectrum))
+        if eta is None:
+            self._warn_if_unresolved(impurities, sectors)
+        for _, parts in sectors:
             for indices, part in parts:
-                total[indices] += part.reshape(-1, *z.shape)
+                total[indices] += part.values.reshape(-1, *z.shape)
         return total
 
     def __repr__(self) -> str:
         return f"<Lattice: {self._count} k-points, mu = {self._mu:.6g}>"
+
+    def _warn_if_unresolved(
+        self, impurities: _Impurities, sectors: list[tuple[Sector, list[tuple[Array, Spectra]]]]
+    ) -> None:
+        """Draws stay silent, since a few of a hundred would be too sharp by chance."""
+        if any(record_of(fit).is_draw for blocks in impurities for fit in blocks.values()):
+            return
+        share = max(
+            sum(part.unresolved for _, part in parts) / (self._count * sum(s.size for s in sector.slots))
+            for sector, parts in sectors
+        )
+        if share > MOST_UNRESOLVED:
+            warnings.warn(
+                f"{share:.0%} of the weight lies in peaks that Σ leaves sharper than the steps of omega, so "
+                "that the points miss them or hit their tops; pass an eta of one step, or a finer omega",
+                FitWarning,
+                stacklevel=3,
+            )
 
     def _sectors(self, impurities: _Impurities) -> list[Sector]:
         return self._embedding.sectors([list(blocks) for blocks in impurities])
@@ -243,7 +273,7 @@ class Lattice:
             for fit, slot in zip(fits, sector.slots, strict=True):
                 arguments.check_self_energy(fit, slot.place[1], slot.size)
                 if id(fit) not in values:
-                    values[id(fit)] = arguments.as_matrices(fit(z))
+                    values[id(fit)] = arguments.as_matrices(fit(_above_poles(fit, z)))
             if (key := (id(sector.groups), *map(id, fits))) not in done:
                 sigmas = [values[id(fit)] for fit in fits]
                 with one_blas_thread():
@@ -262,6 +292,11 @@ def energy_spacing(lattice: Lattice, sigma: LocalFits) -> float:
     gaps = np.diff(np.sort(np.concatenate([part[:, :count] for part in energies]), axis=0), axis=0)
     # This is the mean size of the gap into which an energy falls that is picked at random within a band.
     return float((gaps**2).sum() / gaps.sum()) if gaps.any() else 0.0
+
+
+def _above_poles(fit: Fit, z: Array) -> Array:
+    """A fit gives the principal value at a sharp pole. But G needs the limit from above, which diverges."""
+    return z + 1j * SINGLE_PRECISION * record_of(fit).diagonal.axis.lowest * np.isin(z, fit.poles)
 
 
 def _has_sharp_poles(impurities: _Impurities) -> bool:
