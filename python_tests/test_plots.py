@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from models import fermi_liquid, finite_system, matsubara, noisy, pole_sum
+from models import fermi_liquid, finite_system, gaussian, matsubara, noisy, pole_sum
 
 import triqs_pes as pes
 from triqs_pes.workflows.draws import draws_of
@@ -93,6 +93,17 @@ def test_what_cannot_be_plotted_is_refused():
         ([level(1), DATA], {}, "expected a fit, but got a ndarray"),
         ([pes.fit_many(IW, [1 / IW])], {}, "plot it alone"),
         (level(1), {"ax": Figure().subplots(2)}, "one matplotlib Axes"),
+        (level(1), {"window": (1, 2, 3)}, "its two ends"),
     ):
         with pytest.raises(pes.InputError, match=message):
             pes.plot(fit, **options)
+
+
+def test_the_pole_of_a_mott_insulator_does_not_flatten_a_scan():
+    bands = (gaussian(IW, -2, 0.5) + gaussian(IW, 2, 0.5)) / 2
+    mott = pes.fit_array(IW, noisy(1 + 3 / IW + bands, 1e-5), kind="self_energy", spectrum="continuous")
+    metal = pes.fit_array(IW, DATA, kind="self_energy")
+    for scan in ([metal, mott], [mott, metal]):
+        spectra = pes.plot(scan, window=np.array([-5, 5])).axes[0]
+        lower, higher = sorted(line.get_ydata().max() for line in spectra.lines)
+        assert lower < spectra.get_ylim()[1] < higher / 4

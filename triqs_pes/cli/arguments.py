@@ -64,7 +64,7 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("real frequencies, which never change the fit").add_argument
     add("--window", nargs=2, type=float, metavar=("LO", "HI"), help="default: wherever the spectrum is")
     add("--n-w", type=int, default=DEFAULT_POINTS, metavar="N", help="how many (default: %(default)s)")
-    add("--eta", type=float, help="the broadening (default: one step)")
+    add("--eta", type=float, help="the broadening (default: only of peaks that are sharper than one step)")
     add = parser.add_argument_group("options of the fit, none of which is needed").add_argument
     for name, choices in CHOICES.items():
         add(f"--{name}", metavar="{" + ",".join(choices) + "}")

@@ -24,7 +24,8 @@ def curves(
     mode, name = style.pop("mode", ""), style.pop("name", "")
     if mode not in MODES:
         raise InputError(f"mode cannot be {mode!r}; {suggestion(mode, MODES)}")
-    low, high = style.pop("x_window", None) or window
+    stated = style.pop("x_window", None)
+    low, high = window if stated is None else stated
     omega = np.linspace(low, high, style.pop("n_points", POINTS))
     values = values_at(omega, style.pop("eta", None))
     if values.ndim > 3:

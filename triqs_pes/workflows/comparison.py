@@ -194,6 +194,8 @@ def _measure(
 ) -> tuple[dict[BlockName, Array], dict[str, Any]]:
     name = method.removeprefix(PROJECTED)
     options = {**options, "project": True} if name != method else options
+    if name == "es":  # which fits poles, and so has no use for an expected continuum
+        options = {**options, "prior": None}
     start = time.perf_counter()
     if name in OURS:
         functions = dict[BlockName, Any](by_block(fit_blocks(blocks, our_options(name, options))).items)

@@ -20,6 +20,8 @@ OPACITY = 0.3
 # The share of a map within its colour scale, so that one sharp peak does not darken the rest.
 UNSATURATED = 0.998
 DATA_MARGIN = 0.3  # of the fit's range; a noisy tail may leave the panel
+POLE_REACH = 0.03  # of the window, to each side
+POLE_HEIGHT = 5  # A peak within that reach counts as a pole if it is so many times as high as all the rest.
 AXIS_LABELS = {"frequency": "Matsubara frequency", "time": "τ", "legendre": "Legendre order"}
 SYMBOLS = {"self_energy": "Σ", "hybridization": "Δ", "susceptibility": "χ"}
 
@@ -74,16 +76,30 @@ class Curves:
         return diagonals.sum(axis=1, keepdims=True) if self._is_trace else diagonals
 
     def _draw(self, axis: Any, curves: Array, band: Array | None) -> list[Any]:
-        omega = self._z.real
+        omega, shown_before = self._z.real, axis.dataLim.frozen()
         lines = [
             axis.plot(omega, y, label=name or None)[0] for y, name in zip(curves.T, self._labels, strict=True)
         ]
         if band is not None:
             shade(axis, lines, omega, band[0], band[1], OPACITY)
+        if (self._fit.kind, self._fit.spectrum) == ("self_energy", "continuous"):
+            _let_a_pole_leave(axis, shown_before, omega, curves)
         axis.set(xlabel="ω", xlim=(omega[0], omega[-1]))
         if any(self._labels):
             axis.legend(fontsize="small")
         return lines
+
+
+def _let_a_pole_leave(axis: Any, shown_before: Any, omega: Array, curves: Array) -> None:
+    """Scale the axes to the bands of a Mott self-energy, since its pole would flatten all other curves."""
+    top = omega[np.abs(curves - np.median(curves, axis=0)).max(axis=1).argmax()]
+    rest = curves[np.abs(omega - top) > POLE_REACH * (omega[-1] - omega[0])]
+    if np.ptp(curves) > POLE_HEIGHT * np.ptp(rest) > 0:
+        low, high = rest.min(), rest.max()
+        room = DATA_MARGIN * (high - low)
+        axis.dataLim.set(shown_before)
+        axis.update_datalim([(omega[0], max(low - room, curves.min())), (omega[-1], high + room)])
+        axis.autoscale_view()
 
 
 def shade(axis: Any, lines: list[Any], omega: Array, low: Array, high: Array, opacity: float) -> None:

@@ -45,7 +45,8 @@ def plot(
 ) -> "Figure":
     """Draw the spectrum of each block with its error band, and its residual beside the noise.
 
-    A self-energy also gets its real part, and the data against the fit. Degenerate blocks are drawn once.
+    A self-energy also gets its real part, and the data against the fit. The pole of a Mott insulator may
+    leave the panel, so that the bands show. Degenerate blocks are drawn once.
     The shaded band holds 90% of the draws (:meth:`Fit.draw`). A large matrix has none, because each of its
     draws costs a whole fit. A batch is drawn as a map of the trace of A(k, ω), or of S(q, ω) for bosons.
 
@@ -75,9 +76,9 @@ def plot(
     >>> pes.plot(scan, eta=0.1).savefig("atom.png")
     """
     scan = _as_scan(fit)
-    z = real_line(
-        window or common_window(f for one in scan.values() for f in all_fits(one)), DEFAULT_POINTS, eta
-    )
+    if window is None:
+        window = common_window(member for one in scan.values() for member in all_fits(one))
+    z = real_line(window, DEFAULT_POINTS, eta)
     if ax is not None:
         check_axes(ax)
         _draw_spectra(ax, scan, z, bounds)

@@ -111,7 +111,8 @@ class SolidDmftFit:
             The frequencies.
         """
         run, target = self._run, Path(output or self._run.path)
-        omega, results = real_line(window or self._window(), n_w, eta).real, dict[str, Any]()
+        omega = real_line(self._window() if window is None else window, n_w, eta).real
+        results: dict[str, Any] = {}
         for index, fit in zip(run.sigmas, self.sigma, strict=True):
             results.update(zip(run.keys(index), (real_frequency_group(fit, omega, eta), fit), strict=True))
         original = run.original_of(target)
@@ -134,7 +135,9 @@ class SolidDmftFit:
         shown = [*zip(self._run.sigmas, self.green if self.spectra is None else [], strict=False)]
         shown += zip(self._run.sigmas, self.sigma, strict=True)
         fits = [fit for _, fit in shown]
-        z = real_line(window or common_window(f for fit in fits for f in all_fits(fit)), DEFAULT_POINTS, eta)
+        if window is None:
+            window = common_window(member for fit in fits for member in all_fits(fit))
+        z = real_line(window, DEFAULT_POINTS, eta)
         top = 0 if self.spectra is None else rows_needed(self.spectra)
         figure, axes = new_figure(top + sum(map(row_count, fits)), 2)
         if self.spectra is not None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..inputs.options import check_count
+from ..inputs.validation import numeric
 from ..numerics.linalg.hermitian import Array, dagger
 from ..objects.building import broadened
 from ..results.access import record_of
@@ -46,6 +47,8 @@ def common_window(fits: Iterable[Fit]) -> tuple[float, float]:
 
 def real_line(window: Any, points: int, eta: float | None) -> Array:
     """Evenly spaced points ω + iη across the window."""
+    if (ends := numeric("window", window)).shape != (2,) or np.iscomplexobj(ends):
+        raise InputError(f"window is {window!r}; pass its two ends, the lower one first")
     low, high = window
     if not -np.inf < low < high < np.inf:
         raise InputError(f"the window is {low} to {high}; pass two finite ends, the lower one first")
