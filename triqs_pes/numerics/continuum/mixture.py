@@ -149,11 +149,12 @@ def common_grid(mixtures: list[Mixture], problem: Problem, symmetric: bool) -> P
 
 def masses_at(like: PoleSum, model: Model, coefficients: Array, mirror: Mirror) -> Array:
     """The masses (sets, poles) of a model at the poles of `like`."""
-    grid, masses = like.poles[~like.is_static], np.empty((len(coefficients), len(like.poles)))
+    grid, masses = like.poles[~like.is_static], np.zeros((len(coefficients), len(like.poles)))
     whole = model.masses_on(_whole(grid, mirror), coefficients)
     whole = np.maximum(whole, FLOOR * whole.mean(axis=1, keepdims=True))
     masses[:, ~like.is_static] = whole if mirror == "none" else (whole + whole[:, ::-1])[:, len(grid) :]
-    masses[:, like.is_static] = model.static_mass(coefficients)
+    # That is the static pole, unless a fit of an earlier format has a narrow peak in its place.
+    masses[:, np.abs(like.poles).argmin()] += model.static_mass(coefficients)[:, 0]
     return masses
 
 
