@@ -153,6 +153,17 @@ def test_a_contradiction_is_named(data, options, cause):
     assert_causal(fit)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_noise_that_hides_a_whole_spectrum_does_not_contradict_its_weight(seed):
+    iw = 1j * np.pi / 5 * (2 * np.arange(60) + 1)
+    sigma = 1 + iw / (iw**2 - 4)
+    noise = 0.1 * (1 + iw.imag**2 / 4) * (np.random.default_rng(seed).normal(size=(60, 2)) @ [1, 1j])
+    with pytest.warns(pes.FitWarning) as caught:
+        fit = pes.fit_array(iw, sigma + noise, constant=1, norm=1)
+    assert not any("contradict" in str(warning.message) for warning in caught)
+    assert fit.weights.sum() == pytest.approx(1)
+
+
 def test_a_fit_that_is_cut_short_says_so(monkeypatch):
     monkeypatch.setattr("triqs_pes.numerics.continuum.laplace.MAX_ITERATIONS", 1)
     monkeypatch.setattr("triqs_pes.numerics.continuum.laplace.LONGEST", 0.01)

@@ -111,7 +111,7 @@ def _judged(
     spreads, target = model.spreads(amplitude), likelihood.target
     step = _step(point, spreads, inflation, FIRST_DAMPING)
     cost = step.cost + AMPLITUDE_COUNTS * (2 * np.log(amplitude) + amplitude**-2 - 1)
-    misfit = float(np.linalg.norm(point.residual) / np.linalg.norm(target))
+    misfit = likelihood.misfit(point.residual)
     converged = bool(step.change @ step.change < LONGEST**2)
     if misfit > LINEAR_WITHIN and not converged:  # So far from the data, only the true χ² says anything.
         cost += point.residual @ point.residual

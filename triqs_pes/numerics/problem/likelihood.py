@@ -64,6 +64,7 @@ class Likelihood:
     functionals: Functionals
     target: Array
     rotation: Array  # from the equations of the system to these
+    has_sum_rule: bool  # as the last equation of the system
 
     @staticmethod
     def of(system: System, poles: Array, masses: Array) -> "Likelihood":
@@ -74,4 +75,9 @@ class Likelihood:
             masses[:, None] * found.kernel(poles), full_matrices=len(poles) < system.target.size
         )[2].T
         ordered = Functionals(found.heights, found.weights @ rotation)
-        return Likelihood(ordered, system.target[0] @ rotation, rotation)
+        return Likelihood(ordered, system.target[0] @ rotation, rotation, system.problem.norm is not None)
+
+    def misfit(self, residual: Array) -> float:
+        """Relative to the data. A sum rule is left out, since its great weight would dwarf them."""
+        data = self.rotation[: len(self.rotation) - self.has_sum_rule]
+        return float(np.linalg.norm(data @ residual) / np.linalg.norm(data @ self.target))

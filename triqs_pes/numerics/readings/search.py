@@ -11,7 +11,7 @@ import numpy as np
 from ..linalg.hermitian import Array
 from ..noise.correlation import Series, trusted_points, with_correlation
 from ..noise.ensemble import REACH
-from ..noise.weighting import Errors, spread_over, visible
+from ..noise.weighting import VISIBLE, Errors, spread_over, visible
 from ..problem.axes import Axis
 from ..problem.problem import Problem
 from ..problem.symmetry import entry_vectors
@@ -39,6 +39,9 @@ class ReadingSearch:
         cores = [_core(axis, *poles, self._like_sigma) for poles in seen]
         mass, self.scale = map(float, np.mean(cores, axis=0))
         self._mass = max(mass, problem.sigma.min() * (1 if axis.boson else axis.lowest))
+        if mass == 0:  # Where the noise hides everything, it shows no gap, and may hide this much.
+            self._mass *= VISIBLE * WINGS
+            seen = [(np.zeros(1), np.full(1, self._mass))]
         farthest = max(REACH * axis.highest, 2 * np.abs(errors.support).max(initial=0))
         distances, masses = (np.concatenate(parts) for parts in zip(*seen, strict=True))
         shares = np.cumsum(masses[np.argsort(distances)]) / len(seen) / self._mass
