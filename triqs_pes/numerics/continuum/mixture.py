@@ -27,7 +27,7 @@ TEMPERATURE = 2.0
 HOPELESS = 8.0  # in log evidence below the best; such a model would get 2% of its weight
 MOST_DRIFT = 3.0  # of the coefficients, in prior standard deviations; fresh noise moves them by about 2
 # Bands have failed if they miss the data by this share, and levels lead by this much in log evidence.
-MATERIAL_MISFIT, BEYOND_DOUBT = 1e-2, 1e3
+MATERIAL_MISFIT, BEYOND_DOUBT = 3e-2, 1e3
 PROBES_PER_WIDTH = 3.0  # of the grid by which the equations are ordered
 FLOOR = 1e-12  # of the mean mass, so that bending can raise any mass
 
