@@ -167,6 +167,38 @@ def test_a_right_prior_sharpens_the_result_and_a_wrong_one_loses():
     assert_causal(right.draw(2, seed=0)[0])
 
 
+@pytest.mark.parametrize("form", ["diagonal", "uncoupled", "rotated", "earlier fit"])
+def test_each_orbital_expects_its_own_part_of_a_prior(form):
+    def exact(z):
+        orbitals = [0.6 * semicircle(z, -1.1, 0.8) + 0.4 * chain(z - 1.5), chain(z + 0.4)]
+        if form == "diagonal":
+            return np.transpose(orbitals)
+        basis = np.eye(2) if form == "uncoupled" else np.array([[0.6, -0.8], [0.8, 0.6]])
+        return np.einsum("ik,kn,jk->nij", basis, orbitals, basis)
+
+    omega, data = np.linspace(-4, 4, 1601), noisy(exact(IW), 3e-4)
+    data = data * np.eye(2) if form == "uncoupled" else data
+    prior = omega, -exact(omega + 1e-3j).imag
+    if form == "earlier fit":
+        prior = pes.fit_array(IW, noisy(exact(IW), 1e-5), prior=prior)
+    fit = pes.fit_array(IW, data, prior=prior, diagonal=form == "diagonal")
+    assert "prior: it agrees with the data" in str(fit)
+    assert "prior: it lost" not in str(fit)
+    blind = pes.fit_array(IW, data, diagonal=form == "diagonal")
+    assert np.abs((fit(LINE) - exact(LINE)).imag).sum() < np.abs((blind(LINE) - exact(LINE)).imag).sum()
+
+
+def test_the_summary_praises_no_prior_of_levels_or_of_a_doubtful_fit():
+    omega = np.linspace(-4, 4, 401)
+    prior = omega, -metal(omega + 1e-3j).imag
+    levels = pes.fit_array(IW, noisy(pole_sum([-1, 0.5], [0.4, 0.6])(IW), 1e-5), prior=prior)
+    assert "prior: it lost to sharp levels" in str(levels)
+    with pytest.warns(pes.FitWarning):
+        doubtful = pes.fit_array(IW, noisy(metal(IW), 1e-3), prior=prior, error=1e-5)
+    assert "prior: " in str(doubtful)
+    assert "agrees" not in str(doubtful)
+
+
 STORED = {
     "liquid": (thermal_liquid, 1e-4),
     "bands": (hybridised, 1e-4),

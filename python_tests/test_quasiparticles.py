@@ -58,3 +58,9 @@ def test_one_insulating_orbital_is_found_in_any_basis():
 
 def test_a_constant_has_a_weight_of_one():
     assert pes.fit_array(IW, np.full(len(IW), 2.0 + 0j)).quasiparticle_weight() == 1
+
+
+def test_a_scattering_rate_of_zero_comes_with_a_warning_if_a_sharp_pole_is_at_zero():
+    with pytest.warns(pes.FitWarning, match="sharp pole of Σ at ω = 0"):
+        assert fit_of(lambda z: 4 / z).scattering_rate() == 0
+    assert fit_of(lambda z: 4 / (z - 2)).scattering_rate() == 0

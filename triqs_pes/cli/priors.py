@@ -3,14 +3,12 @@
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ..errors import InputError, suggestion
 from ..files.archive import list_functions, read_real_function
 from ..files.archive.functions import STORED_FIT
 from ..files.reading import is_archive
 from ..files.text.table import read_lines, read_table
-from ..numerics.problem.conventions import trace
+from ..inputs.priors import spectrum_of_green
 from ..workflows.storing import load_fit
 
 
@@ -38,5 +36,5 @@ def read_prior_file(path: Path, key: str | None) -> Any:
     if (key.strip("/"), STORED_FIT) in list_functions(path):
         return load_fit(path, key)
     omega, values = read_real_function(path, key)
-    spectra = {block: (omega, -trace(function).imag / np.pi) for block, function in values.items()}
+    spectra = {block: (omega, spectrum_of_green(function)) for block, function in values.items()}
     return spectra.get(None, spectra)

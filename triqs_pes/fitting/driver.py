@@ -26,6 +26,7 @@ from .preparing.kinds import DYSON_NOISE, interpret
 from .preparing.mean_of_runs import mean_and_deviations
 from .preparing.noise_model import weigh
 from .preparing.overlap import has_overlap
+from .solving.expectation import with_prior_described, with_prior_of_block
 from .solving.projection import project
 from .solving.spectra import resume, solve
 from .stages import Context, Projected, Solved
@@ -37,7 +38,7 @@ Step: TypeAlias = Callable[[Projected, Options, list[PoleSum]], Solved | None]
 
 def fit_block(block: Block, context: Context, options: Options, step: Step) -> BlockResult:
     """Find the noise and the reading of one block, fit its spectrum, and judge the result."""
-    start = start_for(options.start, block)
+    start, options = start_for(options.start, block), with_prior_of_block(options, block.basis)
     weighed = weigh(block, context.deviations, options, start)
     interpreted = interpret(weighed, options, block.norm, context)
     projected = project(interpreted)
@@ -59,7 +60,7 @@ def fit_data(axis: Axis, data: Array, options: Options, step: Step = resume) -> 
     with one_blas_thread():
         overlaps = cache(lambda: has_overlap(usable, options))
         context = Context(None if deviations is None else deviations[:, :count], hint, overlaps)
-        results = _fit_blocks(blocks, context, options, step)
+        results = [with_prior_described(one, options) for one in _fit_blocks(blocks, context, options, step)]
     return join(samples, data.shape[2 if options.samples else 1 :], options, results, leftover)
 
 

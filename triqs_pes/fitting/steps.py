@@ -45,7 +45,7 @@ RESAMPLED_POINTS = 200  # frequencies at which a projection is evaluated for a m
 def fit_function(axis: Axis, data: Array, options: Options, step: Step = resume) -> Fit:
     """`fit_data`, for data that may have four indices, and for options in any of the user's forms."""
     shape = data.shape[2 if options.samples else 1 :]
-    options, notes = with_stated_moments(with_prior_curve(options, axis), axis, shape)
+    options, notes = with_stated_moments(with_prior_curve(options, axis, shape), axis, shape)
     paired = pair_indices(axis, data, options)
     if paired is None:
         return with_notes(fit_data(axis, data, options, step), notes)

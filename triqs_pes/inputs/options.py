@@ -34,7 +34,7 @@ class Options:
     max_poles: int | None = None
     solver: str = "tuned"
     start: Any = None
-    prior: Any = None  # the numerics get None or (omega, A), as `read_prior` returns it
+    prior: Any = None  # the numerics get None or (omega, A), as `with_prior_curve` leaves it
     channel: str = "auto"
     moments: Any = None  # the numerics get them as `constant` and `norm`
     degenerate: Any = None  # the numerics get such blocks as runs

@@ -25,7 +25,7 @@ from .curves import curves
 from .drawing import Seed, draw, generator
 from .estimates import Estimate
 from .propagation import estimate
-from .quasiparticles import scattering_rate, weight_and_doubt
+from .quasiparticles import rate_and_doubt, weight_and_doubt
 from .record import Record, pack, unpack
 from .window import window_of
 
@@ -392,17 +392,20 @@ class Fit:
     def scattering_rate(self) -> Array:
         """``-Im Σ(0)``, for a self-energy. Times Z, it is the quasiparticle peak's half width.
 
+        A :class:`FitWarning` says if Σ has a sharp pole at ω = 0, which this number cannot show.
+
         Returns
         -------
         ndarray
             A number or a Hermitian matrix, ``(...)``.
         """
         self._require_self_energy()
+        rate, doubt = rate_and_doubt(self._spectra, self._record)
         if self.kind == "green":
-            warnings.warn(NOT_A_SELF_ENERGY.format("scattering rate"), FitWarning, stacklevel=2)
-        return self._hermitian(
-            from_pairs(scattering_rate(self._spectra, self._record), self._record.index_order)
-        )
+            doubt = NOT_A_SELF_ENERGY.format("scattering rate")
+        if doubt is not None:
+            warnings.warn(doubt, FitWarning, stacklevel=2)
+        return self._hermitian(from_pairs(rate, self._record.index_order))
 
     def __repr__(self) -> str:
         content = "continuous" if self.spectrum == "continuous" else f"discrete, {len(self.poles)} poles"

@@ -47,10 +47,18 @@ def weight_and_doubt(parts: tuple[PoleSum, ...], record: Record) -> tuple[Array,
     return from_eigen(_weight(values, record), vectors), _doubt(rotated, values, record)
 
 
-def scattering_rate(parts: tuple[PoleSum, ...], record: Record) -> Array:
-    """-Im Σ(0), in the shape of one value."""
-    parts = _without_traces(parts, record.diagonal.axis.lowest)
-    return assemble(parts, lambda part: hermitian_part(1j * part.at(np.zeros(1, complex))[0]), record.shape)
+def rate_and_doubt(parts: tuple[PoleSum, ...], record: Record) -> tuple[Array, str | None]:
+    """-Im Σ(0) in the shape of one value, and the reason why it misleads, if it does."""
+    lowest = record.diagonal.axis.lowest
+    parts = _without_traces(parts, lowest)
+    rate = assemble(parts, lambda part: hermitian_part(1j * part.at(np.zeros(1, complex))[0]), record.shape)
+    sharp = (np.abs(part.poles) < NEAR_ZERO * lowest for part in parts if not part.is_continuous)
+    if record.is_draw or record.diagonal.axis.boson or not any(near.any() for near in sharp):
+        return rate, None
+    return rate, (
+        "the scattering rate leaves out a sharp pole of Σ at ω = 0, as in a Mott insulator, "
+        "where -Im Σ diverges"
+    )
 
 
 def _without_traces(parts: tuple[PoleSum, ...], lowest: float) -> tuple[PoleSum, ...]:

@@ -90,9 +90,10 @@ def fit(G: object, *, workers: int = 1, comm: Any = None, **options: Unpack[FitO
         large for the data. Pass ``static=0`` for a current correlator.
     prior
         A continuous spectrum that you expect, such as a DFT density of states: a pair ``(omega, A)``, a Gf
-        on real frequencies, or an earlier fit. ``A`` is ``(m,)``, ``(m, d)`` or ``(m, d, d)``, and only the
-        shape of its trace counts. It competes with the other models of the spectrum, so a right one sharpens
-        the result and a wrong one loses. The summary says which happened.
+        on real frequencies, or an earlier fit. ``A`` is ``(m,)``, ``(m, d)`` or ``(m, d, d)``, and only its
+        shape counts. Each orbital expects its own curve if ``d`` is that of the data, and else the trace. It
+        competes with the other models of the spectrum, so a right one sharpens the result and a wrong one
+        loses. The summary says which happened.
     symmetric
         ``True`` imposes an even spectrum: A(−ω) = A(ω) for fermions, and an odd Im χ(ω) for bosons. A
         warning says if the data contradict that. It lets you pass times from 0 to β/2 only.

@@ -10,18 +10,17 @@ from ...numerics.continuum.averaging import average
 from ...numerics.continuum.laplace import Rival
 from ...numerics.continuum.mixture import HOPELESS, MATERIAL_MISFIT, Mixture, fit_rivals
 from ...numerics.continuum.refitting import NoiseScales, with_cautious_errors, with_likeliest_errors
-from ...numerics.linalg.hermitian import Array
 from ...numerics.noise.weighting import magnitudes, spread_over
 from ...numerics.priors.model import Plan
 from ...numerics.priors.rivals import EXPECTED, LEVELS, rivals
 from ...numerics.priors.sketch import sketches_of
-from ...numerics.problem.axes import Axis
 from ...numerics.problem.compression import System
 from ...numerics.problem.problem import Problem
 from ...numerics.relaxation.sharpness import Sharpness
 from ..notes import Notes, doubt, reason
 from ..stages import Modelled, Projected, Solved
 from ..warm_start import Start
+from .expectation import expected_along
 
 EXTENTS = 4.0  # the cutoff over the distance within which poles are taken at their word
 PRECISION_OF_SCALARS, PRECISION_OF_MATRICES = 1e-8, 1e-6  # of a continuum, relative to the data
@@ -36,10 +35,9 @@ def model(projected: Projected, poles: list[Sharpness], options: Options) -> Mod
     extent = projected.problem.cutoff / (EXTENTS if is_doubtful else 1)
     sketches = sketches_of(axis, poles, extent, interpreted.may_be_self_energy)
     problem = replace(projected.problem, cutoff=max(sketch.cutoff for sketch in sketches))
-    expected = None if options.prior is None else _density_of_mass(axis, *options.prior)
     mixtures = []
     for vector, sketch in zip(projected.vectors, sketches, strict=True):
-        plans = rivals(sketch, problem.cutoff, expected)
+        plans = rivals(sketch, problem.cutoff, expected_along(vector, axis, options))
         offered = (Rival(plan if options.spectrum == "auto" else _as_bands(plan)) for plan in plans)
         mixtures.append(Mixture(vector, tuple(offered)))
     # Beyond the samples no shape is known, and a model's misfit would pass for noise.
@@ -71,7 +69,7 @@ def fit_models(modelled: Modelled) -> tuple[list[System], list[Mixture]]:
 
 def spread(modelled: Modelled, entries: list[System], mixtures: list[Mixture], options: Options) -> Solved:
     """The mean of the fitted models."""
-    problem, notes = _within_precision(modelled.problem), _describe(mixtures, options)
+    problem, notes = _within_precision(modelled.problem), _describe(mixtures)
     if problem.axis.has_static:
         without = np.mean([1 - mixture.static_share for mixture in mixtures])
         notes += (
@@ -130,14 +128,7 @@ def _fitted(system: System, mixture: Mixture) -> Mixture:
     return Mixture(mixture.vector, fit_rivals(system, list(mixture.rivals)))
 
 
-def _density_of_mass(axis: Axis, omega: Array, spectrum: Array) -> tuple[Array, Array]:
-    """A boson's mass is its spectrum over the frequency."""
-    if not axis.boson:
-        return omega, spectrum
-    return omega[omega != 0], spectrum[omega != 0] / np.abs(omega[omega != 0])
-
-
-def _describe(mixtures: list[Mixture], options: Options) -> Notes:
+def _describe(mixtures: list[Mixture]) -> Notes:
     shares: Counter[str] = Counter()
     for mixture in mixtures:
         for rival, weight in zip(mixture.rivals, mixture.weights, strict=True):
@@ -151,8 +142,4 @@ def _describe(mixtures: list[Mixture], options: Options) -> Notes:
         )
     if shares[LEVELS] >= NAMED_WEIGHT:
         notes += reason("the data allow levels or bands, and the draws span both; pass spectrum= if you know")
-    if options.prior is not None and shares[EXPECTED] >= NAMED_WEIGHT:
-        notes += reason(f"prior: it agrees with the data, and holds {shares[EXPECTED]:.0%} of the result")
-    elif options.prior is not None:
-        notes += reason("prior: it lost to other models, and hardly shapes the result")
     return notes
