@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 from typing import TypeAlias
 
@@ -22,15 +23,16 @@ from .blocks import join, prefix, split
 from .finishing.block_result import BlockResult, constant_result
 from .finishing.judgement import judge
 from .large_blocks import check_options, fit_by_pencil, joined, suits_pencil
-from .preparing.kinds import DYSON_NOISE, interpret
+from .precedent import precedent_of
+from .preparing.kinds import DYSON_NOISE, by_precedent, interpret
 from .preparing.mean_of_runs import mean_and_deviations
 from .preparing.noise_model import weigh
 from .preparing.overlap import has_overlap
 from .solving.expectation import with_prior_described, with_prior_of_block
-from .solving.projection import project
+from .solving.projection import project, project_if_it_fits
 from .solving.spectra import resume, solve
 from .stages import Context, Projected, Solved
-from .warm_start import check_start, start_for
+from .warm_start import Start, check_start, start_for
 
 # Another way on from the projection, given an earlier fit's parts. If it gives None, the method goes on.
 Step: TypeAlias = Callable[[Projected, Options, list[PoleSum]], Solved | None]
@@ -38,12 +40,15 @@ Step: TypeAlias = Callable[[Projected, Options, list[PoleSum]], Solved | None]
 
 def fit_block(block: Block, context: Context, options: Options, step: Step) -> BlockResult:
     """Find the noise and the reading of one block, fit its spectrum, and judge the result."""
-    start, options = start_for(options.start, block), with_prior_of_block(options, block.basis)
+    options = with_prior_of_block(options, block.basis)
+    start = (
+        Start(errors=context.precedent.errors) if options.start is None else start_for(options.start, block)
+    )
     weighed = weigh(block, context.deviations, options, start)
-    interpreted = interpret(weighed, options, block.norm, context)
-    projected = project(interpreted)
+    projected = project_if_it_fits(by_precedent(weighed, options, block.norm, context))
+    projected = projected or project(interpret(weighed, options, block.norm, context))
     solved = step(projected, options, start.parts) or solve(projected, options, start)
-    return judge(block, interpreted, solved, options)
+    return judge(block, projected.interpreted, solved, options)
 
 
 def fit_data(axis: Axis, data: Array, options: Options, step: Step = resume) -> Fit:
@@ -73,8 +78,9 @@ def _fit_blocks(blocks: list[Block], context: Context, options: Options, step: S
             result := fit_by_pencil(together, context, options, if_exact=True)
         ):
             return [result]
-    results = []
+    results: list[BlockResult] = []
     for block in progress(blocks, "block"):
+        context = replace(context, precedent=precedent_of(results, block.samples.size))
         try:
             check_options(block, options, single_step=step is not resume)
             result = constant_result(block, options)

@@ -11,7 +11,9 @@ from ..numerics.problem.pole_sum import PoleSum
 from ..numerics.problem.problem import Problem
 from ..numerics.problem.terms import Terms
 from ..numerics.readings.competition import Competition
+from ..numerics.readings.search import ReadingSearch
 from .notes import Notes
+from .precedent import Precedent
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,7 @@ class Context:
     hint: str | None  # a reason to take it for a self-energy
     # Whether its orbitals overlap, so that its weight is not the identity. It takes time to find out.
     overlaps: Callable[[], bool]
+    precedent: Precedent = Precedent()
 
 
 @dataclass(frozen=True)
@@ -31,12 +34,15 @@ class Weighed:
     problem: Problem
     errors: Errors
     sign: float  # by which the data were multiplied to be causal
-    competition: Competition  # of its readings
+    search: ReadingSearch
     notes: Notes
-    added_static: Array | None = (
-        None  # a mass that the data were given to be causal, and the result must lose
-    )
+    added_static: Array | None = None  # what the data were given to be causal, and the result must lose
     is_inherited: bool = False  # whether its errors are those of an earlier fit, which suit these data too
+
+    @property
+    def competition(self) -> Competition:
+        """That of its readings."""
+        return self.search.competition(self.problem)
 
 
 @dataclass(frozen=True)
@@ -49,6 +55,7 @@ class Interpreted:
     is_contradicted: bool  # whether they contradict a stated constant or sum rule
     kind: str
     notes: Notes
+    odds_of_levels: float  # their logarithm, before this block's own data are seen
 
     @property
     def is_green(self) -> bool:
@@ -63,9 +70,10 @@ class Interpreted:
     @property
     def seen_share(self) -> float:
         """Of a self-energy's weight. The error of the total weight is what faint bands may hold unseen."""
+        if not self.may_be_self_energy or self.problem.norm is not None:
+            return 1.0
         best = self.weighed.competition.ranking[0]
-        is_open = self.may_be_self_energy and self.problem.norm is None
-        return abs(best.weights.sum()) / (abs(best.weights.sum()) + is_open * best.weight_errors.sum() or 1)
+        return abs(best.weights.sum()) / (abs(best.weights.sum()) + best.weight_errors.sum() or 1)
 
 
 @dataclass(frozen=True)

@@ -40,9 +40,7 @@ def check_start(earlier: Any, samples: Samples) -> None:
         )
 
 
-def start_for(earlier: Fit | None, block: Block) -> Start:
-    if earlier is None:
-        return Start()
+def start_for(earlier: Fit, block: Block) -> Start:
     record, parts, posteriors = record_of(earlier), [], []
     for spectrum, posterior in zip_longest(parts_of(earlier), record.posteriors or ()):
         overlap = dagger(block.basis) @ spectrum.basis

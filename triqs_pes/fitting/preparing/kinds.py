@@ -24,7 +24,7 @@ ROUNDED_WEIGHT = 1e-4  # what a code that integrates on the real axis may lose o
 VAGUE = 0.2  # the most by which the projection of a noisy Green's function misses its weight
 CONTRADICTED = 10.0  # lead in log evidence of another reading, at which a statement gets a warning
 PRICE_OF_SYMMETRY = 6.0  # the lead in log evidence that an even spectrum needs
-GLANCE, PLAIN_ASYMMETRY = 12, 30.0  # So many points, and standard deviations, show that without any fit.
+PLAIN_ASYMMETRY = 15.0  # Two points that disagree by so many standard deviations each show the contrary.
 DYSON_GROWTH = 20.0  # the errors of a Green's function stay level or fall; a self-energy's grow as ω²
 LIQUID_DIP = 0.7  # -Im at the lowest frequency over its maximum; a metal's hybridisation falls from the start
 GAPLESS_SHARE = 0.05  # of the slope at ω = 0, which comes from well below that maximum if there is no gap
@@ -71,9 +71,24 @@ def interpret(weighed: Weighed, options: Options, norm: Array | None, context: C
     even, of_symmetry = _symmetry(competition, unconstrained, options)
     chosen = _read_as(problem, best, even or options.symmetric)
     notes = weighed.notes + notes + doubts + of_symmetry
-    return Interpreted(
-        weighed, chosen, _read_as(problem, unconstrained, even), bool(doubts.doubts), kind, notes
-    )
+    as_shown, odds = _read_as(problem, unconstrained, even), context.precedent.odds_of_levels
+    return Interpreted(weighed, chosen, as_shown, bool(doubts.doubts), kind, notes, odds)
+
+
+def by_precedent(
+    weighed: Weighed, options: Options, norm: Array | None, context: Context
+) -> Interpreted | None:
+    """The reading of the orbitals before, if no statement speaks against it. The data have yet to agree."""
+    reach, problem = context.precedent.reach_of_green, weighed.problem
+    if reach is None or norm is not None or options.symmetric or weighed.errors.correlated:
+        return None
+    if not _is_lopsided(problem):
+        return None
+    problem = replace(problem, free=(), norm=np.eye(1), cutoff=min(CUTOFF_MARGIN * reach, problem.cutoff))
+    notes = weighed.notes
+    if options.kind == "auto":
+        notes += reason("kind: green, because the orbitals before are, and the data agree")
+    return Interpreted(weighed, problem, problem, False, "green", notes, context.precedent.odds_of_levels)
 
 
 def _best_allowed(competition: Competition, kind: str, options: Options, norm: Array | None) -> ScoredReading:
@@ -225,13 +240,14 @@ def _contradictions(competition: Competition, stated: Reading, weighed: Weighed,
 
 
 def _is_lopsided(entry: Problem) -> bool:
-    """Whether the first frequencies rule out an even spectrum at a glance, which saves its fit."""
+    """Whether the data rule out an even spectrum at a glance, which saves its fit."""
     if entry.axis.domain != "frequency":
         return False
     odd = slice(
-        int(entry.axis.boson), 2 * GLANCE, 2
-    )  # A fermion's real part is then constant, a boson's imaginary part 0.
-    return bool(np.ptp(entry.values[odd]) > PLAIN_ASYMMETRY * entry.sigma[odd].max())
+        int(entry.axis.boson), None, 2
+    )  # A fermion's real part is then constant, a boson's Im part 0.
+    values, margins = entry.values[odd], PLAIN_ASYMMETRY * entry.sigma[odd]
+    return bool((values - margins).max() > (values + margins).min())
 
 
 def _symmetry(competition: Competition, scored: ScoredReading, options: Options) -> tuple[bool, Notes]:

@@ -50,11 +50,8 @@ def weigh(block: Block, deviations: Array | None, options: Options, start: Start
         errors, of_runs = with_runs(errors, block, deviations, search.scale)
         notes += of_runs
     if (inherited := _inherited(errors, start)) is not None:
-        return Weighed(
-            inherited, errors, sign, search.competition(inherited), notes, added, is_inherited=True
-        )
-    problem, competition = search.settle(errors)
-    return Weighed(problem, errors, sign, competition, notes, added)
+        return Weighed(inherited, errors, sign, search, notes, added, is_inherited=True)
+    return Weighed(search.settle(errors), errors, sign, search, notes, added)
 
 
 def _inherited(errors: Errors, start: Start) -> Problem | None:

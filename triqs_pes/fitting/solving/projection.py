@@ -41,6 +41,16 @@ def project(interpreted: Interpreted) -> Projected:
     return Projected(interpreted, problem, vectors, _project_entries(problem, vectors, support)[0])
 
 
+def project_if_it_fits(interpreted: Interpreted | None) -> Projected | None:
+    """For a reading that no competition has chosen: None unless it describes the data within their noise."""
+    if interpreted is None:
+        return None
+    problem, vectors = interpreted.problem, entry_vectors(interpreted.problem)
+    entries, misfit = _project_entries(problem, vectors, interpreted.weighed.errors.support)
+    rows = len(vectors) * len(problem.values)
+    return Projected(interpreted, problem, vectors, entries) if misfit < rows + np.sqrt(2 * rows) else None
+
+
 def _project_entries(problem: Problem, vectors: Array, support: Array) -> tuple[list[Terms], float]:
     """The projections, and their χ² beyond what the grid may cause."""
     entries, misfit = [], 0.0

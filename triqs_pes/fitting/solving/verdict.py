@@ -50,7 +50,8 @@ def by_widths(projected: Projected, poles: list[Sharpness], options: Options) ->
         return Verdict(False, Notes())
     if projected.problem.size > MOST_SMALL_ORBITALS:
         return _continuous("the poles of the whole matrix do not prove to be sharp")
-    levels = level_share(projected.problem.axis, poles, not interpreted.is_green) * interpreted.seen_share
+    levels = level_share(projected.problem.axis, poles, not interpreted.is_green, interpreted.odds_of_levels)
+    levels *= interpreted.seen_share
     sharp, needed = min(float(np.mean([one.share for one in poles])), levels), _needed_share(interpreted)
     if interpreted.is_green and poles[0].terms.vectors.shape[1] > 1:
         needed = SHARP_SHARE_OF_MATRIX

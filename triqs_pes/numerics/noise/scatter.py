@@ -97,8 +97,9 @@ def estimate_noise(entries: list[Problem], counts: Array, floor: Array, guess: A
             )
         # The others predict a point that hardly counts, with this variance.
         distances, predictions = squares, sigma**2 * (1 - freedom) / freedom
-        freedom = np.where(strays > 0, LEAST_FREEDOM, freedom)
-        squares = np.where(strays > 0, LEAST_FREEDOM * np.median(squares), squares)
+        if strays.any():
+            freedom = np.where(strays > 0, LEAST_FREEDOM, freedom)
+            squares = np.where(strays > 0, LEAST_FREEDOM * np.median(squares), squares)
 
         updated = profile.fit(squares * counts, freedom, len(sigma)) / np.sqrt(counts)
         smoothed_from = smooth_from(axis, residual, updated)

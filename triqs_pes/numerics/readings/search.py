@@ -29,6 +29,7 @@ class ReadingSearch:
 
     def __init__(self, errors: Errors) -> None:
         problem, axis = errors.problem, errors.problem.axis
+        self._held: dict[Problem, Competition] = {}
         # A few entries of the diagonal stand for a matrix, with a mixture of all that sees the other entries.
         self._probes = vectors = entry_vectors(problem)
         if len(vectors) > 1:
@@ -50,13 +51,15 @@ class ReadingSearch:
             axis.lowest, *extents, np.sort(distances), np.sqrt(np.minimum(shares, 1))
         )
 
-    def settle(self, errors: Errors) -> tuple[Problem, Competition]:
-        """The problem with its likeliest errors, and the competition of its readings under them."""
+    def settle(self, errors: Errors) -> Problem:
+        """The problem with its likeliest errors."""
+        if errors.final or not (errors.correlated or self._like_sigma):
+            return errors.problem
         first = self.competition(errors.problem)
         best, wings = first.ranking[0], WINGS * self.scale
         has_extras = self._like_sigma and (best.extent > wings or len(best.reading.free) > 1)
-        if errors.final or not (errors.correlated or has_extras):
-            return errors.problem, first
+        if not (errors.correlated or has_extras):
+            return errors.problem
         terms = errors.problem.axis.term_rows(best.reading.free[1:])
         extras = [2 * sizes[1:] * terms.T for sizes in best.sizes]
         problem, evidence = self._fit_errors(errors, first.masses, best.extent, extras)
@@ -64,10 +67,13 @@ class ReadingSearch:
             masses = np.full(len(self._probes), self._mass / 2)
             plain = self._fit_errors(errors, masses, wings, [columns[:, :0] for columns in extras])
             problem = plain[0] if plain[1] > evidence - PRICE_OF_TERM["slope"] else problem
-        return problem, first if problem is errors.problem else self.competition(problem)
+        return problem
 
     def competition(self, problem: Problem) -> Competition:
-        return Competition(problem, self._probes, self._mass, self._mass_range)
+        """That of the readings under this problem's errors. It is held only once."""
+        if problem not in self._held:
+            self._held[problem] = Competition(problem, self._probes, self._mass, self._mass_range)
+        return self._held[problem]
 
     def _fit_errors(
         self, errors: Errors, masses: Array, extent: float, extras: list[Array]

@@ -23,9 +23,9 @@ APART = 15.0  # A satellite lies this many widths from its peak. The bands of a 
 ACCOUNTED = 0.93  # The levels must hold this share of the weight, so that no band can hide in the rest.
 
 
-def level_share(axis: Axis, fits: list[Sharpness], self_energy: bool) -> float:
-    """The share of the mass in levels, in the mean over the fits of a block's entries."""
-    if sum(surprises(axis, fit).sum() for fit in fits) <= CONVINCING:
+def level_share(axis: Axis, fits: list[Sharpness], self_energy: bool, odds: float) -> float:
+    """The share of the mass in levels, in the mean over a block's entries, given their prior log `odds`."""
+    if odds + sum(surprises(axis, fit).sum() for fit in fits) <= CONVINCING:
         return 0.0
     return sum(_share(axis, fit.terms, fit, self_energy) for fit in fits) / len(fits)
 
