@@ -15,7 +15,7 @@ from triqs_pes.numerics.problem.likelihood import Functionals
 
 AXIS = Axis("frequency", matsubara()[:40].imag, False, 40.0)
 MAIN = Outline(1.5, 0.3, 0.8)
-FRAME = Frame(MAIN, AXIS.lowest, 6.0, 1e4, "none")
+FRAME = Frame(MAIN, AXIS.lowest, 6.0, 1e4, "none", 0.5)
 ROWS = Functionals.like(AXIS.kernel, AXIS, FRAME.cutoff)
 
 

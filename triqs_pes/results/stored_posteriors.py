@@ -83,7 +83,8 @@ def _arrays(posterior: Posterior | None) -> Iterator[Any]:
         for rival in mixture.rivals:
             plan, frame = rival.plan, rival.plan.frame
             yield list(plan.name.encode())
-            yield (*astuple(frame.main), frame.lowest, frame.reach, frame.cutoff, MIRRORS.index(frame.mirror))
+            yield astuple(frame.main)
+            yield frame.lowest, frame.reach, frame.cutoff, MIRRORS.index(frame.mirror), frame.dominance
             yield [(list(SHAPES).index(shape), *astuple(outline)) for shape, outline in plan.pieces]
             yield plan.price, plan.most_lead, rival.amplitude, rival.log_evidence
             yield rival.coefficients
@@ -130,8 +131,8 @@ def _mixture(arrays: Iterator[Array]) -> Mixture:
 
 def _rival(arrays: Iterator[Array]) -> Rival:
     name = bytes(next(arrays).astype(np.uint8)).decode()
-    mass, centre, width, lowest, reach, cutoff, mirror = next(arrays)
-    frame = Frame(Outline(mass, centre, width), lowest, reach, cutoff, MIRRORS[int(mirror)])
+    main, (lowest, reach, cutoff, mirror, dominance) = Outline(*next(arrays)), next(arrays)
+    frame = Frame(main, lowest, reach, cutoff, MIRRORS[int(mirror)], dominance)
     pieces = tuple(
         (list(SHAPES)[int(shape)], Outline(*outline)) for shape, *outline in next(arrays).reshape(-1, 4)
     )

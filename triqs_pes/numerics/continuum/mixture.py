@@ -69,10 +69,11 @@ class Mixture:
         return replace(self, rivals=bands or self.rivals)
 
     def with_static_part_settled(self) -> "Mixture":
-        """If a static part is likely, the models that make a spike of it go. It would dwarf the spectrum."""
+        """If a static part is likely, the bands that make a spike of it go. It would dwarf the spectrum."""
         if self.static_share < 1 / 2:
             return self
-        return replace(self, rivals=tuple(rival for rival in self.rivals if rival.plan.has_static_part))
+        kept = (rival for rival in self.rivals if rival.plan.has_static_part or rival.plan.name == LEVELS)
+        return replace(self, rivals=tuple(kept))
 
 
 def fit_rivals(system: System, starts: list[Rival]) -> tuple[Rival, ...]:

@@ -32,6 +32,7 @@ class Frame:
     reach: float  # where the wings of the main band end
     cutoff: float  # where every piece ends
     mirror: Mirror
+    dominance: float  # the share of the mass in the heaviest of the poles that describe the data
 
     def folded(self, poles: Array) -> Array:
         return np.abs(poles) if self.mirror == "positive" else poles

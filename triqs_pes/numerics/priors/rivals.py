@@ -97,7 +97,8 @@ def rivals(sketch: Sketch, cutoff: float, expected: Expected = None) -> list[Pla
 
 
 def _plans(sketch: Sketch, cutoff: float, static: list[Placed], expected: Expected) -> list[Plan]:
-    frame = Frame(sketch.main, sketch.axis.lowest, min(sketch.reach, cutoff), cutoff, sketch.axis.mirror)
+    axis = sketch.axis
+    frame = Frame(sketch.main, axis.lowest, min(sketch.reach, cutoff), cutoff, axis.mirror, sketch.dominance)
     remote = _peaks(sketch.only(sketch.is_remote))
     accounts = {name: pieces + remote for name, pieces in _accounts(sketch.only(~sketch.is_remote), frame)}
     accounts[LEVELS] = _peaks(sketch)

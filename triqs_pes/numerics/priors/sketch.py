@@ -107,6 +107,11 @@ class Sketch:
         return outline if self.axis.mirror == "none" else replace(outline, centre=0.0, width=outline.scale)
 
     @property
+    def dominance(self) -> float:
+        """The share of the mass in the heaviest pole. On an even axis, its mirror image has half of it."""
+        return float(self.masses.max() / self.masses.sum()) / (2 if self.axis.mirror == "even" else 1)
+
+    @property
     def reach(self) -> float:
         """Where the main band ends."""
         return max(

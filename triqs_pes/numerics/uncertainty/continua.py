@@ -18,6 +18,7 @@ from ..problem.compression import System
 from ..problem.likelihood import Likelihood
 from ..problem.pole_sum import PoleSum
 from ..relaxation.polishing import best_amplitudes, polish
+from .roughness import mean_roughness
 from .splitting import draw_levels
 
 MAX_STEPS, SETTLING_STEPS = 12, 3  # Most draws take four. The last few only lead back to the data.
@@ -25,9 +26,6 @@ MAX_STEPS, SETTLING_STEPS = 12, 3  # Most draws take four. The last few only lea
 # longer way back to the data is halved.
 NEAR, MOST_CORRECTION = 0.5, 2.0
 AMPLITUDE_SPREAD = 0.3  # of its logarithm; the few coefficients that the data measure fix it no better
-# The nearer levels come to explaining the data, the likelier the bands hide structure. The mean roughness is
-# the first number, plus the second times the root of the levels' weight.
-LEAST_ROUGHNESS, ROUGHER_NEAR_LEVELS = 0.3, 5.0
 CHUNK = 100  # So many draws are optimised together, which keeps their Jacobians within the cache.
 
 
@@ -50,7 +48,7 @@ def _draw_entry(
 ) -> Array:
     """Masses (count, poles) for a scalar system."""
     likelihood = likelihood_for(system, mixture.rivals[0].plan.frame)
-    roughness = LEAST_ROUGHNESS + ROUGHER_NEAR_LEVELS * np.sqrt(mixture.share(LEVELS))
+    roughness = mean_roughness(mixture)
     # The models get their shares of the draws as exactly as can be, in a random order.
     quantiles = (rng.permutation(count) + rng.random()) / count
     chosen = np.searchsorted(np.cumsum(mixture.weights)[:-1], quantiles)
@@ -86,9 +84,7 @@ def _draw_coefficients(
     """The coefficients of each draw, and the values of its equations after one more step."""
     linearise = model.linearisation(likelihood.functionals)
     amplitudes = rival.amplitude * np.exp(AMPLITUDE_SPREAD * rng.normal(size=(count, 1)))
-    spreads = model.spreads(
-        amplitudes, roughness * np.sqrt(max(rival.amplitude, 1)) * rng.exponential(size=(count, 1))
-    )
+    spreads = model.spreads(amplitudes, roughness * rng.exponential(size=(count, 1)))
     centres = rival.coefficients + spreads * rng.normal(size=spreads.shape)
     targets = likelihood.target + rng.normal(size=(count, len(likelihood.target)))
     coefficients = np.tile(rival.coefficients, (count, 1))
