@@ -60,7 +60,7 @@ class Spreads(NamedTuple):
     def joined(parts: list["Spreads"]) -> "Spreads":
         return Spreads(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def __call__(self, amplitude: float | Array, roughness: float | Array = 0.0) -> Array:
+    def __call__(self, amplitude: float, roughness: float | Array = 0.0) -> Array:
         """The standard deviations."""
         return np.sqrt(self.fixed**2 + (amplitude * self.smooth) ** 2 + (roughness * self.fine) ** 2)
 

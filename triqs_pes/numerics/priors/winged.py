@@ -19,7 +19,7 @@ WIDTH_SPREAD, SHIFT_SPREAD = 0.4, 0.5
 FLOOR_SPREAD, THERMAL_SPREAD = 0.6, 0.3
 THERMAL_TRENDS, FINE_THERMAL = 2, 2.0  # Those two trends vary by so many times more in a rough spectrum.
 EXPONENT_SPREAD = 0.7  # of the power by which the wings of a fading band fall
-FINE_LENGTH, FINE_ORDER = 0.25, 1.5  # of the fine structure, in the coordinate of the process
+FINE_LENGTH, FINE_ORDER = 0.12, 1.5  # of the fine structure, in the coordinate of the process
 
 
 def gaussian_wings(x: Array) -> tuple[Array, Array]:

@@ -25,7 +25,6 @@ MAX_STEPS, SETTLING_STEPS = 12, 3  # Most draws take four. The last few only lea
 # Lengths in prior standard deviations: a step that is shorter is the last one, and a step that leaves a
 # longer way back to the data is halved.
 NEAR, MOST_CORRECTION = 0.5, 2.0
-AMPLITUDE_SPREAD = 0.3  # of its logarithm; the few coefficients that the data measure fix it no better
 CHUNK = 100  # So many draws are optimised together, which keeps their Jacobians within the cache.
 
 
@@ -83,8 +82,7 @@ def _draw_coefficients(
 ) -> tuple[Array, Array]:
     """The coefficients of each draw, and the values of its equations after one more step."""
     linearise = model.linearisation(likelihood.functionals)
-    amplitudes = rival.amplitude * np.exp(AMPLITUDE_SPREAD * rng.normal(size=(count, 1)))
-    spreads = model.spreads(amplitudes, roughness * rng.exponential(size=(count, 1)))
+    spreads = model.spreads(rival.amplitude, roughness * rng.exponential(size=(count, 1)))
     centres = rival.coefficients + spreads * rng.normal(size=spreads.shape)
     targets = likelihood.target + rng.normal(size=(count, len(likelihood.target)))
     coefficients = np.tile(rival.coefficients, (count, 1))

@@ -15,12 +15,12 @@ from ..problem.pole_sum import PoleSum
 
 # Where the data say nothing, a pole moves or splits by this share of its distance from 0,
 # and its factor changes by this share of its length.
-SPREAD = 0.25
+SPREAD = 0.33
 SPLIT_CHANCE = 0.75  # This share of the draws has split poles. The others keep the levels of the fit.
 SPLIT_MISFIT = 3.0  # A fit does not resolve a splitting that shows by about so many standard deviations.
 # The lighter part of a split pole moves by at most this share of its distance from 0.
-FARTHEST_SATELLITE = 0.7
-LOPSIDEDNESS = 2.0  # This is the standard deviation of the log of the ratio of the two weights.
+FARTHEST_SATELLITE = 0.9
+LOPSIDEDNESS = 5.0  # This is the standard deviation of the log of the ratio of the two weights.
 # Newton's method takes at most so many steps, of at most this length in spreads.
 STEPS, LONGEST_STEP = 6, 1.0
 REACHED_CHI2 = 4.0  # A draw has converged within this χ² of the values that it aims at.
