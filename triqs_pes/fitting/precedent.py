@@ -1,7 +1,7 @@
 """What the orbitals of a long diagonal, such as a band structure's, tell the next one.
 
-They are one function, so they mostly share their kind, their noise, and whether they are levels or bands. Each orbital
-still has to agree with its own data.
+They are one function, so they mostly share their kind, their noise, and whether they are levels or bands.
+Each orbital still has to agree with its own data.
 """
 
 from collections.abc import Sequence

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..linalg.hermitian import Array
-from ..priors.model import Model
+from ..priors.model import model_of
 from ..problem.compression import System
 from ..problem.pole_sum import PoleSum
 from ..problem.problem import Problem
@@ -29,6 +29,6 @@ def _mean(like: PoleSum, system: System, mixture: Mixture) -> Array:
     """It is bent a little, so that it fits the data on this grid as the models did on their own nodes."""
     mixture = mixture.without_levels()
     rivals, mirror = mixture.rivals, system.axis.mirror
-    masses = [masses_at(like, Model(rival.plan), rival.coefficients[None], mirror)[0] for rival in rivals]
+    masses = [masses_at(like, model_of(rival.plan), rival.coefficients[None], mirror)[0] for rival in rivals]
     target = mixture.weights @ [rival.values for rival in rivals]
     return bend_to_fit(system, like.poles, (mixture.weights @ masses)[None], target[None])[0]

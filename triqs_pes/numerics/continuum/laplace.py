@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ..linalg.hermitian import Array
-from ..priors.model import Model, Plan
+from ..priors.model import Model, Plan, model_of
 from ..problem.likelihood import Likelihood
 
 MAX_ITERATIONS = 60  # Most fits take ten, and those of exact data thirty.
@@ -61,7 +61,7 @@ class _Point(NamedTuple):
 
 def fit_rival(start: Rival, likelihood: Likelihood, hopeless: float = -np.inf) -> Rival:
     """The fit ends early if its log evidence cannot rise above `hopeless`."""
-    model, amplitude, best = Model(start.plan), start.amplitude, Rival(start.plan)
+    model, amplitude, best = model_of(start.plan), start.amplitude, Rival(start.plan)
     linearise, signal = model.linearisation(likelihood.functionals), likelihood.target @ likelihood.target
 
     def point_at(coefficients: Array) -> _Point:

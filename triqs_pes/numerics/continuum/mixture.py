@@ -7,7 +7,7 @@ from scipy.special import softmax
 
 from ..linalg.hermitian import Array
 from ..priors.grids import OVERSHOOT, Outline, adapted_grid, cell_widths
-from ..priors.model import Model
+from ..priors.model import Model, model_of
 from ..priors.pieces import Frame
 from ..priors.rivals import LEVELS, rivals
 from ..priors.sketch import sketches_of
@@ -57,7 +57,7 @@ class Mixture:
         same = next((rival for rival in fitted if rival.plan is origin.plan), None)
         if same is None or not same.converged or same.log_evidence < origin.log_evidence - 2 * HOPELESS:
             return None
-        drift = (same.coefficients - origin.coefficients) / Model(origin.plan).spreads(origin.amplitude)
+        drift = (same.coefficients - origin.coefficients) / model_of(origin.plan).spreads(origin.amplitude)
         return Mixture(self.vector, fitted, origin) if np.linalg.norm(drift) < MOST_DRIFT else None
 
     def without_levels(self) -> "Mixture":
@@ -133,7 +133,7 @@ def common_grid(mixtures: list[Mixture], problem: Problem, symmetric: bool) -> P
     A `symmetric` grid lets the user's symmetry be imposed even on a fit that contradicts it.
     """
     axis, rivals = problem.axis, [rival for mixture in mixtures for rival in mixture.rivals]
-    outlines = {one for rival in rivals for one in Model(rival.plan).outlines(rival.coefficients)}
+    outlines = {one for rival in rivals for one in model_of(rival.plan).outlines(rival.coefficients)}
     bands = [outline.widened(OVERSHOOT) for outline in sorted(outlines, key=lambda o: (o.centre, o.width))]
     if symmetric or axis.mirror != "none":
         bands += [Outline(band.mass, -band.centre, band.width) for band in bands]

@@ -11,7 +11,7 @@ import numpy as np
 from ..linalg.hermitian import Array
 from ..noise.correlation import Series, trusted_points, with_correlation, with_generous_errors
 from ..noise.weighting import Errors
-from ..priors.model import Model
+from ..priors.model import model_of
 from ..priors.sketch import Sketch
 from ..problem.likelihood import Functionals
 from ..problem.problem import Problem
@@ -56,7 +56,7 @@ def with_likeliest_errors(
             first.along(guide.vector),
             next((r for r in guide.rivals if r.plan.most_lead == np.inf), guide.rivals[0]),
         )
-        model = Model(best.plan)
+        model = model_of(best.plan)
         (values,), (jacobian,) = model.linearisation(rows)(best.coefficients[None])
         linear = entry.values[:, 0] - values + best.coefficients @ jacobian
         series.append(Series.of_rows(entry, linear, jacobian.T * model.spreads(best.amplitude), points))

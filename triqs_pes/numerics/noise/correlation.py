@@ -8,9 +8,11 @@ solvers err, and their sizes maximise the evidence of the model's linearisation.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import lapack, qr
+from scipy.linalg import lapack
 
 from ..linalg.hermitian import Array
+from ..linalg.qr import orthonormal
+from ..problem.axes import for_each_row
 from ..problem.compression import NEGLIGIBLE_SIGNAL
 from ..problem.problem import Problem
 from .profile import Profile
@@ -201,16 +203,18 @@ def fit_sizes(
     for _ in range(ITERATIONS if len(components) > 1 else 1):
         root = _inverse_root((sizes @ flat).reshape(points, points))
         precision, log_root = root.T @ root, np.log(np.diag(root)).sum()
-        expected, observed = samples * precision, precision @ scatter @ precision
-        evidence = samples * log_root - (precision * scatter).sum() / 2
+        expected, observed, evidence = samples * precision, np.zeros(precision.shape), samples * log_root
+        if samples:
+            observed += precision @ scatter @ precision
+            evidence -= (precision * scatter).sum() / 2
         for one in series:
             kinds, _, parameters = one.signal.shape
             whitened = (one.values @ root.T).ravel()
             stacked = np.vstack([(root @ one.signal).reshape(len(whitened), parameters), np.eye(parameters)])
-            q, r = qr(stacked, mode="economic", check_finite=False)
+            q = orthonormal(stacked)
             fitted = q.T[:, : len(whitened)] @ whitened
             residual = whitened - q[: len(whitened)] @ fitted
-            evidence += kinds * log_root - np.log(np.abs(np.diag(r))).sum()
+            evidence += kinds * log_root - np.log(np.abs(np.einsum("ij,ij->j", q, stacked))).sum()
             evidence -= (residual @ residual + ((q[len(whitened) :] @ fitted) ** 2).sum()) / 2
             pulls = residual.reshape(kinds, points) @ root
             absorbed = np.hstack(list(root.T @ q[: len(whitened)].reshape(kinds, points, parameters)))
@@ -230,7 +234,7 @@ def fit_sizes(
 def with_covariance(problem: Problem, relative: Array) -> Problem:
     """The problem with this covariance of its points, in units of its `sigma`."""
     factors = np.sqrt(np.diag(relative))
-    decorrelate = np.kron(_inverse_root(relative) * factors, np.eye(problem.axis.rows_per_point))
+    decorrelate = for_each_row(_inverse_root(relative) * factors, problem.axis.rows_per_point)
     return replace(
         problem, sigma=problem.sigma * problem.axis.per_row(factors)[:, None], decorrelate=decorrelate
     )
@@ -257,9 +261,10 @@ def _correlation_of(problem: Problem) -> Array:
 
 
 def _inverse_root(covariance: Array) -> Array:
-    errors = np.sqrt(np.diag(covariance))
-    factor = np.linalg.cholesky(covariance / np.outer(errors, errors) + JITTER * np.eye(len(errors)))
-    return lapack.dtrtri(factor, lower=1)[0] / errors
+    factor, failure = lapack.dpotrf(covariance + np.diag(JITTER * np.diag(covariance)), lower=1)
+    if failure:
+        raise np.linalg.LinAlgError("a covariance is not positive definite")
+    return lapack.dtrtri(factor, lower=1, overwrite_c=True)[0]
 
 
 def _rough(position: Array, length: float) -> Array:

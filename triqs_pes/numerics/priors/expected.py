@@ -7,7 +7,7 @@ import numpy as np
 from ..linalg.hermitian import Array
 from ..problem.likelihood import Functionals
 from .grids import Outline, adapted_grid, cell_widths, masses_from_cumulative
-from .pieces import WEIGHT_SPREAD, Frame, Linearisation, Spreads, safe_exp
+from .pieces import WEIGHT_SPREAD, Frame, Linearisation, Spreads, cosines, safe_exp
 from .winged import MODES, matern_spectrum
 
 EVEN_POINTS = 200  # that resolve the expected spectrum, beside those that resolve ω = 0
@@ -51,7 +51,7 @@ class ExpectedSpectrum:
         self._masses, self._nodes, self._widths = np.array([(c.mass, c.centre, c.width) for c in cells]).T
         position = np.arcsinh(self._nodes / frame.main.width)
         wavenumbers = np.arange(1, MODES + 1) * np.pi / (np.ptp(position) + 2 * shape.length)
-        modes = np.cos(np.outer(wavenumbers, position - position[0] + shape.length))
+        modes = cosines(wavenumbers[0] * (position - position[0] + shape.length), MODES)
         self._basis = np.vstack([np.full(len(cells), WEIGHT_SPREAD), modes])
         self.spreads = Spreads.of(
             1, shape.amplitude * matern_spectrum(wavenumbers, shape.length, shape.order)

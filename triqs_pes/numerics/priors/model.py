@@ -1,6 +1,7 @@
 """A model of a scalar spectrum: a sum of pieces, each with a shape and a place."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import TypeAlias
 
 import numpy as np
@@ -16,6 +17,8 @@ from .peaks import Peaks, StaticPart
 from .pieces import Frame, Linearisation, Piece, Spreads
 from .shapes import SHAPES, Shape
 from .winged import WingedBand, Wings
+
+KEPT_MODELS = 32  # more than one entry has
 
 Placed: TypeAlias = tuple[str, Outline]  # the name of a shape, and where its prior is centred
 
@@ -69,6 +72,12 @@ class Model:
 
     def outlines(self, coefficients: Array) -> list[Outline]:
         return [outline for piece, own in self._parts for outline in piece.outlines(coefficients[own])]
+
+
+@lru_cache(maxsize=KEPT_MODELS)
+def model_of(plan: Plan) -> Model:
+    """A fit needs each model several times, and its tables take as long as a few steps."""
+    return Model(plan)
 
 
 def _pieces(shape: Shape, outlines: list[Outline], frame: Frame) -> list[Piece]:

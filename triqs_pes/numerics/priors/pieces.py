@@ -77,5 +77,10 @@ class Piece(Protocol):
         """What a grid must resolve, for a single set of coefficients."""
 
 
+def cosines(angles: Array, count: int) -> Array:
+    """cos(k × angles) for k from 1 to `count`, as rows. Powers of a phase take less time than cosines."""
+    return np.cumprod(np.broadcast_to(np.exp(1j * angles), (count, len(angles))), axis=0).real
+
+
 def safe_exp(exponent: Array) -> Array:
     return np.exp(np.minimum(exponent, LARGEST_EXPONENT))

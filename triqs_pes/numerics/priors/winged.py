@@ -9,7 +9,7 @@ import numpy as np
 from ..linalg.hermitian import Array
 from ..problem.likelihood import Functionals
 from .grids import OVERSHOOT, Outline, adapted_grid, cell_widths
-from .pieces import DIP_SPREAD, WEIGHT_SPREAD, Frame, Linearisation, Spreads, safe_exp
+from .pieces import DIP_SPREAD, WEIGHT_SPREAD, Frame, Linearisation, Spreads, cosines, safe_exp
 
 MODES = 48  # cosines that span a process; the shortest is finer than any data resolve
 NODES_PER_WIDTH = 8.0  # of the quadrature, which is then exact to rounding
@@ -92,7 +92,7 @@ class WingedBand:
                 (FLOOR_SPREAD if shape.dip else THERMAL_SPREAD) * lowest * thermal,
                 THERMAL_SPREAD * grid * thermal,
             ]
-        modes = np.cos(np.outer(self._wavenumbers, np.arcsinh(grid / self._knee) - self._origin))
+        modes = cosines(self._wavenumbers[0] * (np.arcsinh(grid / self._knee) - self._origin), MODES)
         return mean + np.log(cell_widths(grid)), np.vstack([trends, modes])
 
     def linearisation(self, functionals: Functionals) -> Linearisation:

@@ -174,6 +174,14 @@ class AveragedAxis(Axis):
         return np.add.reduceat(samples * self.node_weights, self.starts, axis=1).view(float)
 
 
+def for_each_row(matrix: Array, rows_per_point: int) -> Array:
+    """A matrix between points as one between rows. This is `np.kron` with the identity, but quicker."""
+    whole = np.zeros((rows_per_point * len(matrix), rows_per_point * len(matrix)))
+    for row in range(rows_per_point):
+        whole[row::rows_per_point, row::rows_per_point] = matrix
+    return whole
+
+
 def log_grid(lowest: float, cutoff: float, per_e_fold: float) -> Array:
     """A symmetric real grid through 0: uniform below `lowest`, geometric up to `cutoff`."""
     end = math.asinh(cutoff / lowest)

@@ -57,23 +57,23 @@ def make_bins(axis: Axis, weights: Array) -> Bins:
     shares = weights / np.repeat(np.add.reduceat(weights, starts), counts)
     centres = np.add.reduceat(shares * axis.points, starts)
     offsets = axis.points - np.repeat(centres, counts)
-    rules = [_gauss_rule(offsets[s : s + n], shares[s : s + n]) for s, n in zip(starts, counts, strict=True)]
-    sizes = np.array([len(nodes) for nodes, _ in rules])
-    nodes = np.concatenate([nodes for nodes, _ in rules]) + np.repeat(centres, sizes)
+    nodes, node_weights = _gauss_rules(offsets, shares, starts, counts)
+    used = np.arange(GAUSS_POINTS) < counts[:, None]
+    sizes = used.sum(axis=1)
     averaged = AveragedAxis(
         axis.domain,
         centres,
         axis.boson,
         axis.beta,
-        nodes=Axis(axis.domain, nodes, axis.boson, axis.beta),
-        node_weights=np.concatenate([weights for _, weights in rules]),
+        nodes=Axis(axis.domain, (centres[:, None] + nodes)[used], axis.boson, axis.beta),
+        node_weights=node_weights[used],
         starts=np.cumsum(sizes) - sizes,
     )
     return Bins(averaged, starts, shares)
 
 
 def _starts(axis: Axis) -> Array:
-    ends = np.searchsorted(axis.points, axis.points + RELATIVE_WIDTH * EXCESS * axis.depth, "right")
+    ends = np.searchsorted(axis.points, axis.points + RELATIVE_WIDTH * EXCESS * axis.depth, "right").tolist()
     starts = [0]
     while starts[-1] < len(ends):
         start = starts[-1]
@@ -81,10 +81,18 @@ def _starts(axis: Axis) -> Array:
     return np.array(starts[:-1])
 
 
-def _gauss_rule(offsets: Array, shares: Array) -> tuple[Array, Array]:
-    if len(offsets) == 1:
-        return offsets, shares
-    powers = np.vander(offsets / np.abs(offsets).max(), GAUSS_POINTS, increasing=True)
-    polynomials = np.linalg.qr(np.sqrt(shares)[:, None] * powers)[0]
-    nodes, vectors = np.linalg.eigh((polynomials.T * offsets) @ polynomials)
-    return nodes, vectors[0] ** 2
+def _gauss_rules(offsets: Array, shares: Array, starts: Array, counts: Array) -> tuple[Array, Array]:
+    """The nodes and weights (bins, points), by Lanczos's recursion. A single sample has only the first."""
+    jacobi, is_dense = np.zeros((len(starts), GAUSS_POINTS, GAUSS_POINTS)), counts > 1
+    previous, polynomial, length = np.zeros(len(shares)), np.sqrt(shares), np.zeros(len(starts))
+    for order in range(GAUSS_POINTS):
+        jacobi[:, order, order] = centre = np.add.reduceat(offsets * polynomial**2, starts)
+        if order:
+            jacobi[:, order, order - 1] = length
+        following = (offsets - centre.repeat(counts)) * polynomial - length.repeat(counts) * previous
+        length = np.sqrt(np.add.reduceat(following**2, starts))
+        previous, polynomial = polynomial, following / np.where(length > 0, length, 1).repeat(counts)
+    nodes, weights = np.zeros(jacobi.shape[:2]), np.ones(jacobi.shape[:2])
+    nodes[is_dense], vectors = np.linalg.eigh(jacobi[is_dense])
+    weights[is_dense] = vectors[:, 0] ** 2
+    return nodes, weights

@@ -12,7 +12,7 @@ from ..continuum.laplace import ROUNDING, Rival
 from ..continuum.matrices import MatrixSampler
 from ..continuum.mixture import Mixture, likelihood_for, masses_at, points_on
 from ..linalg.hermitian import Array
-from ..priors.model import Model
+from ..priors.model import Model, model_of
 from ..priors.rivals import LEVELS
 from ..problem.compression import System
 from ..problem.likelihood import Likelihood
@@ -53,7 +53,7 @@ def _draw_entry(
     chosen = np.searchsorted(np.cumsum(mixture.weights)[:-1], quantiles)
     masses, values = np.empty((count, len(like.poles))), np.empty((count, len(likelihood.target)))
     for index, rival in enumerate(mixture.rivals):
-        model, members = Model(rival.plan), np.flatnonzero(chosen == index)
+        model, members = model_of(rival.plan), np.flatnonzero(chosen == index)
         for start in range(0, len(members), CHUNK):
             some = members[start : start + CHUNK]
             if rival.plan.name == LEVELS:

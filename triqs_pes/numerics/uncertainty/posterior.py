@@ -7,7 +7,7 @@ import numpy as np
 from ..continuum.mixture import Mixture
 from ..linalg.hermitian import Array, outer, standard_components, to_coordinates
 from ..linalg.qr import triangle
-from ..problem.axes import Axis
+from ..problem.axes import Axis, for_each_row
 from ..problem.pole_sum import PoleSum
 from ..problem.problem import Problem
 
@@ -80,7 +80,7 @@ def _packed(problem: Problem) -> Array:
         return np.empty(0)
     step = problem.axis.rows_per_point
     root = problem.decorrelate[::step, ::step]
-    if not np.array_equal(np.kron(root, np.eye(step)), problem.decorrelate):
+    if not np.array_equal(for_each_row(root, step), problem.decorrelate):
         root = problem.decorrelate
     return triangle(root)[np.triu_indices(len(root))]
 
@@ -91,4 +91,4 @@ def _unpacked(whitening: Array, rows: int) -> Array | None:
     size = int(np.sqrt(2 * whitening.size))
     root = np.zeros((size, size))
     root[np.triu_indices(size)] = whitening
-    return np.kron(root, np.eye(rows // size))
+    return for_each_row(root, rows // size)

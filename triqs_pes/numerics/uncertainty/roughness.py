@@ -1,7 +1,7 @@
 """The prior of the structure that is too fine for the data to see.
 
-The data cannot measure it, but they show how likely a spectrum is to have any. The mean roughness is a product
-of one factor for each such sign. Their sizes give the best interval scores on solved models.
+The data cannot measure it, but they show how likely a spectrum is to have any. The mean roughness is a
+product of one factor for each such sign. Their sizes give the best interval scores on solved models.
 """
 
 import numpy as np
