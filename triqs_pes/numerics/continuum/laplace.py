@@ -15,16 +15,16 @@ from ..linalg.hermitian import Array
 from ..priors.model import Model, Plan, model_of
 from ..problem.likelihood import Likelihood
 
-MAX_ITERATIONS = 60  # Most fits take ten, and those of exact data thirty.
-FIRST_CHI2 = 1e2  # The errors start so large that the first misfit is this.
+MAX_ITERATIONS = 60  # Most fits take eight, and those of exact data thirty.
+FIRST_CHI2 = 1e3  # The errors start so large that the first misfit is this.
 # The damping is in units of the prior. A failed step multiplies it by the square of the factor.
 FIRST_DAMPING, LEAST_DAMPING, DAMPING_FACTOR = 1.0, 0.2, 2.0
 SLACK = 0.05  # A step may raise the cost by so much, since the cost itself is only a prediction.
 # Lengths of a step, in prior standard deviations: the most, and those below which the errors shrink.
-LONGEST, NEAR, VERY_NEAR, CONVERGED = 2.0, 1.2, 0.5, 0.25
+LONGEST, NEAR, VERY_NEAR, CONVERGED = 2.0, 1.2, 0.5, 0.45
 SHRINK_WHEN_NEAR, SHRINK_WHEN_VERY_NEAR = 10.0, 100.0  # of the variance of the data
 AMPLITUDE_COUNTS = 2.0  # The expected amplitude counts as much as this many measured coefficients.
-MOST_AMPLITUDE, AMPLITUDE_TOLERANCE = 15.0, 0.15  # Beyond, a process is no longer smooth; in its logarithm.
+MOST_AMPLITUDE, AMPLITUDE_TOLERANCE = 15.0, 0.25  # Beyond, a process is no longer smooth; in its logarithm.
 # The form of a model is not exact either. Its error is one more component of the noise, which the evidence
 # sizes, up to this share of the data.
 COARSEST_FORM = 1e-6

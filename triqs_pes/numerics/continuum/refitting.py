@@ -13,7 +13,7 @@ from ..noise.correlation import Series, trusted_points, with_correlation, with_g
 from ..noise.weighting import Errors
 from ..priors.model import model_of
 from ..priors.sketch import Sketch
-from ..problem.likelihood import Functionals
+from ..problem.likelihood import rows_and_residue
 from ..problem.problem import Problem
 from .mixture import Mixture
 
@@ -49,7 +49,7 @@ def with_likeliest_errors(
 ) -> Problem:
     """The problem with the errors that the best model of each of these entries leaves."""
     first, points = problem.with_errors_of(errors.problem), trusted_points(errors, scales.energy)
-    rows = Functionals.like(problem.axis.kernel, problem.axis, problem.cutoff)
+    rows = rows_and_residue(problem.axis, problem.cutoff).mapped(lambda both: both[:, :-1])
     series = []
     for guide in guides:
         entry, best = (

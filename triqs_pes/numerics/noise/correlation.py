@@ -18,7 +18,7 @@ from ..problem.problem import Problem
 from .profile import Profile
 from .weighting import Errors, noisy_rows
 
-ITERATIONS = 9  # the sizes of redundant components converge slowly, but their sum has by then
+ITERATIONS = 6  # the sizes of redundant components converge slowly, but their sum has by then
 LARGEST_UPDATE = 20.0  # of a size in one iteration, so that none vanishes on a poor start
 FIRST_SIZE, LEAST_SIZE = 0.3, 1e-9  # of each component, relative to the first errors
 DECISIVE = 4.0  # gain in log evidence that overrules errors which show no sign of being wrong

@@ -10,7 +10,7 @@ positive semidefinite, and a bosonic mass at x = 0 is the static part.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -171,7 +171,16 @@ class AveragedAxis(Axis):
 
     def _average(self, rows: Array) -> Array:
         samples = rows.view(complex) if self.domain == "frequency" else rows
-        return np.add.reduceat(samples * self.node_weights, self.starts, axis=1).view(float)
+        return reduce(np.add, (samples.take(nodes, 1) * weights for nodes, weights in self._rules)).view(
+            float
+        )
+
+    @cached_property
+    def _rules(self) -> list[tuple[Array, Array]]:
+        """The first node of each sample and its weight, then the second, and so on. A missing one weighs 0."""
+        counts = np.diff(self.starts, append=len(self.node_weights))
+        nodes = [self.starts + np.minimum(step, counts - 1) for step in range(counts.max())]
+        return [(each, self.node_weights[each] * (step < counts)) for step, each in enumerate(nodes)]
 
 
 def for_each_row(matrix: Array, rows_per_point: int) -> Array:

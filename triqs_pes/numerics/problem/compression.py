@@ -57,9 +57,13 @@ class System:
 
     def kernel(self, poles: Array) -> Array:
         """Shaped (poles, rank)."""
-        reduced = self.axis.kernel(poles) @ self._reduce
+        return self.equations(self.axis.kernel(poles), self.axis.residue_factor(poles))
+
+    def equations(self, rows: Array, residues: Array) -> Array:
+        """Those (n, rank) of scalar functions with these rows (n, rows) and total residues."""
+        reduced = rows @ self._reduce
         if weight := self.problem.sum_rule_weight:
-            reduced[:, -1] = weight * self.axis.residue_factor(poles)
+            reduced[:, -1] = weight * residues
         return reduced
 
     def slope(self, poles: Array) -> Array:

@@ -6,6 +6,7 @@ little to move a mass, and a band that is defined by its g(z) needs no masses at
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.linalg import lstsq
@@ -37,6 +38,11 @@ class Functionals:
         weights = lstsq(parts.kernel(poles), kernel(poles), ROUNDING, lapack_driver="gelsy")[0]
         return Functionals(parts.heights, np.ascontiguousarray(weights))
 
+    def mapped(self, linear: Callable[[Array], Array]) -> "Functionals":
+        """Linear combinations of these, given as a function of arrays (n, functionals)."""
+        assert self.weights is not None
+        return Functionals(self.heights, np.ascontiguousarray(linear(self.weights)))
+
     def kernel(self, poles: Array) -> Array:
         """The functionals of a unit mass at each pole, on a new last axis."""
         return self.of_transform(np.reciprocal(1j * self.heights - poles[..., None]))
@@ -51,6 +57,14 @@ class Functionals:
         if self.weights is None:
             return parts
         return (parts.reshape(-1, parts.shape[-1]) @ self.weights).reshape(*parts.shape[:-1], -1)
+
+
+@lru_cache(maxsize=1)
+def rows_and_residue(axis: Axis, cutoff: float) -> Functionals:
+    """The rows of the data, and then the total residue. They serve all entries, under any errors."""
+    return Functionals.like(
+        lambda poles: np.column_stack([axis.kernel(poles), axis.residue_factor(poles)]), axis, cutoff
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,12 +83,13 @@ class Likelihood:
     @staticmethod
     def of(system: System, poles: Array, masses: Array) -> "Likelihood":
         """For a scalar system, whose spectrum is roughly like these masses."""
-        found = Functionals.like(system.kernel, system.axis, system.problem.cutoff)
-        assert found.weights is not None
+        found = rows_and_residue(system.axis, system.problem.cutoff).mapped(
+            lambda both: system.equations(both[:, :-1], both[:, -1])
+        )
         rotation = np.linalg.svd(
             masses[:, None] * found.kernel(poles), full_matrices=len(poles) < system.target.size
         )[2].T
-        ordered = Functionals(found.heights, found.weights @ rotation)
+        ordered = found.mapped(lambda equations: equations @ rotation)
         return Likelihood(ordered, system.target[0] @ rotation, rotation, system.problem.norm is not None)
 
     def misfit(self, residual: Array) -> float:
