@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import softmax
 
 from ..linalg.hermitian import Array
-from ..priors.grids import OVERSHOOT, Outline, adapted_grid, cell_widths
+from ..priors.grids import OVERSHOOT, Outline, adapted_grid, cell_widths, shared_grid
 from ..priors.model import Model, model_of
 from ..priors.pieces import Frame
 from ..priors.rivals import LEVELS, rivals
@@ -133,11 +133,8 @@ def common_grid(mixtures: list[Mixture], problem: Problem, symmetric: bool) -> P
     A `symmetric` grid lets the user's symmetry be imposed even on a fit that contradicts it.
     """
     axis, rivals = problem.axis, [rival for mixture in mixtures for rival in mixture.rivals]
-    outlines = {one for rival in rivals for one in model_of(rival.plan).outlines(rival.coefficients)}
-    bands = [outline.widened(OVERSHOOT) for outline in sorted(outlines, key=lambda o: (o.centre, o.width))]
-    if symmetric or axis.mirror != "none":
-        bands += [Outline(band.mass, -band.centre, band.width) for band in bands]
-    grid = adapted_grid(bands, axis.lowest, problem.cutoff)
+    spectra = [_bands_of(mixture, symmetric or axis.mirror != "none") for mixture in mixtures]
+    grid = shared_grid(spectra, axis.lowest, problem.cutoff)
     if axis.mirror != "none":
         grid = grid[grid > 0]
     elif symmetric:
@@ -146,6 +143,12 @@ def common_grid(mixtures: list[Mixture], problem: Problem, symmetric: bool) -> P
     if any(rival.plan.has_static_part for rival in rivals):
         grid, widths = np.append(grid, 0), np.vstack([widths, [0, 0]])
     return PoleSum.plain(grid, np.zeros((len(grid), 1, 1)), widths, axis.boson)
+
+
+def _bands_of(mixture: Mixture, mirrored: bool) -> list[Outline]:
+    outlines = {one for rival in mixture.rivals for one in model_of(rival.plan).outlines(rival.coefficients)}
+    bands = [outline.widened(OVERSHOOT) for outline in sorted(outlines, key=lambda o: (o.centre, o.width))]
+    return bands + [Outline(band.mass, -band.centre, band.width) for band in bands if mirrored]
 
 
 def masses_at(like: PoleSum, model: Model, coefficients: Array, mirror: Mirror) -> Array:

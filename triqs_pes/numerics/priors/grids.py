@@ -1,6 +1,7 @@
 """The outline of a band, and a grid that resolves several."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -41,15 +42,27 @@ def adapted_grid(
     bands: list[Outline], lowest: float, cutoff: float, points: float = POINTS_PER_BAND
 ) -> Array:
     """A grid that resolves each band, and ω = 0 on the scale of the temperature. It omits 0."""
+    return shared_grid([bands], lowest, cutoff, points)
+
+
+def shared_grid(
+    spectra: list[list[Outline]], lowest: float, cutoff: float, points: float = POINTS_PER_BAND
+) -> Array:
+    """A grid that is everywhere as fine as the most demanding of several spectra would have it."""
+    bands = [band for spectrum in spectra for band in spectrum]
     centres, widths = np.array([(0, 2 * lowest), *((band.centre, band.width) for band in bands)]).T[..., None]
     reach = np.arcsinh((cutoff + np.abs(centres)) / widths) * np.linspace(-1, 1, SCAFFOLD_POINTS)
     fine = np.unique(np.clip(centres + widths * np.sinh(reach), -cutoff, cutoff))
-    demand = (1 + (fine / widths[0]) ** 2) ** -2  # This is the fourth power of the density of points.
-    for centre, width in zip(centres[1:], widths[1:], strict=True):
-        squares = ((fine - centre) / width) ** 2
+
+    def demand_of(band: Outline) -> Array:
+        """The fourth power of the density of points that it needs."""
+        squares = ((fine - band.centre) / band.width) ** 2
         # A band's own resolution fades with distance, or each sharp level would cost hundreds of points.
         fading = FADED + (1 - FADED) / (1 + squares / FADES_AT**2)
-        demand += ((fading * (widths[0] / width)) ** 2 / (1 + squares)) ** 2
+        return ((fading * (widths[0] / band.width)) ** 2 / (1 + squares)) ** 2
+
+    demand = reduce(np.maximum, (sum(map(demand_of, spectrum), 0 * fine) for spectrum in spectra))
+    demand += (1 + (fine / widths[0]) ** 2) ** -2
     density = points / widths[0] * demand**0.25
     index = np.append(0, np.cumsum(np.diff(fine) * (density[1:] + density[:-1]) / 2))
     index -= np.interp(0, fine, index)

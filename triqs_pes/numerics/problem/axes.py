@@ -177,7 +177,7 @@ class AveragedAxis(Axis):
 
     @cached_property
     def _rules(self) -> list[tuple[Array, Array]]:
-        """The first node of each sample and its weight, then the second, and so on. A missing one weighs 0."""
+        """The first node of each sample and its weight, then the second, and so on. Fillers weigh 0."""
         counts = np.diff(self.starts, append=len(self.node_weights))
         nodes = [self.starts + np.minimum(step, counts - 1) for step in range(counts.max())]
         return [(each, self.node_weights[each] * (step < counts)) for step, each in enumerate(nodes)]

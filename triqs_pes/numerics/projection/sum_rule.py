@@ -2,16 +2,28 @@
 
 import numpy as np
 
-from ..linalg.hermitian import EIGENVALUE_ROUNDING, Array, dagger, eigh
+from ..linalg.hermitian import (
+    EIGENVALUE_ROUNDING,
+    Array,
+    dagger,
+    eigh,
+    from_eigen,
+    hermitian_part,
+    matrix_function,
+)
 
 MAX_STEPS = 30  # A near miss takes two steps. The others serve a sum rule that the data contradict.
 ROUNDING = 1e-15  # This is a few units in the last place of the total weight.
+WELL_CONDITIONED = 1e-3  # With this ratio of its eigenvalues, one congruence mends the weight to rounding.
 
 
 def enforce_sum_rule(residue: Array, masses: Array, norm: Array) -> Array:
     """Change the masses slightly, so that Σ residue × mass = norm."""
-    if len(norm) == 1 and residue.min(initial=1) > 0 and (total := residue @ masses[:, 0, 0].real) > 0:
-        return masses * max(norm[0, 0].real / total, 0)
+    values, vectors = eigh(np.tensordot(residue, masses, 1))
+    if residue.min(initial=1) > 0 and values[0] > WELL_CONDITIONED * values[-1] > 0:
+        root = matrix_function(lambda wanted: np.sqrt(np.maximum(wanted, 0)), norm)
+        factor = root @ from_eigen(values**-0.5, vectors)
+        return hermitian_part(factor @ masses @ dagger(factor))
     values, vectors = eigh(masses)
     factors = (vectors * np.sqrt(values.clip(0))[:, None]).swapaxes(1, 2).reshape(-1, len(norm))
     factors = mend_factors(residue.repeat(len(norm)), factors, norm).reshape(masses.shape)

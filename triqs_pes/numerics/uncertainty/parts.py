@@ -61,12 +61,12 @@ def _draw_free_terms(
     if not problem.free:
         return [{}] * len(masses)
     kernel = problem.axis.kernel(poles.ravel()).reshape(*poles.shape, len(problem.values))
-    missing = problem.values - kernel.swapaxes(1, 2) @ to_coordinates(masses, problem.components)
+    coordinates = np.ascontiguousarray(to_coordinates(masses, problem.components).transpose(2, 0, 1))
     rows, changes = problem.axis.term_rows(problem.free), []
-    for sigma, values in zip(problem.sigma.T, missing.T, strict=True):
+    for sigma, values, drawn in zip(problem.sigma.T, problem.values.T, coordinates, strict=True):
         directions, triangle = np.linalg.qr(replace(problem, sigma=sigma[:, None]).whiten(rows).T)
         seen = directions.T if problem.decorrelate is None else directions.T @ problem.decorrelate
-        found = (seen / sigma) @ values
+        found = (seen / sigma @ values - (drawn[:, None] @ (kernel @ (seen / sigma).T))[:, 0]).T
         changes.append(np.linalg.solve(triangle, found + rng.normal(size=found.shape)))
     fitted = {"constant": part.constant, "slope": 0, "damping": part.damping}
     return [
