@@ -14,7 +14,7 @@ from ..linalg.hermitian import Array
 from ..problem.compression import System
 
 VARIANCE = 0.1  # The whole mass is expected to change by about the root of this share.
-UNSEEN = 0.03  # An equation is left out if the expected changes move it by fewer standard deviations.
+UNSEEN = 0.3  # An equation is left out if the expected changes move it by fewer standard deviations.
 RESIDUAL_TOLERANCE, MAX_PRODUCTS = 3e-2, 300  # Conjugate gradients mostly need 5 to 30 products for this.
 ROUNDING = 1e-13  # This share of the diagonal keeps the equations regular where an entry has no mass.
 

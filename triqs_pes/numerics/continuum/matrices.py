@@ -18,7 +18,7 @@ from .fields import effects_of, likeliest_field, smooth_modes
 
 AMPLITUDES = np.geomspace(1e-4, 3, 40)  # They reach from what no plot shows to more than causality allows.
 UNCONVERGED_CHI2 = 10.0  # No converged fit is so far off for each of its equations.
-ALLOWED_CHI2 = 3.0  # Bending may miss each entry of a draw by this much, while noise moves it by ten or more.
+ALLOWED_CHI2 = 5.0  # Bending may miss each entry of a draw by this much, while noise moves it by ten or more.
 CHUNK_ELEMENTS = 50_000  # The masses of the draws that are made together stay within the cache.
 
 
