@@ -67,7 +67,7 @@ def describe_quasiparticle_weights(fit: AnyFit) -> list[str]:
             with warnings.catch_warnings(record=True) as doubts:
                 warnings.simplefilter("always", FitWarning)
                 values = _weights_and_rates(block)
-            for doubt in doubts:
+            for doubt in doubts[:1]:  # One about the rate would only repeat that about Z.
                 warnings.warn(f"{joint_label(names)}{doubt.message}", doubt.category, stacklevel=1)
             lines.append(joint_label(names) + _with_spreads(values, draws_of(block)))
     return lines

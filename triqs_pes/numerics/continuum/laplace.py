@@ -16,12 +16,12 @@ from ..priors.model import Model, Plan, model_of
 from ..problem.likelihood import Likelihood
 
 MAX_ITERATIONS = 60  # Most fits take eight, and those of exact data thirty.
-FIRST_CHI2 = 1e3  # The errors start so large that the first misfit is this.
+FIRST_CHI2 = 3e2  # The errors start so large that the first misfit is this.
 # The damping is in units of the prior. A failed step multiplies it by the square of the factor.
 FIRST_DAMPING, LEAST_DAMPING, DAMPING_FACTOR = 1.0, 0.2, 2.0
 SLACK = 0.05  # A step may raise the cost by so much, since the cost itself is only a prediction.
 # Lengths of a step, in prior standard deviations: the most, and those below which the errors shrink.
-LONGEST, NEAR, VERY_NEAR, CONVERGED = 2.0, 1.2, 0.5, 0.45
+LONGEST, NEAR, VERY_NEAR, CONVERGED = 2.0, 1.2, 0.5, 0.3
 SHRINK_WHEN_NEAR, SHRINK_WHEN_VERY_NEAR = 10.0, 100.0  # of the variance of the data
 AMPLITUDE_COUNTS = 2.0  # The expected amplitude counts as much as this many measured coefficients.
 MOST_AMPLITUDE, AMPLITUDE_TOLERANCE = 15.0, 0.25  # Beyond, a process is no longer smooth; in its logarithm.
@@ -83,6 +83,7 @@ def fit_rival(start: Rival, likelihood: Likelihood, hopeless: float = -np.inf) -
             continue
         point, length = trial, np.sqrt(following.change @ following.change)
         is_settled = inflation == 1 and length * np.sqrt(1 + damping) < CONVERGED
+        is_undamped = damping == LEAST_DAMPING
         damping, radius = max(damping / DAMPING_FACTOR, LEAST_DAMPING), min(2 * radius, LONGEST)
         if length > NEAR:
             continue
@@ -93,10 +94,9 @@ def fit_rival(start: Rival, likelihood: Likelihood, hopeless: float = -np.inf) -
             best = _likelier(best, _judged(start.plan, model, amplitude, point, likelihood, inflation))
         # A cost under inflated errors can only grow as they shrink.
         if hopeless > -np.inf:
-            least = _step(point, spreads, inflation, LEAST_DAMPING).cost
-            if -least / 2 - _log_width(point, spreads, 1.0) - start.plan.price < max(
-                hopeless, best.log_evidence
-            ):
+            least = following if is_undamped else _step(point, spreads, inflation, LEAST_DAMPING)
+            most = -least.cost / 2 - _log_width(point, spreads, 1.0) - start.plan.price
+            if most < max(hopeless, best.log_evidence):
                 return best
         amplitude, spreads = better, model.spreads(better)
         inflation = max(1.0, inflation / (SHRINK_WHEN_VERY_NEAR if length < VERY_NEAR else SHRINK_WHEN_NEAR))

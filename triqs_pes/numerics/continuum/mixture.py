@@ -24,7 +24,7 @@ from .laplace import Rival, fit_rival
 
 # No model is true, and Laplace's approximation is rough, so a lead in evidence counts for less than it says.
 TEMPERATURE = 2.0
-HOPELESS = 8.0  # in log evidence below the best; such a model would get 2% of its weight
+HOPELESS = 6.5  # in log evidence below the best; such a model would get 4% of its weight
 MOST_DRIFT = 3.0  # of the coefficients, in prior standard deviations; fresh noise moves them by about 2
 # Bands have failed if they miss the data by this share, and levels lead by this much in log evidence.
 MATERIAL_MISFIT, BEYOND_DOUBT = 3e-2, 1e3

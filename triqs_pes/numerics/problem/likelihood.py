@@ -6,7 +6,7 @@ little to move a mass, and a band that is defined by its g(z) needs no masses at
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.linalg import lstsq
@@ -53,10 +53,14 @@ class Functionals:
 
     def of_transform(self, transform: Array) -> Array:
         """The functionals of the spectrum with this g(z), whose last axis runs over the nodes."""
-        parts = (transform * self.heights).view(float)
         if self.weights is None:
-            return parts
-        return (parts.reshape(-1, parts.shape[-1]) @ self.weights).reshape(*parts.shape[:-1], -1)
+            return (transform * self.heights).view(float)
+        parts = transform.view(float).reshape(-1, len(self.weights))
+        return (parts @ self._weights_of_transform).reshape(*transform.shape[:-1], -1)
+
+    @cached_property
+    def _weights_of_transform(self) -> Array:
+        return self.heights.repeat(2)[:, None] * self.weights
 
 
 @lru_cache(maxsize=1)
