@@ -42,13 +42,15 @@ def project(interpreted: Interpreted) -> Projected:
 
 
 def project_if_it_fits(interpreted: Interpreted | None) -> Projected | None:
-    """For a reading that no competition has chosen: None unless it describes the data within their noise."""
+    """For a scalar's reading that no competition chose: None unless it fits the data within their noise."""
     if interpreted is None:
         return None
-    problem, vectors = interpreted.problem, entry_vectors(interpreted.problem)
-    entries, misfit = _project_entries(problem, vectors, interpreted.weighed.errors.support)
-    rows = len(vectors) * len(problem.values)
-    return Projected(interpreted, problem, vectors, entries) if misfit < rows + np.sqrt(2 * rows) else None
+    problem, rows = interpreted.problem, len(interpreted.problem.values)
+    most_chi2 = rows + np.sqrt(2 * rows)
+    found = scalar.project(problem, interpreted.weighed.errors.support, goal=most_chi2)
+    return (
+        Projected(interpreted, problem, entry_vectors(problem), [found]) if found.chi2 <= most_chi2 else None
+    )
 
 
 def _project_entries(problem: Problem, vectors: Array, support: Array) -> tuple[list[Terms], float]:

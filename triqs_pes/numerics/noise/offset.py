@@ -22,8 +22,9 @@ NEAR_ZERO = 0.5  # in lowest frequencies; a projection's mass so near 0 may be s
 def with_static_added(unweighed: Problem, errors: Errors, given: bool) -> tuple[Errors, Array, float] | None:
     """For data with such an offset: their errors once a static mass is added, that mass, and the offset."""
     axis, sigma = errors.problem.axis, errors.problem.row_sigma
-    is_suspect = errors.correlated or sigma[0] > UNEVEN * np.median(sigma)
-    if not axis.has_static or errors.are_invisible or not is_suspect:
+    if not axis.has_static or errors.are_invisible:
+        return None
+    if not (errors.correlated or sigma[0] > UNEVEN * np.median(sigma)):
         return None
     total = float(
         np.mean([terms.amplitudes @ (np.abs(terms.poles) < axis.highest) for terms in errors.projections])

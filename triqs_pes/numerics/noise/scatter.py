@@ -19,6 +19,7 @@ from .profile import Profile
 
 MAX_ROUNDS = 16  # Each round gains about a digit, and double precision has no more.
 SETTLED = 0.25  # A few dozen points do not fix log σ more closely than this.
+CONFIRMED = 0.7  # A guess that is so near in log σ has given the right residual already.
 # Real or imaginary parts have no noise if their power is below this share of the others'.
 NOISELESS_SHARE = 0.02
 LEAST_FREEDOM = 1e-3  # This keeps the variance defined for a row that the projection fits exactly.
@@ -70,10 +71,13 @@ def estimate_noise(entries: list[Problem], counts: Array, floor: Array, guess: A
     if sigma is None:
         sigma = np.maximum(max(entry.values.std() for entry in entries) / np.sqrt(counts), floor)
     fitted: list[Terms] = []
+    if guess is not None:  # The misfit of the coarse grid would spoil it.
+        guessed = (replace(entry, sigma=axis.per_row(guess)[:, None]) for entry in entries)
+        fitted = [project_scalar(problem, grid, grid_kernel) for problem in guessed]
     # A peak near ω = 0, or a static part, moves the first frequencies alone.
     may_stray = np.arange(len(counts)) >= (0 if axis.domain == "time" else FIRST_OUTLIER)
     smoothed_from, strays = None, np.zeros(len(counts))
-    for _ in range(MAX_ROUNDS):
+    for done in range(MAX_ROUNDS):
         weighted = [replace(entry, sigma=axis.per_row(sigma)[:, None]) for entry in entries]
         if fitted:
             fitted = [refine(p, grid, grid_kernel, t) for p, t in zip(weighted, fitted, strict=True)]
@@ -115,7 +119,7 @@ def estimate_noise(entries: list[Problem], counts: Array, floor: Array, guess: A
             strays[is_cleared], may_stray[is_cleared] = 0, False
         updated = np.maximum(updated, STRAY_MARGIN * strays)
         change, sigma = np.abs(np.log(updated / sigma)).max(), updated
-        if change < SETTLED:
+        if change < (SETTLED if done or guess is None else CONFIRMED):
             break
     correlation = serial_correlation(whitened[:, :smoothed_from])
     if axis.domain == "time":

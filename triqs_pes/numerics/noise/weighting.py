@@ -71,6 +71,8 @@ def precision_floor(problem: Problem) -> Array:
 
 def spread_over(vectors: Array) -> Array:
     """The few vectors whose entries stand for a whole block."""
+    if len(vectors) <= MOST_NOISE_ENTRIES:
+        return vectors
     return vectors[np.unique(np.linspace(0, len(vectors) - 1, MOST_NOISE_ENTRIES).round().astype(int))]
 
 

@@ -5,6 +5,8 @@ reading of a self-energy has any of these, the errors are fitted with and withou
 """
 
 from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,11 +26,15 @@ ENERGY_ROUNDS = 6  # of the iteration that finds this energy
 ROUGHLY = 0.3  # how near iω G must come to 1 for a function to look like a Green's function
 
 
-class ReadingSearch:
-    """`scale` is the typical energy of the spectrum, and for a self-energy that of its Green's function."""
+class _Sizes(NamedTuple):
+    mass: float
+    scale: float
+    mass_range: MassRange
 
+
+class ReadingSearch:
     def __init__(self, errors: Errors) -> None:
-        problem, axis = errors.problem, errors.problem.axis
+        problem = errors.problem
         self._held: dict[Problem, Competition] = {}
         # A few entries of the diagonal stand for a matrix, with a mixture of all that sees the other entries.
         self._probes = vectors = entry_vectors(problem)
@@ -36,20 +42,16 @@ class ReadingSearch:
             mixture = np.exp(1j * np.arange(len(vectors))) @ vectors / np.sqrt(len(vectors))
             self._probes = np.vstack([spread_over(vectors), mixture])
         self._like_sigma = len(problem.free) > 1 and not _looks_like_green(errors)
-        seen = [visible(axis, terms) for terms in errors.projections]
-        cores = [_core(axis, *poles, self._like_sigma) for poles in seen]
-        mass, self.scale = map(float, np.mean(cores, axis=0))
-        self._mass = max(mass, problem.sigma.min() * (1 if axis.boson else axis.lowest))
-        if mass == 0:  # Where the noise hides everything, it shows no gap, and may hide this much.
-            self._mass *= VISIBLE * WINGS
-            seen = [(np.zeros(1), np.full(1, self._mass))]
-        farthest = max(REACH * axis.highest, 2 * np.abs(errors.support).max(initial=0))
-        distances, masses = (np.concatenate(parts) for parts in zip(*seen, strict=True))
-        shares = np.cumsum(masses[np.argsort(distances)]) / len(seen) / self._mass
-        extents = self.scale, min(farthest, problem.cutoff)
-        self._mass_range = MassRange(
-            axis.lowest, *extents, np.sort(distances), np.sqrt(np.minimum(shares, 1))
-        )
+        self._errors = errors
+
+    @cached_property
+    def _sizes(self) -> _Sizes:
+        return _sizes_of(self._errors, self._like_sigma)
+
+    @property
+    def scale(self) -> float:
+        """The typical energy of the spectrum, and for a self-energy that of its Green's function."""
+        return self._sizes.scale
 
     def settle(self, errors: Errors) -> Problem:
         """The problem with its likeliest errors."""
@@ -64,7 +66,7 @@ class ReadingSearch:
         extras = [2 * sizes[1:] * terms.T for sizes in best.sizes]
         problem, evidence = self._fit_errors(errors, first.masses, best.extent, extras)
         if has_extras:
-            masses = np.full(len(self._probes), self._mass / 2)
+            masses = np.full(len(self._probes), self._sizes.mass / 2)
             plain = self._fit_errors(errors, masses, wings, [columns[:, :0] for columns in extras])
             problem = plain[0] if plain[1] > evidence - PRICE_OF_TERM["slope"] else problem
         return problem
@@ -72,7 +74,7 @@ class ReadingSearch:
     def competition(self, problem: Problem) -> Competition:
         """That of the readings under this problem's errors. It is held only once."""
         if problem not in self._held:
-            self._held[problem] = Competition(problem, self._probes, self._mass, self._mass_range)
+            self._held[problem] = Competition(problem, self._probes, self._sizes.mass, self._sizes.mass_range)
         return self._held[problem]
 
     def _fit_errors(
@@ -81,10 +83,25 @@ class ReadingSearch:
         series, points = [], trusted_points(errors, self.scale)
         for vector, mass, columns in zip(self._probes, masses, extras, strict=True):
             entry = replace(errors.problem.along(vector), free=errors.problem.free[:1])
-            signal = np.column_stack([self._mass_range.signal(entry.axis, mass, extent), columns])
+            signal = np.column_stack([self._sizes.mass_range.signal(entry.axis, mass, extent), columns])
             series.append(Series.of_rows(entry, entry.values[:, 0], signal, points))
         dyson = 1 + (errors.problem.axis.points / self.scale) ** 2 if self._like_sigma else None
         return with_correlation(errors, series, self.scale, dyson, is_smooth=False)
+
+
+def _sizes_of(errors: Errors, like_sigma: bool) -> _Sizes:
+    """Those of the broad prior, from the projections."""
+    problem, axis = errors.problem, errors.problem.axis
+    seen = [visible(axis, terms) for terms in errors.projections]
+    found, scale = map(float, np.mean([_core(axis, *poles, like_sigma) for poles in seen], axis=0))
+    mass = max(found, problem.sigma.min() * (1 if axis.boson else axis.lowest))
+    if found == 0:  # Where the noise hides everything, it shows no gap, and may hide this much.
+        mass *= VISIBLE * WINGS
+        seen = [(np.zeros(1), np.full(1, mass))]
+    farthest = min(max(REACH * axis.highest, 2 * np.abs(errors.support).max(initial=0)), problem.cutoff)
+    distances, masses = (np.concatenate(parts) for parts in zip(*seen, strict=True))
+    shares = np.sqrt(np.minimum(np.cumsum(masses[np.argsort(distances)]) / len(seen) / mass, 1))
+    return _Sizes(mass, scale, MassRange(axis.lowest, scale, farthest, np.sort(distances), shares))
 
 
 def _looks_like_green(errors: Errors) -> bool:
