@@ -16,9 +16,10 @@ from ..priors.model import Model, Plan, model_of
 from ..problem.likelihood import Likelihood
 
 MAX_ITERATIONS = 60  # Most fits take eight, and those of exact data thirty.
-FIRST_CHI2 = 3e2  # The errors start so large that the first misfit is this.
+FIRST_CHI2 = 1e3  # The errors start so large that the first misfit is this.
 # The damping is in units of the prior. A failed step multiplies it by the square of the factor.
 FIRST_DAMPING, LEAST_DAMPING, DAMPING_FACTOR = 1.0, 0.2, 2.0
+STUCK = 10.0  # A step that more damping has shortened does not show that the optimum is near.
 SLACK = 0.05  # A step may raise the cost by so much, since the cost itself is only a prediction.
 # Lengths of a step, in prior standard deviations: the most, and those below which the errors shrink.
 LONGEST, NEAR, VERY_NEAR, CONVERGED = 2.0, 1.2, 0.5, 0.3
@@ -99,7 +100,9 @@ def fit_rival(start: Rival, likelihood: Likelihood, hopeless: float = -np.inf) -
             if most < max(hopeless, best.log_evidence):
                 return best
         amplitude, spreads = better, model.spreads(better)
-        inflation = max(1.0, inflation / (SHRINK_WHEN_VERY_NEAR if length < VERY_NEAR else SHRINK_WHEN_NEAR))
+        if damping <= STUCK:
+            shrink = SHRINK_WHEN_VERY_NEAR if length < VERY_NEAR else SHRINK_WHEN_NEAR
+            inflation = max(1.0, inflation / shrink)
     last = _judged(start.plan, model, amplitude, point, likelihood, 1.0)
     return best if best.log_evidence > -np.inf and not last.converged else _likelier(best, last)
 

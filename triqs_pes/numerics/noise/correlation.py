@@ -19,7 +19,6 @@ from .profile import Profile
 from .weighting import Errors, noisy_rows
 
 ITERATIONS = 9  # the sizes of redundant components converge slowly, but their sum has by then
-SETTLED = 0.15  # in the logarithm of the variance of any point
 LARGEST_UPDATE = 20.0  # of a size in one iteration, so that none vanishes on a poor start
 FIRST_SIZE, LEAST_SIZE = 0.3, 1e-9  # of each component, relative to the first errors
 DECISIVE = 4.0  # gain in log evidence that overrules errors which show no sign of being wrong
@@ -201,7 +200,6 @@ def fit_sizes(
     typical point are given, each has a prior that expects it to be a fair share of the others there.
     """
     points, flat = components.shape[1], components.reshape(len(components), -1)
-    diagonals = np.einsum("kii->ki", components)
     for _ in range(ITERATIONS if len(components) > 1 else 1):
         root = _inverse_root((sizes @ flat).reshape(points, points))
         precision, log_root = root.T @ root, np.log(np.diag(root)).sum()
@@ -229,9 +227,7 @@ def fit_sizes(
             found[shared] += FAIR_SHARE * own[1:].mean() / own
             counts[shared] += 1
         ratio = found / np.maximum(counts, np.finfo(float).tiny)
-        before, sizes = sizes, np.maximum(sizes * np.clip(ratio, 1 / LARGEST_UPDATE, LARGEST_UPDATE), least)
-        if np.abs(np.log(sizes @ diagonals / (before @ diagonals))).max() < SETTLED:
-            break
+        sizes = np.maximum(sizes * np.clip(ratio, 1 / LARGEST_UPDATE, LARGEST_UPDATE), least)
     return sizes, float(evidence)
 
 

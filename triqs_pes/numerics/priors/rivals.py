@@ -31,7 +31,7 @@ OF_SELF_ENERGY = {
     "levels with a lifetime": 2.0,
     "a Fermi liquid": 0.0,
     "a heavy Fermi liquid": 0.5,
-    "a Fermi liquid at T = 0": 1.5,
+    "a Fermi liquid at T = 0": 4.5,
     "a smooth spectrum": 0.0,
     "a broad band": 1.0,
     "a band with edges": 6.0,
