@@ -55,6 +55,7 @@ OF_ANY_FUNCTION = {
     "a quasiparticle": 2.0,
     "a damped mode": 3.5,
     "two bands": 4.0,
+    "a relaxation": 0.0,
     "a Lorentzian peak and bands": 0.0,
     "three humps": 0.5,
     "a peak beside bands": 5.5,
@@ -138,6 +139,8 @@ def _accounts(sketch: Sketch, frame: Frame) -> Iterator[tuple[str, list[Placed]]
         yield "two bands", _bands("sharp edges", halves)
     if axis.mirror == "even" and axis.beta < np.inf and sketch.outline.centre > sketch.outline.width:
         yield "a damped mode", [("dressed level", sketch.outline)]
+    if axis.boson and axis.mirror == "even" and (peak := _central_peak(sketch))[1].width < frame.main.width:
+        yield "a relaxation", [peak]
 
     groups = sketch.clusters(len(sides) + 1)
     central = min(groups, key=lambda group: abs(group.outline.centre))

@@ -102,9 +102,11 @@ def independent_blocks(
         if real_norm and np.abs(data - data.swapaxes(1, 2)).max() <= weak:
             data, constant = (data + data.swapaxes(1, 2)) / 2, hermitian_part(constant.real)
         data, constant = (a if np.abs(a).max() > negligible else np.zeros_like(a) for a in (data, constant))
-        error = samples.error
+        values, error = data + constant, samples.error
+        if data.any() and np.count_nonzero(basis) == 1:  # A lone orbital keeps its data to the last digit.
+            values = dagger(basis) @ samples.data @ basis
         if error is not None and samples.has_entry_errors:
             error = basis.T @ error @ basis
-        blocks.append(Block(basis, replace(samples, data=data + constant, error=error), block_norm))
+        blocks.append(Block(basis, replace(samples, data=values, error=error), block_norm))
         leftover -= basis @ constant @ dagger(basis)
     return blocks, leftover
