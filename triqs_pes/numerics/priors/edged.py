@@ -5,7 +5,7 @@ with the edges. They are Chebyshev's in arcsinh(x / πT), and so resolve both th
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ import numpy as np
 from ..linalg.hermitian import Array
 from ..problem.likelihood import Functionals
 from .grids import OVERSHOOT, Outline, masses_from_cumulative
-from .pieces import WEIGHT_SPREAD, Frame, Linearisation, Spreads, safe_exp
+from .pieces import WEIGHT_SPREAD, Frame, Linearisation, Spreads, cosines, safe_exp
 
 MODES = 20  # cosines that span the process
 SPARE_NODES, NODES_PER_E_FOLD = 8, 4  # of the quadrature, beyond one for each mode
@@ -27,6 +27,8 @@ FINE_DECAY = 0.35  # the power of their order by which the cosines of the fine s
 MOST_LOG_FACTOR = 5.0  # on the width and on the exponents; a wild trial step must not overflow
 STEP = 1e-6  # of the differences that give the derivatives by the edges and the exponents
 OWN = 5  # coefficients before those of the process: the mass, the centre, the width, and the two exponents
+STEPS = np.diag(STEP * (np.arange(OWN) > 0))  # none, and then one in each of those but the mass
+SIDES = np.array([-1.0, 1.0])
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,7 @@ class Edges:
 
 
 class _Quadrature(NamedTuple):
-    places: Array  # from 0 at the lower edge to 1 at the upper one
+    places: Array  # (2, nodes): each node as a mean of the two edges
     log_weights: Array
     modes: Array
 
@@ -59,35 +61,37 @@ class EdgedBand:
         self._shape, self._outline, self._frame = shape, outline, frame
         self._knee, self._half_width = KNEE * frame.lowest, shape.half_width * outline.width
         self._is_even = frame.mirror != "none" and outline.centre == 0
-        self._ends = np.arcsinh((outline.centre + np.array([-1, 1]) * self._half_width) / self._knee)
+        self._ends = np.arcsinh((outline.centre + SIDES * self._half_width) / self._knee)
         self._count = MODES + SPARE_NODES + int(NODES_PER_E_FOLD * (self._ends[1] - self._ends[0]))
-        self._orders = np.arange(1.0 + self._is_even, MODES + 1, 1 + self._is_even)
+        self._orders = np.arange(1 + self._is_even, MODES + 1, 1 + self._is_even)
         self._quadrature = self._tabulate(self._count)
         smooth, fine = shape.amplitude * self._orders**-shape.decay, shape.fine * self._orders**-FINE_DECAY
         self.spreads = Spreads.of(OWN, smooth, fine)
+        # From the own coefficients to the shift, and to the logarithms of the width and of the exponents.
+        shift, exponent = SHIFT_SPREAD * self._half_width, shape.exponent_spread
+        spreads = np.diag([0, shift * (not self._is_even), WIDTH_SPREAD, exponent, exponent])
+        self._own_spreads = spreads[:, [1, 2, 3, 3 if self._is_even else 4]]
 
     def _tabulate(self, count: int) -> _Quadrature:
-        angles = (np.arange(count) + 0.5) * np.pi / count
-        places = (1 - np.cos(angles)) / 2
-        nodes = self._knee * np.sinh(self._ends[0] + places * (self._ends[1] - self._ends[0]))
+        angles, places, log_weights = _chebyshev(count)
+        nodes = self._knee * np.sinh(self._ends @ places)
         even_angles = np.arccos(np.clip((self._outline.centre - nodes) / self._half_width, -1, 1))
         position = angles + self._shape.evenness * (even_angles - angles)
-        return _Quadrature(places, np.log(np.sin(angles)), np.cos(np.outer(self._orders, position)))
+        return _Quadrature(places, log_weights, cosines(position, MODES)[self._orders - 1])
 
     def linearisation(self, functionals: Functionals) -> Linearisation:
         places, log_weights, modes = self._quadrature
-        steps = np.diag(STEP * (np.arange(OWN) > 0))[:, None]
 
         def linearise(coefficients: Array) -> tuple[Array, Array]:
-            nodes, logarithms = self._profile(coefficients[:, :OWN] + steps, places)
+            nodes, logarithms = self._profile(coefficients[:, None, :OWN] + STEPS, places)
             nodes = self._frame.folded(nodes)
-            mass = self._mass(coefficients)
-            shares = _normalised(logarithms[0] + log_weights + coefficients[:, OWN:] @ modes)
-            kernel, slope = functionals.kernel_and_slope(nodes[0])
-            mean, masses = shares[:, None] @ kernel, mass * shares
-            values, by_logarithm = mass[..., None] * mean, masses[..., None] * (kernel - mean)
-            by_shape = (logarithms[1:] - logarithms[0]).swapaxes(0, 1) @ by_logarithm
-            by_shape += ((nodes[1:] - nodes[0]) * masses).swapaxes(0, 1) @ slope
+            shares = _normalised(logarithms[:, 0] + log_weights + coefficients[:, OWN:] @ modes)
+            masses = self._mass(coefficients) * shares
+            kernel, slope = functionals.kernel_and_slope(nodes[:, 0])
+            values = masses[:, None] @ kernel
+            by_logarithm = masses[..., None] * kernel - shares[..., None] * values
+            by_shape = (logarithms[:, 1:] - logarithms[:, :1]) @ by_logarithm
+            by_shape += ((nodes[:, 1:] - nodes[:, :1]) * masses[:, None]) @ slope
             jacobian = [WEIGHT_SPREAD * values, by_shape / STEP, modes @ by_logarithm]
             return values[:, 0], np.concatenate(jacobian, axis=1)
 
@@ -95,15 +99,15 @@ class EdgedBand:
 
     def masses_on(self, grid: Array, coefficients: Array) -> Array:
         nodes, shares = self._measure(coefficients, self._fine_quadrature)
-        low, high = self._edges(coefficients)
-        borders = np.hstack([low, (nodes[:, 1:] + nodes[:, :-1]) / 2, high])
-        totals = np.hstack([0 * low, np.cumsum(shares, axis=1)])
+        edges = self._edges_and_exponents(coefficients)[0]
+        borders = np.hstack([edges[:, :1], (nodes[:, 1:] + nodes[:, :-1]) / 2, edges[:, 1:]])
+        totals = np.hstack([np.zeros((len(shares), 1)), np.cumsum(shares, axis=1)])
         return self._mass(coefficients) * masses_from_cumulative(grid, borders, totals)
 
     def outlines(self, coefficients: Array) -> list[Outline]:
         nodes, shares = self._measure(coefficients[None], self._quadrature)
         band = Outline.of(nodes[0], shares[0], np.gradient(nodes[0]) / 2).widened(1 / OVERSHOOT)
-        edges = zip(self._edges(coefficients), self._exponents(coefficients), strict=True)
+        edges = zip(*self._edges_and_exponents(coefficients), strict=True)
         steep = [edge.item() for edge, exponent in edges if exponent.item() < STEEP_EXPONENT]
         return [band, *(Outline(band.mass, edge, EDGE_WIDTH * band.width) for edge in steep)]
 
@@ -120,32 +124,30 @@ class EdgedBand:
         process = coefficients[:, OWN:] @ quadrature.modes
         return nodes, _normalised(logarithms + quadrature.log_weights + process)
 
-    def _edges(self, coefficients: Array) -> tuple[Array, Array]:
-        shift = 0 if self._is_even else SHIFT_SPREAD * self._half_width * coefficients[..., 1:2]
-        half_width = np.minimum(
-            self._half_width * _factor(WIDTH_SPREAD * coefficients[..., 2:3]), self._frame.cutoff
-        )
-        room = self._frame.cutoff - half_width
-        centre = np.minimum(np.maximum(self._outline.centre + shift, -room), room)
-        return centre - half_width, centre + half_width
-
-    def _exponents(self, coefficients: Array) -> tuple[Array, Array]:
-        factors = _factor(self._shape.exponent_spread * coefficients[..., 3:OWN])
-        exponents = LEAST_EXPONENT + (self._shape.exponent - LEAST_EXPONENT) * factors
-        return exponents[..., :1], exponents[..., :1] if self._is_even else exponents[..., 1:]
+    def _edges_and_exponents(self, coefficients: Array) -> tuple[Array, Array]:
+        """Each holds the lower and the upper one on its last axis."""
+        changes, cutoff = coefficients[..., :OWN] @ self._own_spreads, self._frame.cutoff
+        factors = np.exp(np.minimum(np.maximum(changes[..., 1:], -MOST_LOG_FACTOR), MOST_LOG_FACTOR))
+        half_width = np.minimum(self._half_width * factors[..., :1], cutoff)
+        room = cutoff - half_width
+        centre = np.minimum(np.maximum(self._outline.centre + changes[..., :1], -room), room)
+        exponents = LEAST_EXPONENT + (self._shape.exponent - LEAST_EXPONENT) * factors[..., 1:]
+        return centre + half_width * SIDES, exponents
 
     def _profile(self, coefficients: Array, places: Array) -> tuple[Array, Array]:
         """The nodes, and the logarithm of the density times their spacing, without the process."""
-        low, high = self._edges(coefficients)
-        first, last = np.arcsinh(low / self._knee), np.arcsinh(high / self._knee)
-        nodes = self._knee * np.sinh(first + (last - first) * places)
-        lower, upper = self._exponents(coefficients)
-        spacing = np.log(np.hypot(nodes, self._knee))
-        return nodes, spacing + lower * np.log(nodes - low) + upper * np.log(high - nodes)
+        edges, exponents = self._edges_and_exponents(coefficients)
+        stretched = np.arcsinh(edges / self._knee) @ places
+        nodes = self._knee * np.sinh(stretched)
+        distances = np.abs(nodes[..., None, :] - edges[..., None])
+        return nodes, np.log(np.cosh(stretched)) + (exponents[..., None, :] @ np.log(distances))[..., 0, :]
 
 
-def _factor(exponent: Array) -> Array:
-    return np.exp(np.minimum(np.maximum(exponent, -MOST_LOG_FACTOR), MOST_LOG_FACTOR))
+@lru_cache
+def _chebyshev(count: int) -> tuple[Array, Array, Array]:
+    """The angles of the nodes, their `places`, and the logarithms of their weights."""
+    angles = (np.arange(count) + 0.5) * np.pi / count
+    return angles, (1 + np.outer(SIDES, -np.cos(angles))) / 2, np.log(np.sin(angles))
 
 
 def _normalised(logarithms: Array) -> Array:

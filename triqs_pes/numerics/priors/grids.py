@@ -1,7 +1,8 @@
 """The outline of a band, and a grid that resolves several."""
 
+import math
 from dataclasses import dataclass
-from functools import reduce
+from functools import lru_cache, reduce
 
 import numpy as np
 
@@ -25,14 +26,15 @@ class Outline:
     @staticmethod
     def of(poles: Array, masses: Array, widths: Array | float) -> "Outline":
         """Of masses that have these widths themselves."""
-        centre = float(np.average(poles, weights=masses))
-        variance = np.average((poles - centre) ** 2 + widths**2, weights=masses)
-        return Outline(float(masses.sum()), centre, float(np.sqrt(variance)))
+        mass = masses.sum()
+        centre = masses @ poles / mass
+        variance = masses @ ((poles - centre) ** 2 + widths**2) / mass
+        return Outline(float(mass), float(centre), math.sqrt(variance))
 
     @property
     def scale(self) -> float:
         """The typical distance from ω = 0."""
-        return float(np.hypot(self.centre, self.width))
+        return math.hypot(self.centre, self.width)
 
     def widened(self, factor: float) -> "Outline":
         return Outline(self.mass, self.centre, factor * self.width)
@@ -78,8 +80,18 @@ def cell_widths(grid: Array) -> Array:
 def real_part(grid: Array, density: Array) -> Array:
     """The principal value of ∫ density(x) dx / (ω - x) on the grid, for densities that are linear between."""
     kinks = np.diff(np.diff(density) / np.diff(grid), prepend=0, append=0)
+    return kinks @ _real_part_of_kinks(grid.tobytes())
+
+
+@lru_cache(maxsize=2)
+def _real_part_of_kinks(packed_grid: bytes) -> Array:
+    """The models of an entry share their grids, and this table takes longer than all else they do there."""
+    grid = np.frombuffer(packed_grid)
     offsets = grid - grid[:, None]
-    return kinks @ (offsets * np.log(np.abs(offsets) + np.eye(len(grid))))
+    distances = np.abs(offsets)
+    np.fill_diagonal(distances, 1)
+    offsets *= np.log(distances, out=distances)
+    return offsets
 
 
 def masses_from_cumulative(grid: Array, borders: Array, totals: Array) -> Array:

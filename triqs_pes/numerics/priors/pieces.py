@@ -52,13 +52,14 @@ class Spreads(NamedTuple):
     @staticmethod
     def of(own: int, smooth: Array | None = None, fine: Array | None = None) -> "Spreads":
         """So many coefficients with a fixed variance of 1, and then those of a process."""
-        smooth, none = np.empty(0) if smooth is None else smooth, np.zeros(own)
-        fine = 0 * smooth if fine is None else fine
-        return Spreads(np.append(none + 1, 0 * smooth), np.append(none, smooth), np.append(none, fine))
+        table = np.zeros((3, own if smooth is None else own + len(smooth)))
+        table[0, :own] = 1
+        table[1, own:], table[2, own:] = 0 if smooth is None else smooth, 0 if fine is None else fine
+        return Spreads(*table)
 
     @staticmethod
     def joined(parts: list["Spreads"]) -> "Spreads":
-        return Spreads(*map(np.concatenate, zip(*parts, strict=True)))
+        return parts[0] if len(parts) == 1 else Spreads(*map(np.concatenate, zip(*parts, strict=True)))
 
     def __call__(self, amplitude: float, roughness: float | Array = 0.0) -> Array:
         """The standard deviations."""

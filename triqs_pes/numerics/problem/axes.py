@@ -10,7 +10,7 @@ positive semidefinite, and a bosonic mass at x = 0 is the static part.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property, reduce
+from functools import cached_property
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -164,23 +164,33 @@ class AveragedAxis(Axis):
     starts: Array = field(kw_only=True)
 
     def _kernel(self, poles: Array) -> Array:
+        if self.domain == "frequency":
+            return super()._kernel(poles)
         return self._average(self.nodes.kernel(poles))
 
     def _slope(self, poles: Array) -> Array:
-        return self._average(self.nodes.slope(poles))
+        return self._average(self.nodes.slope(poles).view(complex)).view(float)
 
-    def _average(self, rows: Array) -> Array:
-        samples = rows.view(complex) if self.domain == "frequency" else rows
-        return reduce(np.add, (samples.take(nodes, 1) * weights for nodes, weights in self._rules)).view(
-            float
-        )
+    def _resolvent(self, x: Array) -> Array:
+        """Its mean over each sample. Real arithmetic makes that three times as fast."""
+        indices, weights = self._rules
+        heights = self.nodes._nonzero_points.imag[indices]
+        shares = weights / (heights**2 + x[..., None] ** 2)
+        mean = np.empty((len(x), len(self.points)), complex)
+        mean.real, mean.imag = -x * shares.sum(axis=1), np.einsum("pkn,kn->pn", shares, -heights)
+        return mean
+
+    def _average(self, at_nodes: Array) -> Array:
+        indices, weights = self._rules
+        return (at_nodes.take(indices, axis=1) * weights).sum(axis=1)
 
     @cached_property
-    def _rules(self) -> list[tuple[Array, Array]]:
-        """The first node of each sample and its weight, then the second, and so on. Fillers weigh 0."""
+    def _rules(self) -> tuple[Array, Array]:
+        """The indices and the weights (nodes of a sample, samples). Fillers weigh 0."""
         counts = np.diff(self.starts, append=len(self.node_weights))
-        nodes = [self.starts + np.minimum(step, counts - 1) for step in range(counts.max())]
-        return [(each, self.node_weights[each] * (step < counts)) for step, each in enumerate(nodes)]
+        steps = np.arange(counts.max())[:, None]
+        indices = self.starts + np.minimum(steps, counts - 1)
+        return indices, self.node_weights[indices] * (steps < counts)
 
 
 def for_each_row(matrix: Array, rows_per_point: int) -> Array:

@@ -30,9 +30,12 @@ class Terms:
 
     def occupied(self) -> "Terms":
         """Those whose amplitude is not zero."""
-        by_term = self.poles, self.vectors, self.amplitudes, self.columns
-        poles, vectors, amplitudes, columns = (array[self.amplitudes > 0] for array in by_term)
-        return Terms(poles, vectors, amplitudes, columns, self.residual)
+        kept = self.amplitudes > 0
+        if kept.all():
+            return self
+        return Terms(
+            self.poles[kept], self.vectors[kept], self.amplitudes[kept], self.columns[kept], self.residual
+        )
 
     def masses(self) -> tuple[Array, Array]:
         """The distinct poles, and the mass at each."""
