@@ -15,9 +15,10 @@ MODES = 48  # cosines that span a process; the shortest is finer than any data r
 NODES_PER_WIDTH = 8.0  # of the quadrature, which is then exact to rounding
 # Prior standard deviations: of the logarithm of the width, and of a shift in units of the width.
 WIDTH_SPREAD, SHIFT_SPREAD = 0.4, 0.5
-# Of the logarithm of the density within πT of ω = 0: at the floor of a dip, and otherwise.
-FLOOR_SPREAD, THERMAL_SPREAD = 0.6, 0.3
-THERMAL_TRENDS, FINE_THERMAL = 2, 2.0  # Those two trends vary by so many times more in a rough spectrum.
+# Of the logarithm of the density within a few πT of ω = 0: its value at the floor of a dip, its value and its
+# slope otherwise, the details beyond those, and what each gains for a unit of roughness.
+FLOOR_SPREAD, THERMAL_SPREAD, DETAIL_SPREAD, FINE_THERMAL = 0.6, 0.3, 0.1, 2.0
+WIDER_THERMAL = 3.0  # in units of πT, the reach of the widest of those details
 EXPONENT_SPREAD = 0.7  # of the power by which the wings of a fading band fall
 FINE_LENGTH, FINE_ORDER = 0.12, 1.5  # of the fine structure, in the coordinate of the process
 
@@ -67,10 +68,14 @@ class WingedBand:
         self._mean = mean + self._norm
         fine = shape.fine * matern_spectrum(self._wavenumbers, FINE_LENGTH, FINE_ORDER)
         smooth = shape.amplitude * matern_spectrum(self._wavenumbers, shape.length, shape.order)
-        trends = len(self._basis) - MODES
-        self.spreads = Spreads.of(trends, smooth, fine)
-        if shape.knee:
-            self.spreads.fine[trends - THERMAL_TRENDS : trends] = FINE_THERMAL
+        thermal = np.empty(0)
+        if shape.knee:  # Such a process is blind to the scale of the temperature.
+            thermal = np.array(
+                [FLOOR_SPREAD if shape.dip else THERMAL_SPREAD, THERMAL_SPREAD, *4 * [DETAIL_SPREAD]]
+            )
+        of_thermal = Spreads(thermal, 0 * thermal, np.full(len(thermal), FINE_THERMAL))
+        trends = len(self._basis) - MODES - len(thermal)
+        self.spreads = Spreads.joined([Spreads.of(trends, smooth, fine), of_thermal])
 
     def _tabulate(self, grid: Array) -> tuple[Array, Array]:
         """The mean of the logarithm of the masses on this grid, and what each coefficient adds to it."""
@@ -86,14 +91,9 @@ class WingedBand:
             dip = (shape.dip * outline.width) ** 2
             mean = mean + np.log((grid**2 + shape.floor * lowest**2) / (grid**2 + lowest**2 + dip))
             trends.append(DIP_SPREAD * dip / (grid**2 + dip))
-        if shape.knee:  # Such a process is blind to the scale of the temperature.
-            thermal = lowest / (grid**2 + lowest**2)
-            trends += [
-                (FLOOR_SPREAD if shape.dip else THERMAL_SPREAD) * lowest * thermal,
-                THERMAL_SPREAD * grid * thermal,
-            ]
         modes = cosines(self._wavenumbers[0] * (np.arcsinh(grid / self._knee) - self._origin), MODES)
-        return mean + np.log(cell_widths(grid)), np.vstack([trends, modes])
+        thermal = [_thermal_trends(grid / lowest)] if shape.knee else []
+        return mean + np.log(cell_widths(grid)), np.vstack([trends, modes, *thermal])
 
     def linearisation(self, functionals: Functionals) -> Linearisation:
         kernel = functionals.kernel(self._frame.folded(self._nodes))
@@ -116,6 +116,12 @@ class WingedBand:
 
     def _masses(self, logarithms: Array) -> Array:
         return self._outline.mass * safe_exp(logarithms - np.log(self._outline.mass))
+
+
+def _thermal_trends(x: Array) -> Array:
+    """Three pairs of an even and an odd function that live near x = 0, where x is ω / πT."""
+    near, wide = 1 / (1 + x**2), 1 / (1 + (x / WIDER_THERMAL) ** 2)
+    return np.array([near, x * near, near**2, x * near**2, wide, x / WIDER_THERMAL * wide])
 
 
 def matern_spectrum(wavenumbers: Array, length: float, order: float) -> Array:
