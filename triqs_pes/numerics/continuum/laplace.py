@@ -5,7 +5,7 @@ So a point is judged by the cost that the next Gauss-Newton step promises, and n
 begin large, and shrink to their true size while the steps follow the valley.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -45,7 +45,7 @@ class Rival:
     log_evidence: float = -np.inf  # which includes the price
     converged: bool = True
     values: Array = field(default_factory=lambda: np.empty(0))  # of the system's equations; not stored
-    misfit: float = 0.0  # relative to the data; not stored
+    misfit: float = 0.0  # the least that its fit came by, relative to the data; not stored
 
 
 class Step(NamedTuple):
@@ -71,7 +71,7 @@ def fit_rival(start: Rival, likelihood: Likelihood, hopeless: float = -np.inf) -
 
     point = point_at(start.coefficients if len(start.coefficients) else np.zeros(len(model.spreads.fixed)))
     spreads, damping, radius = model.spreads(amplitude), FIRST_DAMPING, LONGEST
-    inflation = max(1.0, point.residual @ point.residual / FIRST_CHI2)
+    inflation, visited = max(1.0, point.residual @ point.residual / FIRST_CHI2), [point.residual]
     for _ in range(MAX_ITERATIONS):
         step = _step(point, spreads, inflation, damping)
         length = np.sqrt(step.change @ step.change)
@@ -83,6 +83,7 @@ def fit_rival(start: Rival, likelihood: Likelihood, hopeless: float = -np.inf) -
             damping, radius = DAMPING_FACTOR**2 * damping, min(radius, length) / 2 or radius
             continue
         point, length = trial, np.sqrt(following.change @ following.change)
+        visited.append(point.residual)
         is_settled = inflation == 1 and length * np.sqrt(1 + damping) < CONVERGED
         is_undamped = damping == LEAST_DAMPING
         damping, radius = max(damping / DAMPING_FACTOR, LEAST_DAMPING), min(2 * radius, LONGEST)
@@ -98,13 +99,22 @@ def fit_rival(start: Rival, likelihood: Likelihood, hopeless: float = -np.inf) -
             least = following if is_undamped else _step(point, spreads, inflation, LEAST_DAMPING)
             most = -least.cost / 2 - _log_width(point, spreads, 1.0) - start.plan.price
             if most < max(hopeless, best.log_evidence):
-                return best
+                return _with_misfit(best, visited, likelihood)
         amplitude, spreads = better, model.spreads(better)
         if damping <= STUCK:
             shrink = SHRINK_WHEN_VERY_NEAR if length < VERY_NEAR else SHRINK_WHEN_NEAR
             inflation = max(1.0, inflation / shrink)
     last = _judged(start.plan, model, amplitude, point, likelihood, 1.0)
-    return best if best.log_evidence > -np.inf and not last.converged else _likelier(best, last)
+    if last.converged or best.log_evidence == -np.inf:
+        best = _likelier(best, last)
+    return _with_misfit(best, visited, likelihood)
+
+
+def _with_misfit(rival: Rival, residuals: list[Array], likelihood: Likelihood) -> Rival:
+    """Steps along the valley leave the data by chance, so the nearest point shows what a model can do."""
+    if rival.log_evidence == -np.inf:
+        return rival
+    return replace(rival, misfit=float(likelihood.misfit(np.array(residuals)).min()))
 
 
 def _judged(
@@ -114,9 +124,9 @@ def _judged(
     spreads, target = model.spreads(amplitude), likelihood.target
     step = _step(point, spreads, inflation, FIRST_DAMPING)
     cost = step.cost + AMPLITUDE_COUNTS * (2 * np.log(amplitude) + amplitude**-2 - 1)
-    misfit = likelihood.misfit(point.residual)
     converged = bool(step.change @ step.change < LONGEST**2)
-    if misfit > LINEAR_WITHIN and not converged:  # So far from the data, only the true χ² says anything.
+    # Far from the data, only the true χ² says anything.
+    if not converged and likelihood.misfit(point.residual) > LINEAR_WITHIN:
         cost += point.residual @ point.residual
     return Rival(
         plan,
@@ -125,7 +135,6 @@ def _judged(
         log_evidence=float(-cost / 2 - _log_width(point, spreads, inflation) - plan.price),
         converged=converged,
         values=likelihood.rotation @ (target - point.residual + (spreads * step.change) @ point.jacobian),
-        misfit=misfit,
     )
 
 

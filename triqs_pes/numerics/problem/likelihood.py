@@ -96,7 +96,7 @@ class Likelihood:
         ordered = found.mapped(lambda equations: equations @ rotation)
         return Likelihood(ordered, system.target[0] @ rotation, rotation, system.problem.norm is not None)
 
-    def misfit(self, residual: Array) -> float:
+    def misfit(self, residuals: Array) -> Array:
         """Relative to the data. A sum rule is left out, since its great weight would dwarf them."""
         data = self.rotation[: len(self.rotation) - self.has_sum_rule]
-        return float(np.linalg.norm(data @ residual) / np.linalg.norm(data @ self.target))
+        return np.linalg.norm(residuals @ data.T, axis=-1) / np.linalg.norm(data @ self.target)
