@@ -84,7 +84,7 @@ def _residual_problem(
         bins = make_bins(residual.axis, (error.min() / error) ** 2) if is_binned else no_bins(residual.axis)
         problem = replace(problem, values=problem.axis.to_rows(bins.mean(residual.data))[:, 0].real)
     mirror: Mirror = mirrors[0] if len(set(mirrors)) == 1 else "none"
-    return replace(problem, axis=replace(problem.axis, mirror=mirror))
+    return replace(problem, axis=problem.axis.with_mirror(mirror))
 
 
 def _grid(problem: Problem, levels: Array, z: Array) -> Array:

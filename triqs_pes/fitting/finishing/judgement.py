@@ -36,7 +36,7 @@ def judge(block: Block, interpreted: Interpreted, solved: Solved, options: Optio
     found = unfolded(solved.pole_sum, mirror)
     free = stated.free if _states_constant(options) else solved.problem.free
     norm = stated.norm if options.norm is not None or options.kind == "green" else solved.problem.norm
-    problem = replace(solved.problem, axis=replace(stated.axis, mirror="none"), free=free, norm=norm)
+    problem = replace(solved.problem, axis=stated.axis.with_mirror("none"), free=free, norm=norm)
     if norm is not None:
         found = replace(
             found, masses=enforce_sum_rule(problem.axis.residue_factor(found.poles), found.masses, norm)
@@ -55,9 +55,7 @@ def judge(block: Block, interpreted: Interpreted, solved: Solved, options: Optio
     )
     found = replace(found, basis=block.basis, sign=interpreted.weighed.sign)
     variance = _diagonal_variance(problem, block.basis, errors.counts)
-    posterior = Posterior.of(
-        replace(problem, axis=replace(problem.axis, mirror=mirror)), chi2, solved.mixtures
-    )
+    posterior = Posterior.of(replace(problem, axis=problem.axis.with_mirror(mirror)), chi2, solved.mixtures)
     result = BlockResult(found, variance, interpreted.kind, norm is not None, chi2, notes, posterior)
     return with_free_terms(result, problem.axis, terms)
 

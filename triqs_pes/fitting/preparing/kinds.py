@@ -110,7 +110,7 @@ def _best_allowed(competition: Competition, kind: str, options: Options, norm: A
 
 
 def _read_as(problem: Problem, scored: ScoredReading, even: bool) -> Problem:
-    axis, norm = replace(problem.axis, mirror="even") if even else problem.axis, scored.reading.norm
+    axis, norm = problem.axis.with_mirror("even") if even else problem.axis, scored.reading.norm
     if even and axis.boson:  # the residues of an even response cancel anyway
         norm = None
     free, extent = scored.reading.free, scored.extent

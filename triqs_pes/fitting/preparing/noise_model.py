@@ -32,7 +32,9 @@ def weigh(block: Block, deviations: Array | None, options: Options, start: Start
         guess = guess[np.cumsum(counts) - (counts + 1) // 2] / np.sqrt(counts * problem.axis.rows_per_point)
     is_cold = problem.axis.beta == np.inf and problem.axis.domain == "time"
     mirror: Mirror = "positive" if is_cold and not options.symmetric else "none"
-    axis = replace(problem.axis, mirror=mirror, seeks_static=options.static is None and not is_cold)
+    axis = problem.axis.with_mirror(mirror)
+    if options.static is not None or is_cold:
+        axis = replace(axis, seeks_static=False)
     problem, given, notes, added = replace(problem, axis=axis), block.samples.error is not None, Notes(), None
     errors, sign = _oriented(problem, counts, given, guess)
     if (

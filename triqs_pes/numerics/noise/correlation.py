@@ -15,7 +15,7 @@ from ..linalg.qr import orthonormal
 from ..problem.axes import for_each_row
 from ..problem.compression import NEGLIGIBLE_SIGNAL
 from ..problem.problem import Problem
-from .profile import Profile
+from .profile import profile_of
 from .weighting import Errors, noisy_rows
 
 ITERATIONS = 9  # the sizes of redundant components converge slowly, but their sum has by then
@@ -121,7 +121,9 @@ def covariance_components(problem: Problem, counts: Array, scale: float, dyson: 
     smooth and equally large everywhere.
     """
     axis, sigma = problem.axis, problem.row_sigma[:: problem.axis.rows_per_point]
-    position = np.log(axis.points + axis.lowest / 2) if axis.domain == "frequency" else Profile(axis).position
+    position = (
+        np.log(axis.points + axis.lowest / 2) if axis.domain == "frequency" else profile_of(axis).position
+    )
     shapes = [(sigma, _rough(position, SLOW_LENGTH))]
     if axis.domain == "frequency":
         flat, white = np.ones(len(sigma)), np.diag(1 / counts)

@@ -18,7 +18,7 @@ from ..problem.binning import make_bins
 from ..problem.pole_sum import MatrixNoise, combine_factors
 from ..problem.problem import Problem
 from ..problem.samples import Samples, correlation_whitening
-from .profile import Profile
+from .profile import profile_of
 from .scatter import LEAST_FREEDOM
 from .weighting import LEAST_MAGNITUDE, PRECISION
 
@@ -185,7 +185,7 @@ def covariance_root(matrices: Array) -> Array:
 
 def _likeliest(ensemble: Ensemble, counts: Array, least_sigma: Array) -> Ensemble:
     """Iterate towards the likeliest prior and noise. Each point is the mean of `counts` samples."""
-    root, profile = covariance_root(ensemble.rows), Profile(ensemble.axis)
+    root, profile = covariance_root(ensemble.rows), profile_of(ensemble.axis)
     kernel = ensemble.axis.kernel(ensemble.grid).T
     for _ in range(VARIANCE_ROUNDS):
         whitening = ensemble.whitening()

@@ -1,5 +1,7 @@
 """How the size of the errors varies along the axis."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -75,3 +77,9 @@ class Profile:
         """Raise errors that are far below later ones: poles have then bent through smooth noise."""
         rise = np.exp(STEEPEST * self.position)
         return np.maximum.accumulate((sigma / rise)[::-1])[::-1] * rise
+
+
+@lru_cache(maxsize=1)
+def profile_of(axis: Axis) -> Profile:
+    """All entries of a matrix or a diagonal share it."""
+    return Profile(axis)

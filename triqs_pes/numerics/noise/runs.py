@@ -8,7 +8,7 @@ from scipy.special import fdtrc
 from ..linalg.hermitian import Array
 from ..problem.problem import Problem
 from .correlation import LEAST_SIZE, covariance_components, fit_sizes, trusted_points, with_covariance
-from .profile import Profile
+from .profile import profile_of
 from .scatter import FEWEST_ROUGH_POINTS, smooth_from
 from .weighting import Errors, noisy_rows
 
@@ -46,7 +46,7 @@ def with_errors_of_runs(errors: Errors, series: Array, scale: float) -> Errors:
     scatter = flat.T @ flat * (runs - 1) / runs
     sigma = problem.row_sigma[:: problem.axis.rows_per_point]
     variance = np.diag(scatter) / samples * sigma**2
-    profile = Profile(problem.axis).fit(
+    profile = profile_of(problem.axis).fit(
         variance + np.finfo(float).eps * variance.max(), np.ones(len(sigma)), points
     )
     components = covariance_components(problem, errors.counts, scale, profile)

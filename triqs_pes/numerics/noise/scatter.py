@@ -15,7 +15,7 @@ from ..problem.axes import Axis, search_grid
 from ..problem.problem import Problem
 from ..problem.terms import Terms
 from ..projection.scalar import project_scalar, refine
-from .profile import Profile
+from .profile import profile_of
 
 MAX_ROUNDS = 16  # Each round gains about a digit, and double precision has no more.
 SETTLED = 0.25  # A few dozen points do not fix log σ more closely than this.
@@ -64,9 +64,8 @@ class Noise:
 def estimate_noise(entries: list[Problem], counts: Array, floor: Array, guess: Array | None = None) -> Noise:
     """The errors shared by scalar problems, whose points are means of `counts` samples each."""
     axis = entries[0].axis
-    grid = search_grid(axis, entries[0].cutoff)
-    grid_kernel = axis.kernel(grid)
-    profile = Profile(axis)
+    grid, grid_kernel = search_grid(axis, entries[0].cutoff)
+    profile = profile_of(axis)
     sigma = guess
     if sigma is None:
         sigma = np.maximum(max(entry.values.std() for entry in entries) / np.sqrt(counts), floor)

@@ -11,7 +11,7 @@ from ..problem.problem import Problem
 from ..problem.symmetry import FEWEST_PENCIL_ORBITALS, entry_vectors
 from ..problem.terms import Terms
 from ..projection.scalar import project
-from .profile import Profile
+from .profile import profile_of
 from .scatter import FEWEST_ROUGH_POINTS, LEAST_FREEDOM, estimate_noise, serial_correlation, smooth_from
 
 # No fit aims at more digits than this. Beyond a few orbitals, the last two cost most of the time.
@@ -116,7 +116,8 @@ def _estimated(problem: Problem, vectors: Array, counts: Array, guess: Array | N
         return Errors(
             replace(problem, sigma=np.broadcast_to(hidden, sigma.shape)), counts, noise.terms, are_unseen=True
         )
-    if max(np.median(noise.sigma[: noise.smoothed_from]), np.median(noise.sigma)) < EXACT_BELOW * floor.max():
+    is_unseen = noise.sigma < EXACT_BELOW * floor.max()
+    if min(is_unseen[: noise.smoothed_from].mean(), is_unseen.mean()) > 1 / 2:
         return Errors(problem, counts, noise.terms, final=True)
     if problem.size > 1:
         rough = axis.rows_per_point * (noise.smoothed_from or len(axis.points))
@@ -150,7 +151,7 @@ def _checked(problem: Problem, vectors: Array, counts: Array) -> Errors:
         residual = by_point.swapaxes(1, 2).reshape(-1, len(counts))
         if misfit > RESCALE_ABOVE:
             squares = (residual**2).mean(axis=0) + LEAST_FREEDOM
-            factors = np.maximum(Profile(axis).fit(squares, np.ones(len(counts)), len(counts)), 1)
+            factors = np.maximum(profile_of(axis).fit(squares, np.ones(len(counts)), len(counts)), 1)
         smoothed_from = smooth_from(axis, residual, factors)
         if smoothed_from == FEWEST_ROUGH_POINTS:  # no point scatters, so the error bars are all that is known
             smoothed_from = None
@@ -222,7 +223,7 @@ def _with_component_errors(problem: Problem, entries: Array, rows: int, correlat
     kept = np.maximum(1 - (signal**2).sum(axis=0), LEAST_FREEDOM).reshape(points, -1).mean(axis=1)
     squares = (residual**2).reshape(count, points, -1).mean(axis=2)
     squares = squares + QUIETEST_COMPONENT * squares.mean(axis=0) + np.finfo(float).eps
-    profile = Profile(axis)
+    profile = profile_of(axis)
     relative = axis.per_row(np.transpose([profile.fit(s, kept, points) for s in squares]))
     rotated = replace(
         problem,

@@ -9,8 +9,8 @@ positive semidefinite, and a bosonic mass at x = 0 is the static part.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -65,6 +65,10 @@ class Axis:
         if self.domain == "time":
             return np.minimum(self.points, self.beta - self.points)
         return np.abs(self.points)
+
+    def with_mirror(self, mirror: Mirror) -> "Axis":
+        """Itself if nothing changes, so that what was worked out for it still serves."""
+        return self if mirror == self.mirror else replace(self, mirror=mirror)
 
     def per_row(self, per_point: Array) -> Array:
         return per_point.repeat(self.rows_per_point, axis=0)
@@ -209,8 +213,10 @@ def log_grid(lowest: float, cutoff: float, per_e_fold: float) -> Array:
     return np.concatenate([-half[:0:-1], half])
 
 
-def search_grid(axis: Axis, cutoff: float) -> Array:
-    """A coarse grid. Beyond the highest energy sampled only a few moments show, so half the points do."""
+@lru_cache(maxsize=2)  # All entries of a matrix or a diagonal ask for the same.
+def search_grid(axis: Axis, cutoff: float) -> tuple[Array, Array]:
+    """A coarse grid and its kernel. Beyond the highest energy sampled, half the points show all there is."""
     grid = axis.real_grid(cutoff, SEARCH_POINTS_PER_E_FOLD)
-    rank = np.unique(-np.abs(grid), return_inverse=True)[1]
-    return grid[(np.abs(grid) < 2 * axis.highest) | (rank % 2 == 0)]
+    rank = np.searchsorted(-grid[grid >= 0][::-1], -np.abs(grid))  # from the outside
+    grid = grid[(np.abs(grid) < 2 * axis.highest) | (rank % 2 == 0)]
+    return grid, axis.kernel(grid)

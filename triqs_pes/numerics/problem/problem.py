@@ -44,7 +44,7 @@ class Problem:
     @cached_property
     def row_sigma(self) -> Array:
         """One error for each row, which is dominated by the most precise components."""
-        return (self.sigma**-2.0).mean(axis=1) ** -0.5
+        return self.sigma[:, 0] if self.size == 1 else (self.sigma**-2.0).mean(axis=1) ** -0.5
 
     def whiten(self, rows: Array) -> Array:
         """Rows (on the last axis) in units of their typical error."""
@@ -63,7 +63,7 @@ class Problem:
     def without_free_terms(self, whitened: Array) -> Array:
         """Whitened rows (on the last axis), less the free terms that fit them best."""
         for _ in range(2 if self.free else 0):  # once leaves rounding errors of the size of the constant
-            whitened = whitened - (whitened @ self.free_directions) @ self.free_directions.T
+            whitened = whitened - np.dot(whitened @ self.free_directions, self.free_directions.T)
         return whitened
 
     @cached_property

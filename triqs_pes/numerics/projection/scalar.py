@@ -23,9 +23,8 @@ def project(problem: Problem, near: Array, goal: float = 0.0) -> Terms:
 
     `near` holds the poles of an earlier projection, which saves most of the refinements.
     """
-    grid = search_grid(problem.axis, problem.cutoff)
+    grid, kernel = search_grid(problem.axis, problem.cutoff)
     near = near if problem.axis.mirror == "none" else np.abs(near)
-    kernel = problem.axis.kernel(grid)
     terms = project_scalar(problem, *with_points(problem, grid, kernel, near), near=near)
     for _ in range(MAX_REFINEMENTS):
         if terms.chi2 <= goal:

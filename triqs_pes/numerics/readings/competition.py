@@ -129,7 +129,7 @@ class Competition:
 
     def asymmetry(self, scored: ScoredReading) -> tuple[float, float]:
         """By how many standard deviations an even spectrum fits worse, and its lead in log evidence."""
-        even = replace(self._problem, axis=replace(self._problem.axis, mirror="even"))
+        even = replace(self._problem, axis=self._problem.axis.with_mirror("even"))
         rise, dropped, occam, step = -scored.chi2.sum(), 0.0, 0.0, scored.step
         for vector, prior in zip(self._vectors, self.priors, strict=True):
             mirrored = BroadPrior(even.along(vector), np.sqrt(2) * prior.mass, self._mass_range, even.free)

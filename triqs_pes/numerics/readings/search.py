@@ -24,6 +24,7 @@ WINGS = 4.0  # times its typical energy: how far an ordinary spectrum reaches
 TAPER = 2.5  # times the typical energy: where poles begin to count less towards it
 ENERGY_ROUNDS = 6  # of the iteration that finds this energy
 ROUGHLY = 0.3  # how near iω G must come to 1 for a function to look like a Green's function
+HIDING_NOISE = 10.0  # of iω G, beyond which it no longer shows that
 
 
 class _Sizes(NamedTuple):
@@ -111,9 +112,8 @@ def _looks_like_green(errors: Errors) -> bool:
     weights = 1j * omega * (rows[::2] + 1j * rows[1::2])
     noise = omega * problem.row_sigma[::2]
     upper = omega >= omega[-1] / 2
-    return bool(
-        np.median(np.abs(weights - 1)[upper] - 2 * noise[upper]) < ROUGHLY and np.median(noise[upper]) < 10
-    )
+    is_near, is_seen = np.abs(weights - 1) < ROUGHLY + 2 * noise, noise < HIDING_NOISE
+    return bool(is_near[upper].mean() >= 1 / 2 and is_seen[upper].mean() >= 1 / 2)
 
 
 def _core(axis: Axis, distances: Array, masses: Array, like_sigma: bool) -> tuple[float, float]:

@@ -6,6 +6,7 @@ are added there. That is the way out of a local minimum.
 """
 
 from bisect import bisect_left
+from functools import cache
 
 import numpy as np
 
@@ -48,7 +49,11 @@ def resume(system: System, earlier: PoleSum) -> Relaxed | None:
     """An earlier fit's terms, polished, if they fit these data to within the noise."""
     poles = np.clip(earlier.poles, -system.problem.cutoff, system.problem.cutoff)
     relaxed = polish(system, best_amplitudes(system, *rank_one_terms(system, poles, earlier.masses)))
-    return _thin(system, relaxed) if relaxed.terms.chi2 < system.target.size else None
+    return _thin(system, relaxed) if _is_within_noise(system, relaxed) else None
+
+
+def _is_within_noise(system: System, relaxed: Relaxed) -> bool:
+    return relaxed.terms.chi2 < system.target.size + _cost_per_term(system)
 
 
 def _is_better(system: System, trial: Relaxed, best: Relaxed) -> bool:
@@ -59,9 +64,9 @@ def _is_better(system: System, trial: Relaxed, best: Relaxed) -> bool:
 def _grow(system: System, best: Relaxed) -> Relaxed:
     """While the misfit exceeds the noise, add terms where the residual has a positive eigenvalue."""
     for _ in range(MAX_ESCAPES):
-        terms = best.terms
-        if terms.chi2 < system.target.size + _cost_per_term(system):
+        if _is_within_noise(system, best):
             break
+        terms = best.terms
         grid = system.axis.real_grid(system.problem.cutoff, FINE_POINTS_PER_E_FOLD)
         kernel = system.kernel(grid)
         values, vectors = eigh(to_matrices(kernel @ system.pull_back(terms.residual).T, system.components))
@@ -87,8 +92,11 @@ def _fewest_terms(system: System, poles: Array) -> Relaxed:
     masses = best_masses(system, poles)
     reduction = Reduction(system, *rank_one_terms(system, poles, masses))
     enough = system.chi2(system.kernel(poles), masses) + _cost_per_term(system)
-    count = bisect_left(range(reduction.most), True, key=lambda n: reduction.terms(n).chi2 <= enough)
-    return _thin(system, polish(system, reduction.terms(count)))
+    reduced = cache(reduction.terms)
+    count = bisect_left(range(reduction.most), True, key=lambda n: reduced(n).chi2 <= enough)
+    while count and reduced(count - 1).chi2 < reduced(count).chi2 + _cost_per_term(system):
+        count -= 1  # which saves polishing a term that would be dropped anyway
+    return _thin(system, polish(system, reduced(count)))
 
 
 def _thin(system: System, best: Relaxed) -> Relaxed:
