@@ -4,6 +4,8 @@ A draw picks a model by its weight. It then moves the centre of the prior at ran
 fit's values, and finds the most probable coefficients again. For a linear model that is an exact sample.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...progress import progress
@@ -12,7 +14,7 @@ from ..continuum.laplace import ROUNDING, Rival
 from ..continuum.matrices import MatrixSampler
 from ..continuum.mixture import Mixture, likelihood_for, masses_at, points_on
 from ..linalg.hermitian import Array
-from ..priors.model import Model, model_of
+from ..priors.model import model_of
 from ..priors.rivals import LEVELS
 from ..problem.compression import System
 from ..problem.likelihood import Likelihood
@@ -28,14 +30,34 @@ NEAR, MOST_CORRECTION = 0.5, 2.0
 CHUNK = 100  # So many draws are optimised together, which keeps their Jacobians within the cache.
 
 
+class _Luck(NamedTuple):
+    """The random numbers by which each draw picks its model and leaves that model's prior centre.
+
+    The entries of a matrix share them. They also share the bands and edges whose details the data miss, so
+    their errors do not average out in a trace.
+    """
+
+    quantiles: Array  # among the weights of the models
+    roughness: Array  # (draws, 1), in units of its mean
+    offsets: Array  # (draws, coefficients), in prior standard deviations
+
+    @staticmethod
+    def of(mixtures: tuple[Mixture, ...], count: int, rng: np.random.Generator) -> "_Luck":
+        most = max(len(rival.coefficients) for mixture in mixtures for rival in mixture.rivals)
+        # The models get their shares of the draws as exactly as can be, in a random order.
+        quantiles = (rng.permutation(count) + rng.random()) / count
+        return _Luck(quantiles, rng.exponential(size=(count, 1)), rng.normal(size=(count, most)))
+
+
 def draw_masses(
     system: System, part: PoleSum, mixtures: tuple[Mixture, ...], count: int, rng: np.random.Generator
 ) -> Array:
     """Masses (count, poles, k, k) at the poles of `part`, whose values are the system's target."""
+    luck = _Luck.of(mixtures, count, rng)
     if len(mixtures) == 1:
-        return _draw_entry(system, part, mixtures[0], count, rng)[..., None, None]
+        return _draw_entry(system, part, mixtures[0], luck, rng)[..., None, None]
     entries = [
-        _draw_entry(System(system.problem.along(mixture.vector)), part, mixture, count, rng)
+        _draw_entry(System(system.problem.along(mixture.vector)), part, mixture, luck, rng)
         for mixture in progress(mixtures, "orbital")
     ]
     sampler = MatrixSampler(system, part, np.array([mixture.vector for mixture in mixtures]))
@@ -43,14 +65,13 @@ def draw_masses(
 
 
 def _draw_entry(
-    system: System, like: PoleSum, mixture: Mixture, count: int, rng: np.random.Generator
+    system: System, like: PoleSum, mixture: Mixture, luck: _Luck, rng: np.random.Generator
 ) -> Array:
     """Masses (count, poles) for a scalar system."""
     likelihood = likelihood_for(system, mixture.rivals[0].plan.frame)
-    roughness = mean_roughness(mixture)
-    # The models get their shares of the draws as exactly as can be, in a random order.
-    quantiles = (rng.permutation(count) + rng.random()) / count
-    chosen = np.searchsorted(np.cumsum(mixture.weights)[:-1], quantiles)
+    roughness, count = mean_roughness(mixture) * luck.roughness, len(luck.quantiles)
+    order = np.argsort([rival.plan.name for rival in mixture.rivals], kind="stable")  # alike for all entries
+    chosen = order[np.searchsorted(np.cumsum(mixture.weights[order])[:-1], luck.quantiles)]
     masses, values = np.empty((count, len(like.poles))), np.empty((count, len(likelihood.target)))
     for index, rival in enumerate(mixture.rivals):
         model, members = model_of(rival.plan), np.flatnonzero(chosen == index)
@@ -59,7 +80,9 @@ def _draw_entry(
             if rival.plan.name == LEVELS:
                 masses[some], values[some] = _draw_levels(system, like, rival, len(some), rng)
                 continue
-            coefficients, reached = _draw_coefficients(model, rival, likelihood, roughness, len(some), rng)
+            spreads = model.spreads(rival.amplitude, roughness[some])
+            centres = rival.coefficients + spreads * luck.offsets[some, : len(rival.coefficients)]
+            coefficients, reached = _draw_coefficients(rival, likelihood, centres, spreads, rng)
             masses[some] = masses_at(like, model, coefficients, system.axis.mirror)
             values[some] = reached @ likelihood.rotation.T
     return bend_to_fit(system, like.poles, masses, values)
@@ -78,12 +101,10 @@ def _draw_levels(
 
 
 def _draw_coefficients(
-    model: Model, rival: Rival, likelihood: Likelihood, roughness: float, count: int, rng: np.random.Generator
+    rival: Rival, likelihood: Likelihood, centres: Array, spreads: Array, rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    """The coefficients of each draw, and the values of its equations after one more step."""
-    linearise = model.linearisation(likelihood.functionals)
-    spreads = model.spreads(rival.amplitude, roughness * rng.exponential(size=(count, 1)))
-    centres = rival.coefficients + spreads * rng.normal(size=spreads.shape)
+    """The coefficients under each of these priors, and the values of the equations after one more step."""
+    linearise, count = model_of(rival.plan).linearisation(likelihood.functionals), len(centres)
     targets = likelihood.target + rng.normal(size=(count, len(likelihood.target)))
     coefficients = np.tile(rival.coefficients, (count, 1))
     values, jacobians = (a.repeat(count, axis=0) for a in linearise(coefficients[:1]))

@@ -17,12 +17,12 @@ from ..problem.pole_sum import PoleSum
 # and its factor changes by this share of its length.
 SPREAD = 0.33
 SPLIT_CHANCE = 0.75  # This share of the draws has split poles. The others keep the levels of the fit.
-SPLIT_MISFIT = 3.0  # A fit does not resolve a splitting that shows by about so many standard deviations.
+SPLIT_MISFIT = 3.0  # A fit misses splittings that show by about so many standard deviations per orbital.
 # The lighter part of a split pole moves by at most this share of its distance from 0.
 FARTHEST_SATELLITE = 0.9
 LOPSIDEDNESS = 5.0  # This is the standard deviation of the log of the ratio of the two weights.
 # Newton's method takes at most so many steps, of at most this length in spreads.
-STEPS, LONGEST_STEP = 6, 1.0
+STEPS, LONGEST_STEP = 15, 1.0
 REACHED_CHI2 = 4.0  # A draw has converged within this χ² of the values that it aims at.
 MOST_DRIFT = 25.0  # Those values may be shifted by this χ² if the draw cannot reach them.
 EMPTY = 1e-12  # A smaller relative eigenvalue of a mass is only rounding.
@@ -153,6 +153,7 @@ class _Sampler:
         tolerated = np.minimum(1 / self._visibility(self._bends, scale), most)
         variances = tolerated * rng.exponential(size=(count, len(most))) ** 2
         misfits = SPLIT_MISFIT * np.abs(rng.normal(size=count)) * (rng.random(count) < SPLIT_CHANCE)
+        misfits *= self._model.system.problem.size
         variances *= (misfits / self._visibility(variances @ self._bends, scale))[:, None]
         return np.minimum(variances, most)
 
