@@ -23,6 +23,9 @@ COST_PER_PARAMETER = 5.0  # A parameter must gain this much χ², as in the Baye
 MAX_ESCAPES = 5  # Missing poles are sought at most this often. The first attempt nearly always finds them.
 # A term is kept without a trial fit if Wald's test values it at this many times its cost.
 CLEARLY_NEEDED = 10.0
+# A trial without a term has so many steps for each entry. Spare levels merge in a few, while the nodes of
+# a band can take a hundred to make up for one that is missing, and nothing depends on their exact number.
+TRIAL_STEPS = 25
 UNRESOLVED = 0.5  # The data can hardly tell a pole from 0 within this share of the lowest frequency.
 # Starts with so many extra terms are tried, since each leads to another local minimum.
 SPARE_TERMS = (0, 1, 3)
@@ -104,10 +107,10 @@ def _thin(system: System, best: Relaxed) -> Relaxed:
     while len(best.terms):
         if Linearisation(system, best.terms).significance().min() > CLEARLY_NEEDED * _cost_per_term(system):
             break
-        trial = polish(system, with_one_term_less(system, best.terms))
+        trial = polish(system, with_one_term_less(system, best.terms), TRIAL_STEPS * system.problem.size**2)
         if not _is_better(system, trial, best):
             break
-        best = trial
+        best = trial if trial.converged else polish(system, trial.terms)
     return best
 
 
