@@ -10,6 +10,7 @@ from scipy.stats import binom
 
 # A bound is what a long run gives, plus the scatter that a short run exceeds about once in a thousand times.
 SIGMAS, CONFIDENCE = 3, 0.999
+BAND_HOLDS, SPREAD_OF_HOLDING = 0.87, 0.16
 
 
 @pytest.mark.parametrize(
@@ -24,6 +25,7 @@ def test_accuracy(supply, count, without_noise, told, ratio, spread_of_log_ratio
     outcomes = [score(supply(seed, without_noise), told) for seed in range(count)]
     assert not [outcome for outcome in outcomes if np.isnan(outcome.error)]  # No fit raised an error.
     assert figures(outcomes).ratio < ratio * np.exp(SIGMAS * spread_of_log_ratio / np.sqrt(count))
+    assert figures(outcomes).bars["band"][0] > BAND_HOLDS - SIGMAS * SPREAD_OF_HOLDING / np.sqrt(count)
     misleading = [outcome for outcome in outcomes if outcome.is_gross]
     assert len(misleading) <= binom.ppf(CONFIDENCE, count, gross), misleading
 

@@ -9,12 +9,14 @@ from models import fermi_liquid, matsubara, noisy, normal
 import triqs_pes as pes
 from triqs_pes.numerics.continuum.bending import bend_to_fit
 from triqs_pes.numerics.continuum.matrices import MatrixSampler, matrix_continuum
+from triqs_pes.numerics.continuum.mixture import mixtures_for
 from triqs_pes.numerics.linalg.hermitian import dagger, outer, standard_components, to_coordinates
 from triqs_pes.numerics.problem.axes import Axis
 from triqs_pes.numerics.problem.compression import System
 from triqs_pes.numerics.problem.pole_sum import PoleSum, grid_widths
 from triqs_pes.numerics.problem.problem import Problem
 from triqs_pes.numerics.problem.symmetry import entry_vectors
+from triqs_pes.numerics.uncertainty.continua import draw_masses
 
 AXIS = Axis("frequency", matsubara()[:60].imag, False, 40.0)
 GRID = np.sinh(np.linspace(-2.5, 2.5, 140))
@@ -127,6 +129,17 @@ def test_a_matrix_is_drawn_causal_and_within_the_noise_around_any_diagonal(size,
         assert (
             distance(drawn * np.eye(size), diagonals[..., None] * np.eye(size)) < 0.1 < distance(drawn, fit)
         )
+
+
+def test_orbitals_of_one_shape_share_the_details_that_the_data_miss():
+    masses = band(0.3, 1)[:, None, None] * np.eye(2)
+    system = system_of(masses, 1e-4, scatter=0)
+    first = mixtures_for(system.problem)[0]
+    mixtures = tuple(replace(first, vector=vector) for vector in np.eye(2))
+    drawn = draw_masses(system, on_grid(masses), mixtures, 100, np.random.default_rng(0))
+    spectra = np.einsum("nxii,xz->inz", drawn, 1 / (np.linspace(-2, 2, 21) + 0.2j - GRID[:, None])).imag
+    deviations = (spectra - spectra.mean(axis=1, keepdims=True)).reshape(2, -1)
+    assert np.corrcoef(deviations)[0, 1] > 0.3  # three standard deviations of that of independent draws
 
 
 def test_no_draw_of_a_dirty_metal_has_a_wild_quasiparticle_weight():

@@ -19,6 +19,7 @@ from models import (
     pole_sum,
     semicircle,
 )
+from scipy.stats import chi2
 from solver_output import measured
 
 import triqs_pes as pes
@@ -122,6 +123,22 @@ def test_the_bars_of_a_metal_lie_around_its_fit_and_shrink_with_the_noise():
         assert 0.25 < np.mean(rates < fit.scattering_rate()) < 0.75  # five standard deviations of a half
         spreads.append(np.std(np.log(rates)))
     assert spreads[1] < spreads[0] / 2
+
+
+def test_the_bars_of_a_marginal_liquid_hold_on_precise_data():
+    """Its cusp at ω = 0 is finer than the smooth part of any model."""
+    x, z, deviations = np.linspace(-3, 3, 6000), np.array([0, 0.03]) + 0.02j, []
+
+    def rate_and_slope(sigma):
+        centre, beside = sigma(z)
+        return centre.imag, (beside - centre).real
+
+    for seed, beta in enumerate(np.geomspace(50, 300, 12)):
+        masses, iw = (np.abs(x) + 1 / beta) * (9 - x**2) ** 2, matsubara(beta, 500)
+        exact = pole_sum(x, masses / masses.sum())
+        found = pes.fit_array(iw, noisy(1 + exact(iw), 2e-6, seed)).estimate(rate_and_slope, n=40, seed=0)
+        deviations.append((found.value - rate_and_slope(exact)) / found.error)
+    assert np.all(np.square(deviations).sum(axis=0) < chi2.ppf(0.999, len(deviations)))
 
 
 def test_the_bounds_know_the_scatter_of_the_runs():
