@@ -42,12 +42,13 @@ class Spreads(NamedTuple):
     """A coefficient has the prior variance fixed² + (amplitude × smooth)² + (roughness × fine)².
 
     The data measure a model's amplitude. They cannot measure its roughness, whose prior is exponential.
-    So that is 0 in the most probable spectrum, and random in a draw.
+    So that is 0 in the most probable spectrum, and random in a draw. The last term ends at its `ceiling`.
     """
 
     fixed: Array
     smooth: Array
     fine: Array
+    ceiling: Array
 
     @staticmethod
     def of(own: int, smooth: Array | None = None, fine: Array | None = None) -> "Spreads":
@@ -55,7 +56,8 @@ class Spreads(NamedTuple):
         table = np.zeros((3, own if smooth is None else own + len(smooth)))
         table[0, :own] = 1
         table[1, own:], table[2, own:] = 0 if smooth is None else smooth, 0 if fine is None else fine
-        return Spreads(*table)
+        fixed, smooth, fine = table
+        return Spreads(fixed, smooth, fine, np.full(len(fine), np.inf))
 
     @staticmethod
     def joined(parts: list["Spreads"]) -> "Spreads":
@@ -63,7 +65,8 @@ class Spreads(NamedTuple):
 
     def __call__(self, amplitude: float, roughness: float | Array = 0.0) -> Array:
         """The standard deviations."""
-        return np.sqrt(self.fixed**2 + (amplitude * self.smooth) ** 2 + (roughness * self.fine) ** 2)
+        fine = np.minimum(roughness * self.fine, self.ceiling)
+        return np.sqrt(self.fixed**2 + (amplitude * self.smooth) ** 2 + fine**2)
 
 
 class Piece(Protocol):

@@ -18,6 +18,7 @@ WIDTH_SPREAD, SHIFT_SPREAD = 0.4, 0.5
 # Of the logarithm of the density within a few πT of ω = 0: its value at the floor of a dip, its value and its
 # slope otherwise, the details beyond those, and what each gains for a unit of roughness.
 FLOOR_SPREAD, THERMAL_SPREAD, DETAIL_SPREAD, FINE_THERMAL = 0.6, 0.3, 0.1, 2.0
+MOST_FINE_THERMAL = 0.6  # A larger gain would give rough draws a spike at ω = 0.
 WIDER_THERMAL = 3.0  # in units of πT, the reach of the widest of those details
 EXPONENT_SPREAD = 0.7  # of the power by which the wings of a fading band fall
 FINE_LENGTH, FINE_ORDER = 0.12, 1.5  # of the fine structure, in the coordinate of the process
@@ -73,7 +74,7 @@ class WingedBand:
             thermal = np.array(
                 [FLOOR_SPREAD if shape.dip else THERMAL_SPREAD, THERMAL_SPREAD, *4 * [DETAIL_SPREAD]]
             )
-        of_thermal = Spreads(thermal, 0 * thermal, np.full(len(thermal), FINE_THERMAL))
+        of_thermal = Spreads(thermal, *np.outer([0, FINE_THERMAL, MOST_FINE_THERMAL], np.ones(len(thermal))))
         trends = len(self._basis) - MODES - len(thermal)
         self.spreads = Spreads.joined([Spreads.of(trends, smooth, fine), of_thermal])
 
