@@ -11,7 +11,8 @@ exact = (0.3 / (w**2 + 0.3**2) + 0.4 * np.exp(-((w - 3.5) ** 2))) / (1 + (w / 6)
 kernel = w / np.pi * np.cosh(np.outer(beta / 2 - tau, w)) / np.sinh(beta * w / 2)
 chi = kernel @ exact * 0.01 + 1e-4 * np.random.default_rng(0).normal(size=len(tau))
 
-fit = pes.fit_array(tau, chi, domain="time", beta=beta, statistic="boson", static=0, symmetric=True)
+known = {"static": 0, "symmetric": True, "spectrum": "continuous"}
+fit = pes.fit_array(tau, chi, domain="time", beta=beta, statistic="boson", **known)
 omega = np.linspace(0, 6, 151)
 sigma = fit.estimate(lambda draw: draw.conductivity(omega), seed=0)
 print(f"σ(0) = {sigma[0]}, and the exact value is {exact[0]:.2f}")
