@@ -196,7 +196,9 @@ def test_containers_draw_containers():
 
 
 def test_an_exact_constant_is_its_own_draw():
-    assert [draw(1j) for draw in pes.fit_array(IW, np.full(len(IW), 2.0 + 0j)).draw(2)] == [2, 2]
+    fit = pes.fit_array(IW, np.full(len(IW), 2.0 + 0j))
+    assert [draw(1j) for draw in fit.draw(2)] == [fit(1j)] * 2
+    assert fit(1j) == pytest.approx(2, rel=1e-11)
 
 
 def test_a_fit_that_cannot_draw_says_so(tmp_path):

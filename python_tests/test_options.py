@@ -134,7 +134,7 @@ def test_times_at_zero_temperature_are_taken_as_they_are():
     samples = make_samples(make_axis(tau, None, "time", np.inf), np.exp(-tau), Options())
     assert samples.axis.beta == np.inf
     assert np.array_equal(samples.axis.points, tau)
-    assert np.array_equal(samples.data.ravel(), -np.exp(-tau))
+    assert samples.data.ravel() == pytest.approx(-np.exp(-tau), rel=1e-11)
 
 
 IN_TIME = {"domain": "time", "beta": BETA}

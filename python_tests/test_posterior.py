@@ -126,7 +126,7 @@ def test_the_bars_of_a_metal_lie_around_its_fit_and_shrink_with_the_noise():
 
 
 def test_the_bars_of_a_marginal_liquid_hold_on_precise_data():
-    """Its cusp at ω = 0 is finer than the smooth part of any model."""
+    """Its density turns from |ω| to 2T more sharply than the smooth part of any model can."""
     x, z, deviations = np.linspace(-3, 3, 6000), np.array([0, 0.03]) + 0.02j, []
 
     def rate_and_slope(sigma):
@@ -134,7 +134,7 @@ def test_the_bars_of_a_marginal_liquid_hold_on_precise_data():
         return centre.imag, (beside - centre).real
 
     for seed, beta in enumerate(np.geomspace(50, 300, 12)):
-        masses, iw = (np.abs(x) + 1 / beta) * (9 - x**2) ** 2, matsubara(beta, 500)
+        masses, iw = x / np.tanh(beta * x / 2) * (9 - x**2) ** 2, matsubara(beta, 500)
         exact = pole_sum(x, masses / masses.sum())
         found = pes.fit_array(iw, noisy(1 + exact(iw), 2e-6, seed)).estimate(rate_and_slope, n=40, seed=0)
         deviations.append((found.value - rate_and_slope(exact)) / found.error)
