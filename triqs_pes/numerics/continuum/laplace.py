@@ -45,7 +45,7 @@ class Rival:
     log_evidence: float = -np.inf  # which includes the price
     converged: bool = True
     values: Array = field(default_factory=lambda: np.empty(0))  # of the system's equations; not stored
-    misfit: float = 0.0  # the least that its fit came by, relative to the data; not stored
+    misfit: float = 0.0  # the least of any step of its fit, relative to the data; not stored
 
 
 class Step(NamedTuple):
@@ -71,7 +71,8 @@ def fit_rival(start: Rival, likelihood: Likelihood, hopeless: float = -np.inf) -
 
     point = point_at(start.coefficients if len(start.coefficients) else np.zeros(len(model.spreads.fixed)))
     spreads, damping, radius = model.spreads(amplitude), FIRST_DAMPING, LONGEST
-    inflation, visited = max(1.0, point.residual @ point.residual / FIRST_CHI2), [point.residual]
+    inflation = max(1.0, point.residual @ point.residual / FIRST_CHI2)
+    visited = [point.residual]
     for _ in range(MAX_ITERATIONS):
         step = _step(point, spreads, inflation, damping)
         length = np.sqrt(step.change @ step.change)
@@ -111,7 +112,7 @@ def fit_rival(start: Rival, likelihood: Likelihood, hopeless: float = -np.inf) -
 
 
 def _with_misfit(rival: Rival, residuals: list[Array], likelihood: Likelihood) -> Rival:
-    """Steps along the valley leave the data by chance, so the nearest point shows what a model can do."""
+    """With the least misfit of any step. That of the last step is a matter of chance, even in a good fit."""
     if rival.log_evidence == -np.inf:
         return rival
     return replace(rival, misfit=float(likelihood.misfit(np.array(residuals)).min()))

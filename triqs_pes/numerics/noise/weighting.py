@@ -116,8 +116,8 @@ def _estimated(problem: Problem, vectors: Array, counts: Array, guess: Array | N
         return Errors(
             replace(problem, sigma=np.broadcast_to(hidden, sigma.shape)), counts, noise.terms, are_unseen=True
         )
-    is_unseen = noise.sigma < EXACT_BELOW * floor.max()
-    if min(is_unseen[: noise.smoothed_from].mean(), is_unseen.mean()) > 1 / 2:
+    is_invisible = noise.sigma < EXACT_BELOW * floor.max()
+    if min(is_invisible[: noise.smoothed_from].mean(), is_invisible.mean()) > 1 / 2:
         return Errors(problem, counts, noise.terms, final=True)
     if problem.size > 1:
         rough = axis.rows_per_point * (noise.smoothed_from or len(axis.points))

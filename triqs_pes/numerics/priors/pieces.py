@@ -42,7 +42,8 @@ class Spreads(NamedTuple):
     """A coefficient has the prior variance fixed² + (amplitude × smooth)² + (roughness × fine)².
 
     The data measure a model's amplitude. They cannot measure its roughness, whose prior is exponential.
-    So that is 0 in the most probable spectrum, and random in a draw. The last term ends at its `ceiling`.
+    So that is 0 in the most probable spectrum, and random in a draw. Roughness × fine never exceeds
+    the `ceiling`.
     """
 
     fixed: Array
@@ -53,11 +54,14 @@ class Spreads(NamedTuple):
     @staticmethod
     def of(own: int, smooth: Array | None = None, fine: Array | None = None) -> "Spreads":
         """So many coefficients with a fixed variance of 1, and then those of a process."""
-        table = np.zeros((3, own if smooth is None else own + len(smooth)))
-        table[0, :own] = 1
-        table[1, own:], table[2, own:] = 0 if smooth is None else smooth, 0 if fine is None else fine
-        fixed, smooth, fine = table
-        return Spreads(fixed, smooth, fine, np.full(len(fine), np.inf))
+        count = own if smooth is None else own + len(smooth)
+        spreads = Spreads(np.zeros(count), np.zeros(count), np.zeros(count), np.full(count, np.inf))
+        spreads.fixed[:own] = 1
+        if smooth is not None:
+            spreads.smooth[own:] = smooth
+        if fine is not None:
+            spreads.fine[own:] = fine
+        return spreads
 
     @staticmethod
     def joined(parts: list["Spreads"]) -> "Spreads":

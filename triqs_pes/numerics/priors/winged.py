@@ -15,11 +15,13 @@ MODES = 48  # cosines that span a process; the shortest is finer than any data r
 NODES_PER_WIDTH = 8.0  # of the quadrature, which is then exact to rounding
 # Prior standard deviations: of the logarithm of the width, and of a shift in units of the width.
 WIDTH_SPREAD, SHIFT_SPREAD = 0.4, 0.5
-# Of the logarithm of the density within a few πT of ω = 0: its value at the floor of a dip, its value and its
-# slope otherwise, the details beyond those, and what each gains for a unit of roughness.
-FLOOR_SPREAD, THERMAL_SPREAD, DETAIL_SPREAD, FINE_THERMAL = 0.6, 0.3, 0.1, 2.0
-MOST_FINE_THERMAL = 0.6  # A larger gain would give rough draws a spike at ω = 0.
-WIDER_THERMAL = 3.0  # in units of πT, the reach of the widest of those details
+# Of the logarithm of the density within a few πT of ω = 0:
+FLOOR_SPREAD = 0.6  # its value, at the floor of a dip
+THERMAL_SPREAD = 0.3  # its value without a dip, and its slope
+DETAIL_SPREAD = 0.1  # each further detail of its shape
+FINE_THERMAL = 2.0  # A unit of roughness adds this much to each of those spreads.
+MOST_FINE_THERMAL = 0.6  # It adds no more than this, or rough draws would grow a spike at ω = 0.
+WIDER_THERMAL = 3.0  # The widest of those details reaches so many times πT.
 EXPONENT_SPREAD = 0.7  # of the power by which the wings of a fading band fall
 FINE_LENGTH, FINE_ORDER = 0.12, 1.5  # of the fine structure, in the coordinate of the process
 
@@ -69,14 +71,10 @@ class WingedBand:
         self._mean = mean + self._norm
         fine = shape.fine * matern_spectrum(self._wavenumbers, FINE_LENGTH, FINE_ORDER)
         smooth = shape.amplitude * matern_spectrum(self._wavenumbers, shape.length, shape.order)
-        thermal = np.empty(0)
-        if shape.knee:  # Such a process is blind to the scale of the temperature.
-            thermal = np.array(
-                [FLOOR_SPREAD if shape.dip else THERMAL_SPREAD, THERMAL_SPREAD, *4 * [DETAIL_SPREAD]]
-            )
-        of_thermal = Spreads(thermal, *np.outer([0, FINE_THERMAL, MOST_FINE_THERMAL], np.ones(len(thermal))))
-        trends = len(self._basis) - MODES - len(thermal)
-        self.spreads = Spreads.joined([Spreads.of(trends, smooth, fine), of_thermal])
+        # A process with a knee of its own is blind to the scale of the temperature.
+        thermal = [_thermal_spreads(shape)] if shape.knee else []
+        trends = len(self._basis) - MODES - sum(len(spreads.fixed) for spreads in thermal)
+        self.spreads = Spreads.joined([Spreads.of(trends, smooth, fine), *thermal])
 
     def _tabulate(self, grid: Array) -> tuple[Array, Array]:
         """The mean of the logarithm of the masses on this grid, and what each coefficient adds to it."""
@@ -123,6 +121,13 @@ def _thermal_trends(x: Array) -> Array:
     """Three pairs of an even and an odd function that live near x = 0, where x is ω / πT."""
     near, wide = 1 / (1 + x**2), 1 / (1 + (x / WIDER_THERMAL) ** 2)
     return np.array([near, x * near, near**2, x * near**2, wide, x / WIDER_THERMAL * wide])
+
+
+def _thermal_spreads(shape: Wings) -> Spreads:
+    """Those of the coefficients of `_thermal_trends`."""
+    fixed = np.array([FLOOR_SPREAD if shape.dip else THERMAL_SPREAD, THERMAL_SPREAD, *4 * [DETAIL_SPREAD]])
+    each = np.ones(len(fixed))
+    return Spreads(fixed, smooth=0 * each, fine=FINE_THERMAL * each, ceiling=MOST_FINE_THERMAL * each)
 
 
 def matern_spectrum(wavenumbers: Array, length: float, order: float) -> Array:

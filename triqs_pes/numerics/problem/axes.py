@@ -67,7 +67,7 @@ class Axis:
         return np.abs(self.points)
 
     def with_mirror(self, mirror: Mirror) -> "Axis":
-        """Itself if nothing changes, so that what was worked out for it still serves."""
+        """The same object if the mirror is the same, so that its cached grids and kernels still serve."""
         return self if mirror == self.mirror else replace(self, mirror=mirror)
 
     def per_row(self, per_point: Array) -> Array:
@@ -176,7 +176,7 @@ class AveragedAxis(Axis):
         return self._average(self.nodes.slope(poles).view(complex)).view(float)
 
     def _resolvent(self, x: Array) -> Array:
-        """Its mean over each sample. Real arithmetic makes that three times as fast."""
+        """The mean of 1 / (iω - x) over the nodes of each sample, in real arithmetic, which is faster."""
         indices, weights = self._rules
         heights = self.nodes._nonzero_points.imag[indices]
         shares = weights / (heights**2 + x[..., None] ** 2)
@@ -215,7 +215,10 @@ def log_grid(lowest: float, cutoff: float, per_e_fold: float) -> Array:
 
 @lru_cache(maxsize=2)  # All entries of a matrix or a diagonal ask for the same.
 def search_grid(axis: Axis, cutoff: float) -> tuple[Array, Array]:
-    """A coarse grid and its kernel. Beyond the highest energy sampled, half the points show all there is."""
+    """A coarse grid and its kernel.
+
+    Beyond the highest energy sampled only a few moments show, so half the points are enough there.
+    """
     grid = axis.real_grid(cutoff, SEARCH_POINTS_PER_E_FOLD)
     rank = np.searchsorted(-grid[grid >= 0][::-1], -np.abs(grid))  # from the outside
     grid = grid[(np.abs(grid) < 2 * axis.highest) | (rank % 2 == 0)]

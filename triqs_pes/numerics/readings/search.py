@@ -24,7 +24,7 @@ WINGS = 4.0  # times its typical energy: how far an ordinary spectrum reaches
 TAPER = 2.5  # times the typical energy: where poles begin to count less towards it
 ENERGY_ROUNDS = 6  # of the iteration that finds this energy
 ROUGHLY = 0.3  # how near iω G must come to 1 for a function to look like a Green's function
-HIDING_NOISE = 10.0  # of iω G, beyond which it no longer shows that
+HIDING_NOISE = 10.0  # With this much noise, iω G cannot show whether it is near 1.
 
 
 class _Sizes(NamedTuple):

@@ -31,10 +31,10 @@ CHUNK = 100  # So many draws are optimised together, which keeps their Jacobians
 
 
 class _Luck(NamedTuple):
-    """The random numbers by which each draw picks its model and leaves that model's prior centre.
+    """The random numbers by which each draw picks its model and moves the centre of that model's prior.
 
-    The entries of a matrix share them. They also share the bands and edges whose details the data miss, so
-    their errors do not average out in a trace.
+    All entries of a matrix use the same ones. Orbitals have bands and edges in common, so their true errors
+    do not average out in a trace, as those of independent draws would.
     """
 
     quantiles: Array  # among the weights of the models
